@@ -1,0 +1,1 @@
+"""Regression on time since entry and time left before a terminal event."""
