@@ -1,0 +1,241 @@
+"""Estimates at reported points, and each subject's share in their error. Always by direct sums.
+
+An estimate of c'β(t, s) is linear in the response, Σ l_ij y_ij, with weights l = c'(X'WX)⁻¹X'W. So
+
+    influence_i = Σ_j l_ij e_ij,      variance = Σ_i influence_i²   (the paper's sandwich),
+    a_i = Σ_j l_ij²,                  effective subjects = (Σ a_i)² / Σ a_i².
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcm import parallel
+from tvcm.progress import Progress, silent
+from tvcm.smoothing.compiled import Floats, Ints, compiled
+from tvcm.smoothing.kernel import POWERS, REACH, SERIAL_PRODUCT, is_independent, monomials, weight
+from tvcm.smoothing.visits import Visits, first_at_least
+
+# Fewer effective subjects than this, and no figure draws the estimate.
+MIN_EFFECTIVE_SUBJECTS = 5
+
+
+class Estimates(NamedTuple):
+    """NaN wherever a combination cannot be estimated."""
+
+    estimate: Floats  # (combinations, points)
+    variance: Floats  # (combinations, points)
+    effective: Floats  # (combinations, points) effective subjects, and the degrees of freedom
+    weight: Floats  # (combinations, points) Σ a_i: the variance if errors were independent, of variance 1
+    subjects: Ints  # (points,) in the window
+    degree: Ints  # (points,) of the polynomial that the window could support
+    influence: Floats  # (combinations, points, subjects near the points); no subjects unless asked for
+
+    @property
+    def supported(self) -> np.ndarray:
+        """The one rule for what figures show."""
+        return self.effective >= MIN_EFFECTIVE_SUBJECTS
+
+
+def estimate(
+    visits: Visits,
+    residuals: Floats,
+    bandwidth: float,
+    degree: int,
+    time: Floats,
+    time_to_event: Floats,
+    combinations: Floats,
+    with_influence: bool = False,
+    progress: Progress = silent,
+) -> Estimates:
+    """`combinations` is (count, terms), in the covariates' own units."""
+    scaled = np.array(combinations, np.float64, order="C")
+    scaled[:, 1:] = (scaled[:, 1:] - scaled[:, :1] * visits.centre) / visits.scale
+    points = np.array([time, time_to_event], np.float64)
+    ends, reach = points.sum(axis=0), math.sqrt(2) * REACH * bandwidth * (1 + 1e-9)
+    first, last = np.searchsorted(visits.event_time, [ends.min(initial=np.inf) - reach, ends.max(initial=0) + reach])
+    shape = (len(scaled), len(ends))
+    out = Estimates(
+        *np.full((4, *shape), np.nan),
+        subjects=np.zeros(len(ends), np.int64),
+        degree=np.full(len(ends), degree),
+        influence=np.zeros((*shape, max(last - first, 0) if with_influence else 0)),
+    )
+    # Blocks of at most some millions of rows, so that Cancel is prompt.
+    window_rows = len(visits.time) * min(1.0, (2 * reach / (visits.event_time[-1] or reach)) ** 2)
+    block = int(min(max(4e6 / monomials(degree) / max(window_rows, 1), 1), 32))
+
+    def run(start: int) -> None:
+        progress(start / len(ends), "Estimating")
+        stop = min(start + block, len(ends))
+        _estimate(visits, residuals, float(bandwidth), monomials(degree), points, start, stop, scaled, first, out)
+
+    parallel.each(run, range(0, len(ends), block))
+    return out
+
+
+@compiled
+def _estimate(
+    visits: Visits,
+    residuals: Floats,
+    bandwidth: float,
+    basis: int,
+    points: Floats,
+    start: int,
+    stop: int,
+    combinations: Floats,
+    first_kept: int,
+    out: Estimates,
+) -> None:
+    count, terms = combinations.shape
+    size, y = terms * basis, visits.y
+    chunk = min(max(SERIAL_PRODUCT // size**2 // 32 * 32, 32), 256)
+    design, weighted, offsets = np.zeros((size, chunk)), np.zeros((size, chunk)), np.zeros((3, chunk))
+    rows, gram, part = np.zeros(chunk, np.int64), np.empty((size, size)), np.empty((size, size))
+    row_weights, sums = np.empty((count, chunk)), np.empty((6, count))
+    runs = np.empty((len(visits.event_time), 3), np.int64)
+    for point in range(start, stop):
+        t, s = points[0, point], points[1, point]
+        inside = out.subjects[point] = _find_runs(visits, t, s, bandwidth, runs)
+        if not inside:
+            continue
+        gram[:] = 0.0
+        run, row = 0, runs[0, 1]
+        while run < inside:
+            run, row, _ = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design, weighted)
+            gram += np.dot(weighted, design.T, part)
+        solved, estimable, out.degree[point], full_rank = _solve(gram, combinations)
+
+        sums[:] = 0.0  # estimate, this subject's influence and a_i, then Σ influence², Σ a_i, Σ a_i²
+        run, row, closing = 0, runs[0, 1], 0
+        while run < inside:
+            run, row, filled = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design, weighted)
+            np.dot(solved, weighted, row_weights)
+            opening = closing
+            for c in range(count):
+                total, influence, a, variance, a_sum, a_squares = sums[:, c]
+                closing = opening
+                for k in range(filled):
+                    at, share = np.uint64(rows[k]), row_weights[c, k]
+                    total += share * y[at]
+                    influence += share * residuals[at]
+                    a += share * share
+                    if rows[k] + 1 == runs[closing, 2]:
+                        variance, a_sum, a_squares = variance + influence**2, a_sum + a, a_squares + a * a
+                        if out.influence.shape[2]:
+                            out.influence[c, point, runs[closing, 0] - first_kept] = influence
+                        influence, a, closing = 0.0, 0.0, closing + 1
+                sums[:, c] = total, influence, a, variance, a_sum, a_squares
+        for c in range(count):
+            effective = sums[4, c] ** 2 / sums[5, c]
+            # A treatment that nobody here has must not blank the other terms; a window that is merely thin does.
+            if estimable[c] and (full_rank or effective >= MIN_EFFECTIVE_SUBJECTS):
+                out.estimate[c, point], out.variance[c, point] = sums[0, c], sums[3, c]
+                out.effective[c, point], out.weight[c, point] = effective, sums[4, c]
+
+
+@compiled
+def _find_runs(visits: Visits, t: float, s: float, bandwidth: float, runs: Ints) -> int:
+    """Writes (subject, first row, end row) for each subject whose line of visits has one in the window."""
+    ends, offsets, time = visits.event_time, visits.offsets, visits.time
+    radius, count = REACH * bandwidth, 0
+    first = first_at_least(ends, 0, len(ends), t + s - math.sqrt(2) * radius)
+    for i in range(first, first_at_least(ends, first, len(ends), t + s + math.sqrt(2) * radius)):
+        gap = (ends[i] - t - s) / 2
+        half = math.sqrt(max(radius * radius / 2 - gap * gap, 0.0))
+        low = first_at_least(time, offsets[i], offsets[i + 1], t + gap - half)
+        high = first_at_least(time, low, offsets[i + 1], t + gap + half)
+        runs[count, 0], runs[count, 1], runs[count, 2] = i, low, high
+        count += high > low
+    return count
+
+
+@compiled
+def _fill(
+    visits: Visits,
+    t: float,
+    s: float,
+    bandwidth: float,
+    runs: Ints,
+    run: int,
+    row: int,
+    rows: Ints,
+    offsets: Floats,
+    design: Floats,
+    weighted: Floats,
+) -> tuple[int, int, int]:
+    """The next chunk of the window's design, plain and times the kernel. Returns where to go on, and its rows."""
+    time, ends, x = visits.time, visits.event_time, visits.x
+    terms, chunk, inverse, filled = len(x) + 1, len(rows), 1 / bandwidth, 0
+    while run < len(runs) and filled < chunk:
+        rows[filled] = row
+        offsets[0, filled] = time[row] - t
+        offsets[1, filled] = ends[runs[run, 0]] - time[row] - s
+        filled, row = filled + 1, row + 1
+        if row == runs[run, 2]:
+            run += 1
+            row = runs[min(run, len(runs) - 1), 1]
+    for k in range(chunk):
+        u, v = offsets[0, k] * inverse, offsets[1, k] * inverse
+        offsets[2, k] = weight(u * u + v * v) if k < filled else 0.0
+        design[0, k] = 1.0
+    for a in range(1, terms):
+        for k in range(filled):
+            design[a, k] = x[a - 1, np.uint64(rows[k])]
+    for column in range(terms, len(design)):
+        m = column // terms
+        axis = 0 if POWERS[m, 0] else 1
+        parent = np.uint64(column - (POWERS[m, 0] + POWERS[m, 1] + axis) * terms)
+        for k in range(chunk):
+            design[column, k] = design[parent, k] * offsets[axis, k] * inverse
+    for column in range(len(design)):
+        for k in range(chunk):
+            weighted[column, k] = design[column, k] * offsets[2, k]
+    return run, row, filled
+
+
+@compiled
+def _solve(gram: Floats, combinations: Floats) -> tuple[Floats, np.ndarray, int, bool]:
+    """c'(X'WX)⁻ at the highest degree that the window supports, by a Cholesky factor that skips dependent columns.
+
+    Also returns which combinations are estimable, that degree, and whether the terms themselves have full rank.
+    """
+    count, terms = combinations.shape
+    size = len(gram)
+    lower, smallest = np.zeros((size, size)), 1.0
+    for j in range(size):
+        pivot, whole = gram[j, j] - _dot(lower[j], lower[j], j), max(gram[j, j], gram[j % terms, j % terms])
+        if j >= terms and lower[j % terms, j % terms] == 0:
+            continue
+        if is_independent(pivot, whole, smallest):
+            smallest = min(smallest, pivot / whole)
+            lower[j, j] = math.sqrt(pivot)
+            for i in range(j + 1, size):
+                lower[i, j] = (gram[i, j] - _dot(lower[i], lower[j], j)) / lower[j, j]
+        elif j >= terms:
+            size = terms * (1 if j < 3 * terms else 3)
+            break
+    solved, estimable = np.zeros((count, len(gram))), np.ones(count, np.bool_)
+    for c in range(count):
+        z = solved[c]
+        for j in range(size):
+            left = (combinations[c, j] if j < terms else 0.0) - _dot(lower[j], z, j)
+            if lower[j, j]:
+                z[j] = left / lower[j, j]
+            elif j < terms and abs(left) > 1e-7 * np.abs(combinations[c]).max():
+                estimable[c] = False
+        for j in range(size - 1, -1, -1):
+            if lower[j, j]:
+                z[j] /= lower[j, j]
+                for i in range(j):
+                    z[i] -= lower[j, i] * z[j]
+    return solved, estimable, size // terms // 3, np.diag(lower)[:terms].min() > 0
+
+
+@compiled
+def _dot(one: Floats, other: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += one[k] * other[k]
+    return total

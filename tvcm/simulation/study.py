@@ -1,0 +1,164 @@
+"""The replicated coverage study."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from tvcm import settings
+from tvcm.errors import TvcmError
+from tvcm.inference.estimator import Smoother, final_bandwidth
+from tvcm.inference.influence import MIN_EFFECTIVE_SUBJECTS
+from tvcm.progress import Progress, silent
+from tvcm.settings import Smoothing
+from tvcm.simulation.design import LONGEST, TERMS, Design, draw, subject_count
+from tvcm.simulation.workers import Mapper, workers
+from tvcm.smoothing.compiled import Floats
+from tvcm.smoothing.search import Search
+from tvcm.smoothing.visits import arrange, triangle
+
+PAPER_GRID = tuple(1.2**k for k in range(-10, 11))
+SEARCHES = ("pilot", "each")
+PILOTS = 10
+_REPLICATION, _PILOT = 0, 1  # separate streams of seeds
+
+
+def support() -> tuple[Floats, Floats]:
+    """Every half unit over 5 ≤ T ≤ 20."""
+    t, s = triangle(LONGEST, 2 * LONGEST)
+    return t[t + s >= 5], s[t + s >= 5]
+
+
+@dataclass(frozen=True)
+class Study:
+    n: int = 4000
+    replications: int = 1000
+    seed: int = 0
+    level: float = 0.95
+    smoothing: Smoothing = field(default_factory=Smoothing)
+    search: str = "pilot"
+    design: Design = field(default_factory=Design)
+    points: tuple[Floats, Floats] = field(default_factory=support)
+
+    def __post_init__(self) -> None:
+        checked = {
+            "n": subject_count(self.n),
+            "replications": settings.whole_number(self.replications, "replications", 1),
+            "seed": settings.whole_number(self.seed, "seed", 0),
+            "level": settings.confidence_level(self.level),
+            "search": settings.choice(self.search, "search", SEARCHES),
+            "smoothing": replace(self.smoothing, grid=self.smoothing.grid or PAPER_GRID),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def smoother(self, index: int, stream: int = _REPLICATION) -> Smoother | None:
+        """One simulated cohort, from a seed of its own. None if it has too few deaths to fit."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, index)))
+        sample = draw(self.design, self.n, rng)
+        if sample.died.sum() <= len(TERMS):
+            return None
+        rows = np.repeat(sample.died, sample.visits)
+        offsets = np.concatenate([[0], np.cumsum(sample.visits[sample.died])])
+        visits = arrange(offsets, sample.end[sample.died], sample.time[rows], sample.y[rows], sample.x[:, rows])
+        return Smoother(visits, self.n)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Running sums, so that memory does not grow with the replications. Arrays are (terms, points)."""
+
+    study: Study
+    truth: Floats
+    sums: Floats  # (7, terms, points) count, error, error², se, width, covered, effective subjects
+    done: int = 0
+    bandwidths: tuple[int, float] = (0, 0.0)  # count and sum
+
+    @property
+    def mean_bandwidth(self) -> float:
+        return self.bandwidths[1] / self.bandwidths[0] if self.bandwidths[0] else np.nan
+
+    def add(self, replication: tuple[float, Floats] | None) -> "Tally":
+        if replication is None:
+            return replace(self, done=self.done + 1)
+        bandwidth, (estimate, se, half_width, effective) = replication
+        error = estimate - self.truth
+        new = np.array([np.ones_like(se), error, error**2, se, 2 * half_width, np.abs(error) <= half_width, effective])
+        sums = self.sums + np.where(np.isfinite(estimate), new, 0)
+        return Tally(self.study, self.truth, sums, self.done + 1, (self.bandwidths[0] + 1, self.bandwidths[1] + bandwidth))
+
+    def table(self) -> pd.DataFrame:
+        count, *sums = self.sums.reshape(len(self.sums), -1)
+        t, s = self.study.points
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bias, square, se, width, coverage, effective = sums / count
+            spread = np.sqrt(np.maximum(square - bias**2, 0) * np.where(count > 1, count / (count - 1), np.nan))
+            return pd.DataFrame(
+                {
+                    "term": np.repeat(TERMS, len(t)),
+                    "time": np.tile(t, len(TERMS)),
+                    "time_to_event": np.tile(s, len(TERMS)),
+                    "truth": self.truth.ravel(),
+                    "mean_estimate": self.truth.ravel() + bias,
+                    "empirical_se": spread,
+                    "mean_se": se,
+                    "coverage": coverage,
+                    "coverage_se": np.sqrt(coverage * (1 - coverage) / count),
+                    "bias": bias,
+                    "se_ratio": se / spread,
+                    "mean_width": width,
+                    "replications": count.astype(np.int64),
+                    "failed": self.done - count.astype(np.int64),
+                    "effective_subjects": effective,
+                    "supported": effective >= MIN_EFFECTIVE_SUBJECTS,
+                }
+            )
+
+
+def run_study(
+    study: Study, scheduler: str | None = None, threads: int | None = None, progress: Progress = silent
+) -> Iterator[Tally]:
+    """The tally after each replication. They are added in order, so the sums are the same wherever they ran."""
+    truth = study.design.truth(*study.points)
+    tally = Tally(study, truth, np.zeros((7, *truth.shape)))
+
+    def report(*_: object) -> None:
+        progress(tally.done / study.replications, f"{tally.done:,} of {study.replications:,} replications")
+
+    with workers(scheduler, threads, report) as mapper:
+        smoothing = study.smoothing
+        if smoothing.bandwidth is None and study.search == "pilot":
+            progress(0, "Choosing the bandwidth on pilot data")
+            smoothing = replace(smoothing, bandwidth=_pilot_bandwidth(study, mapper))
+        with contextlib.closing(mapper(functools.partial(_replicate, study, smoothing), study.replications)) as results:
+            for replication in results:
+                tally = tally.add(replication)
+                yield tally
+                report()
+
+
+def _pilot_bandwidth(study: Study, mapper: Mapper) -> float:
+    searches = [search for search in mapper(functools.partial(_pilot, study), PILOTS) if search]
+    if not searches:
+        raise TvcmError(f"With {study.n} subjects there are too few deaths to choose a bandwidth. Use more.", "n")
+    mean = replace(searches[0], scores=np.mean([search.scores for search in searches], axis=0))
+    return final_bandwidth(mean.best, study.smoothing, study.n)
+
+
+def _pilot(study: Study, index: int, progress: Progress) -> Search | None:
+    smoother = study.smoother(index, _PILOT)
+    return smoother.search(study.smoothing, progress) if smoother else None
+
+
+def _replicate(study: Study, smoothing: Smoothing, index: int, progress: Progress) -> tuple[float, Floats] | None:
+    smoother = study.smoother(index)
+    if smoother is None:
+        return None
+    estimator = smoother.estimator(smoothing, progress)
+    found = estimator.at(*study.points, np.eye(len(TERMS)), progress=progress)
+    se = np.sqrt(found.variance)
+    half_width = se * estimator.multiplier((1 - study.level) / 2, found.effective)
+    return estimator.bandwidth, np.array([found.estimate, se, half_width, found.effective])

@@ -1,0 +1,86 @@
+"""Where replications run: on local threads, or on an existing Dask cluster."""
+
+import contextlib
+import functools
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+from tvcm import parallel
+from tvcm.errors import TvcmError
+from tvcm.progress import Progress, silent
+
+Task = Callable[[int, Progress], Any]
+Mapper = Callable[[Task, int], Generator[Any, None, None]]  # results for 0, 1, ..., count − 1, in that order
+
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 60  # how long a cluster may be without workers
+
+
+@contextlib.contextmanager
+def workers(scheduler: str | None, threads: int | None, heartbeat: Progress) -> Iterator[Mapper]:
+    """`heartbeat` is called while results are awaited, and may raise to stop the wait."""
+    if scheduler is None:
+        yield functools.partial(_on_threads, threads, heartbeat)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TvcmError('A cluster needs Dask. In the clone, run: pip install ".[cluster]"', "scheduler") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise TvcmError(
+            f"No Dask scheduler answered at {scheduler}. Check the address (such as tcp://host:8786) and that the "
+            "scheduler is running, or leave it out to use this machine's cores.",
+            "scheduler",
+        ) from error
+    with contextlib.closing(client):
+        yield functools.partial(_on_cluster, client, heartbeat)
+
+
+def _on_threads(threads: int | None, heartbeat: Progress, task: Task, count: int) -> Generator[Any, None, None]:
+    yield from parallel.stream(lambda index: task(index, heartbeat), range(count), threads)
+
+
+def _alone(task: Task, index: int) -> Any:
+    with parallel.serial():
+        return task(index, silent)
+
+
+def _on_cluster(client: Any, heartbeat: Progress, task: Task, count: int) -> Generator[Any, None, None]:
+    """The scheduler reruns what a lost worker held."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    name, waiting = f"tvcm-{uuid.uuid4().hex}", deque[Any]()
+    try:
+        in_flight = 4 * max(sum(client.nthreads().values()), 4)
+        for index in range(count):
+            waiting.append(client.submit(_alone, task, index, key=f"{name}-{index}", priority=-index))
+            if len(waiting) >= in_flight:
+                yield _result(client, waiting.popleft(), heartbeat)
+        while waiting:
+            yield _result(client, waiting.popleft(), heartbeat)
+    except (OSError, ImportError, KilledWorker, FutureCancelledError) as error:
+        raise TvcmError(
+            f"The cluster could not finish the study ({type(error).__name__}). Check that it is still running, and "
+            "that the scheduler and every worker have this version of tvcm.",
+            "scheduler",
+        ) from error
+
+
+def _result(client: Any, future: Any, heartbeat: Progress) -> Any:
+    staffed = time.monotonic()
+    while True:
+        with contextlib.suppress(TimeoutError):
+            return future.result(timeout=0.5)
+        heartbeat(0, "")
+        if client.status != "running":
+            raise ConnectionError
+        if client.nthreads():
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > WORKER_SECONDS:
+            raise TvcmError(f"The cluster has had no workers for {WORKER_SECONDS} s. Start some.", "scheduler")

@@ -1,0 +1,1 @@
+"""Arrays only: the kernel, window sums, local fits and the bandwidth search."""

@@ -1,0 +1,50 @@
+"""How the numerical kernels are compiled, and where the machine code is kept."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+
+# Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def _move_cache_to_temporary_folder() -> None:
+    """Numba reads a cache only where it can also write, so a read-only one is copied."""
+    folder = tempfile.mkdtemp(prefix="tvcm-kernels-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    built = os.environ.get("NUMBA_CACHE_DIR", "")
+    if os.path.isdir(built):
+        shutil.copytree(built, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        for parent, _, _ in os.walk(folder):
+            os.chmod(parent, 0o700)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    numba.core.config.reload_config()
+
+
+_chosen = os.environ.get("NUMBA_CACHE_DIR", "")
+if os.path.isdir(_chosen) and not os.access(_chosen, os.W_OK):
+    _move_cache_to_temporary_folder()
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Serial on purpose: with `parallel=True`, two calling threads can abort the process."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install nor the home folder can be written
+        _move_cache_to_temporary_folder()
+        return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that only other kernels call."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
