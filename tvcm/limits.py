@@ -14,6 +14,7 @@ COLUMNS = 2000
 LEVELS = 20
 TERMS = 30
 GRID_LENGTH = 100
+FOLLOW_UP_DAYS = 150 * 366
 
 
 def free_memory() -> int:

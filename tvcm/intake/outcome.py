@@ -1,0 +1,219 @@
+"""Each subject's entry, end of follow-up, and whether it ended in the event."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvcm.errors import TvcmError
+from tvcm.intake.clock import Clock
+from tvcm.intake.column import ALL, Column
+from tvcm.intake.ledger import Ledger
+from tvcm.intake.status import StatusCodes, obvious_event
+from tvcm.intake.study import ConflictError, Study, Values, differ
+from tvcm.intake.text import count, listing, quote
+
+
+@dataclass(frozen=True)
+class Outcome:
+    end: Values  # time since entry, in the clock's working unit
+    had_event: NDArray[np.bool_]
+    status_unknown: NDArray[np.bool_]
+    entry_unknown: NDArray[np.bool_]
+
+
+def start_clock(study: Study, time: Column, others: list[Column]) -> tuple[Clock, Values, Outcome]:
+    """The clock, each kept row's time since entry, and the subjects' outcomes."""
+    spec = study.spec
+    ends = _end_columns(study)
+    entries = study.columns(spec.entry, "entry") if spec.entry else {}
+    described = [study.condense(role, column)[1] for role, column in (*ends.items(), *entries.items())]
+    clock = Clock(study, [time, *others, *described])
+    times = clock.read(time)
+    end, last_rows = _end_of_follow_up(study, clock, ends)
+    end_column = next((column for column in ends.values() if clock.scale(column)), next(iter(ends.values())))
+    clock.entry = _entry(study, clock, entries, time, times)
+
+    if clock.has_dates and clock.entry is not None:
+        # A visit at noon on the day of death is not after a death that has no time of day.
+        dated = [clock.entry, *(v for c, v in ((end_column, end), (time, times)) if clock.scale(c) == "date")]
+        timed = [bool((values > np.floor(values)).any()) for values in dated]
+        clock.whole_days = bool(spec.stay_end) or not all(timed)
+        if clock.whole_days and any(timed):
+            study.remarks.notes.append("Times of day were ignored: time is counted in whole days.")
+
+    if spec.status:
+        had_event, status_unknown = _events(study, spec.status, last_rows)
+    else:
+        had_event, status_unknown = ~np.isnan(end), np.zeros(len(end), dtype=bool)
+        study.remarks.notes.append(f"There is no status column: an empty {quote(end_column.name)} means censored.")
+        if had_event[study.eligible].all():
+            study.remarks.warnings.append(
+                f"Every subject has a value in {quote(end_column.name)}, so all count as having had the event. "
+                "If some were censored, choose the status column."
+            )
+    entry_unknown = np.zeros(len(end), dtype=bool) if clock.entry is None else np.isnan(clock.entry)
+    outcome = Outcome(clock.since_entry(end_column, end, ALL), had_event, status_unknown, entry_unknown)
+    return clock, clock.since_entry(time, times, study.subjects("visits")), outcome
+
+
+def keep_complete_cases(study: Study, outcome: Outcome, ledger: Ledger) -> None:
+    ledger.drop_subjects("missing status", outcome.status_unknown)
+    ledger.drop_subjects("censored", ~outcome.had_event)
+    ledger.drop_subjects("missing entry time", outcome.entry_unknown)
+    if undated := ledger.drop_subjects("missing event time", np.isnan(outcome.end)):
+        study.remarks.warnings.append(f"Left out {count(undated, 'subject')} with the event but no event time.")
+    if early := ledger.drop_subjects("event before entry", outcome.end < 0):
+        study.remarks.warnings.append(f"Left out {count(early, 'subject')} whose event comes before entry.")
+
+
+def _end_columns(study: Study) -> dict[str, Column]:
+    spec = study.spec
+    ends = study.columns(spec.event_time, "event_time")
+    if spec.event_time == spec.time:
+        # Two tables may each call their own time "time".
+        ends.pop("visits", None)
+        if not ends:
+            raise TvcmError(
+                f"Column {quote(spec.time)} is chosen as both the visit's time and the event time. Choose two columns.",
+                "event_time",
+            )
+    return ends
+
+
+def _entry(study: Study, clock: Clock, entries: dict[str, Column], time: Column, times: Values) -> Values | None:
+    if entries:
+        column = next(iter(entries.values()))
+        if clock.has_dates and "number" in map(clock.scale, entries.values()):
+            raise TvcmError(f"Column {quote(column.name)} holds numbers, but entry must be a date here.", "entry")
+        show = partial(clock.show, column)
+        return study.per_subject(entries, clock.read, "Each subject needs one entry time.", "entry", show)
+    if not clock.has_dates:
+        return None
+    if clock.scale(time) != "date":
+        raise TvcmError(
+            "Some times are dates and the visits' times are not. Choose the column of entry dates.", "entry"
+        )
+    first = np.full(len(study.roster) + 1, np.nan)
+    np.fmin.at(first, study.subjects("visits"), times)
+    row = "stay" if study.spec.stay_end else "visit"
+    study.remarks.notes.append(f"There is no entry column: each subject's first {row} is taken as entry.")
+    return first
+
+
+def _end_of_follow_up(
+    study: Study, clock: Clock, ends: dict[str, Column]
+) -> tuple[Values, tuple[str, NDArray[np.intp]] | None]:
+    """The ends and, for a start-stop table, its role and the rows of each subject's last interval."""
+    declared = study.spec.interval_start
+    role, stop = list(ends.items())[-1]
+    if declared is None:
+        try:
+            need = "Each subject needs one event time."
+            end = study.per_subject(ends, clock.read, need, "event_time", partial(clock.show, stop))
+        except ConflictError:
+            if (start := chained_start(study, role, stop)) is None:
+                raise
+        else:
+            # Rules that keep only some intervals of a start-stop table must not cut follow-up short.
+            if study.kept[role] is ALL or role == "visits" or (start := chained_start(study, role, stop)) is None:
+                return end, None
+    else:
+        start_column = study.columns(declared, "interval_start", (role,))[role]
+        start = start_column.name
+        if (backwards := _moments(start_column) > _moments(stop)).any():
+            remedy = "An interval's start comes before its stop."
+            start_column.refuse(backwards, f"after {quote(stop.name)}", remedy, "interval_start")
+    study.remarks.notes.append(
+        f"{quote(start)} and {quote(stop.name)} were read as start-stop intervals: "
+        "each subject's last interval gives the event time and the status."
+    )
+    subject, stops = study.roster.subject_of[role], clock.read(stop)
+    end = np.full(len(study.roster) + 1, np.nan)
+    np.fmax.at(end, subject, stops)
+    # An interval that never stops leaves the end unknown.
+    end[subject[np.isnan(stops)]] = np.nan
+    last = stops == end[subject]
+    starts = _moments(study.columns(start, "interval_start", (role,))[role])
+    latest_start = np.full(len(end), np.nan)
+    np.fmax.at(latest_start, subject[last], starts[last])
+    return end, (role, np.flatnonzero(last & ~(starts < latest_start[subject])))
+
+
+def _moments(column: Column) -> Values:
+    return column.days() if column.kind == "date" else column.numbers()
+
+
+def chained_start(study: Study, role: str, stop: Column) -> str | None:
+    """A column in which every interval starts where the subject's previous one stopped."""
+    subject = study.roster.subject_of[role]
+    rows = np.flatnonzero(study.eligible[subject])
+    stops = _moments(stop.take(rows))
+    order = np.lexsort((stops, subject[rows]))
+    rows, stops = rows[order], stops[order]
+    follows = subject[rows][1:] == subject[rows][:-1]
+    if not follows.any() or np.isnan(stops).any():
+        return None
+    tied = np.flatnonzero(follows & (stops[1:] == stops[:-1]))
+    for name in stop.table.columns:
+        candidate = Column.of(stop.table, name, stop.spelling)
+        if name == stop.name or candidate.kind != stop.kind:
+            continue
+        try:
+            starts = _moments(candidate.take(rows))
+        except TvcmError:
+            continue
+        if len(tied):
+            starts = starts[np.lexsort((starts, stops, subject[rows]))]
+        if (starts <= stops).all() and not (differ(starts[1:], stops[:-1]) & follows).any():
+            return name
+    return None
+
+
+def _events(
+    study: Study, name: str, last_rows: tuple[str, NDArray[np.intp]] | None
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    columns = study.columns(name, "status")
+    codes = StatusCodes()
+    need = "Each subject needs one status. If rows are intervals, choose the columns where they start and stop."
+    if last_rows and last_rows[0] in columns:
+        role, rows = last_rows
+        subject = study.roster.subject_of[role]
+        # All rows, so that a value seen only in earlier intervals still counts towards doubt about the coding.
+        values = codes(columns[role])
+        status = study.one_each(name, subject[rows], values[rows], need, "status", codes.show)
+    else:
+        status = study.per_subject(columns, codes, need, "status", codes.show)
+    status[~study.eligible] = np.nan
+    counts = codes.counts(status)
+    if not counts:
+        raise TvcmError(f"Column {quote(name)} is empty. Choose the column that says who had the event.", "status")
+    choices = [(value, count(subjects, "subject")) for value, subjects in counts]
+    found = ", ".join(f"{quote(value)} ({subjects})" for value, subjects in choices)
+
+    # Judged on the whole column: in a subgroup without deaths, a 1/2 coding would look like 0/1.
+    whole = codes.names
+    if study.spec.keep and not study.spec.event:
+        whole = [value for column in columns.values() for value in column.levels()[1]]
+    wanted = study.spec.event or obvious_event(name, whole)
+    if wanted is None:
+        raise TvcmError(f"Which value of {quote(name)} means the event? It has {found}. Choose one.", "event", choices)
+    chosen = sorted({number for value in wanted for number in codes.matching(value)})
+    had_event = np.isin(status, chosen)
+    if not had_event.any():
+        sought = f"has {listing(wanted)} in" if wanted else "had the event according to"
+        raise TvcmError(
+            f"There are no events: no subject {sought} column {quote(name)}. It has {found}. "
+            "Choose the value that means the event.",
+            "event",
+            choices,
+        )
+    if unused := [value for value in study.spec.event if not codes.matching(value)]:
+        study.remarks.warnings.append(f"No subject has the event value {listing(unused)}. Check its spelling.")
+    censored = int((~had_event & ~np.isnan(status)).sum())
+    study.remarks.notes.append(
+        f"In {quote(name)}, {listing(sorted(codes.names[number] for number in chosen))} means the event "
+        f"({count(int(had_event.sum()), 'subject')}); any other value means censored ({count(censored, 'subject')})."
+    )
+    return had_event, np.isnan(status)
