@@ -46,6 +46,7 @@ def build_cohort(tables: Tables, spec: DataSpec, progress: Progress = silent) ->
     for name in dict.fromkeys(name for group in groups for name in group):
         progress(0.65, STAGE)
         codings[name], rows.covariates[name] = covariate_values(study, rows, name, change_time)
+    progress(0.7, STAGE)
     _drop_missing(study, rows)
     _require_events(study, rows, len(groups) + 1)
 

@@ -1,6 +1,6 @@
 """Dates, durations and numbers, brought to one scale of time since entry."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from tvcm.errors import TvcmError
 from tvcm.intake.column import Column
 from tvcm.intake.dates import date_text
+from tvcm.intake.numerals import matches
 from tvcm.intake.study import Study, Values
 from tvcm.intake.text import quote
 from tvcm.spec import value_text
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+_SHORT_YEAR = r"^\s*\d\d?[-/.]\d\d?[-/.]\d\d(\s|$)"
 Scale = Literal["date", "duration", "number"]
 
 
@@ -41,7 +43,7 @@ def scale_of(column: Column) -> Scale | None:
 class Clock:
     """Works in days if any column holds dates or durations, and otherwise in the numbers' own unit."""
 
-    def __init__(self, study: Study, columns: Iterable[Column]) -> None:
+    def __init__(self, study: Study, columns: Sequence[Column]) -> None:
         spec = study.spec
         self._scales = {(id(column.table), column.name): scale_of(column) for column in columns}
         scales = set(self._scales.values())
@@ -64,6 +66,12 @@ class Clock:
         self._shown_days = DAYS_IN[self.unit] if self.unit else 1.0
         self.entry: Values | None = None
         self.whole_days = False
+        for column in columns:
+            if column.texts is not None and self.scale(column) == "date" and matches(column.texts, _SHORT_YEAR).any():
+                study.remarks.warnings.append(
+                    f"{quote(column.name)} has years of two digits. "
+                    "They were taken to come last, and to lie in 1969 to 2068."
+                )
         if self.has_dates:
             study.remarks.notes.append(f"Calendar dates were turned into {self.unit} since entry.")
         elif working != self.unit:

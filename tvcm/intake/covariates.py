@@ -59,6 +59,10 @@ class Coding:
         for code, label in column.labels.items():
             if self._key(label) in self._numbers:
                 self.aliases[value_text(code)] = self._numbers[self._key(label)]
+        if column.labels and (bare := len(set(names) - set(column.labels.values()))):
+            self._warnings.append(
+                f"{quote(self.name)} has value labels, but none for {count(bare, 'value')}. Check its codes."
+            )
         if any(len(spellings) > 1 for spellings in self._spellings):
             self._warnings.append(
                 f"Values of {quote(self.name)} that differ only in letter case were taken as one level. "
@@ -131,7 +135,7 @@ def covariate_values(study: Study, rows: Observations, name: str, change_time: C
         carried = _carry_forward(study, rows, change_time, coding, coding(changes))
         if values is not None:
             study.remarks.notes.append(
-                f"{quote(name)} follows the table of changes; before a subject's first change, the other table gives it."
+                f"{quote(name)} follows the table of changes; until a subject's first change, the other table."
             )
             np.copyto(carried, values, where=np.isnan(carried))
         values = carried

@@ -105,6 +105,8 @@ def _find_layout(head: str, name: str, is_whole: bool) -> _Layout:
         header = header[:-1]
     cells = pa.array([cell.strip() for row in body for cell in row])
     marks = read_numerals(cells).marks
+    if delimiter == "," and marks == {","}:
+        marks.add(".")  # Between commas, a cell like "1,2" is as likely to be a list.
     doubtful = len(marks) > 1 or delimiter == ";"
     decimal = marks.pop() if len(marks) == 1 else "?" if doubtful else None
     return _Layout(delimiter, position, line_ends[position], header, decimal)
@@ -150,7 +152,7 @@ class _Misfits:
     fault: Any = None
 
     def __call__(self, row: Any) -> str:
-        text = row.text.strip(f"{self.delimiter} \t\x1a\u00a0")
+        text = row.text.strip(f"{self.delimiter} \t\x1a\u00a0`=_")
         is_remark = text.startswith("#") or (row.actual_columns == 1 and re.search(r"\w\W* +\W*[^\W\d]", text))
         if text and not is_remark:
             self.fault = self.fault or row

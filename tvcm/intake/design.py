@@ -14,7 +14,7 @@ from tvcm.errors import TvcmError
 from tvcm.intake.cohort import Covariate, Term
 from tvcm.intake.covariates import Coding, refuse_levels
 from tvcm.intake.study import Study, Values
-from tvcm.intake.text import listing, match_key, natural_key, quote
+from tvcm.intake.text import fold, listing, match_key, natural_key, quote
 
 _BLOCK_ROWS = 1 << 18
 # The share of a term's variance that the others must leave unexplained.
@@ -40,7 +40,13 @@ def model_columns(study: Study) -> list[tuple[str, ...]]:
 
 
 def _own_spelling(study: Study, name: str) -> str:
-    return next(filter(None, (table.find(name) for table in study.tables.by_role().values())), name)
+    """The first way in which the covariates spell this column, so that "age" and "Age" are one."""
+    holders = study.tables.holders(name)
+    given = [[item, *item.split(":")] if isinstance(item, str) else item for item in study.spec.covariates]
+    spellings = (part.strip() for parts in given for part in parts)
+    return next(
+        (other for other in spellings if fold(other) == fold(name) and study.tables.holders(other) == holders), name
+    )
 
 
 def describe_covariate(study: Study, coding: Coding, values: Values) -> tuple[Covariate, dict[str, float]]:

@@ -1,6 +1,7 @@
 """Which character encoding a text file has."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tvcm.errors import TvcmError
@@ -53,6 +54,14 @@ def detect_encoding(path: Path, name: str, encoding: str | None, progress: Progr
     chunk = _undecodable_chunk(path, "utf-8", progress)
     if chunk is None or 0 in start:
         return "utf-8", []
+    # Text in a code page almost never forms valid UTF-8 letters.
+    partly = chunk.decode(errors="replace")
+    if start.startswith(codecs.BOM_UTF8) or len(re.findall("[^\0-\x7f\ufffd]", partly)) > 2 * partly.count("\ufffd"):
+        raise TvcmError(
+            f"{quote(name)} is UTF-8 text with damaged characters, or mixes encodings. Export it again as UTF-8.",
+            "encoding",
+            _CHOICES,
+        )
     codec = _code_page(b"\n".join([line for line in chunk.splitlines() if not line.isascii()][:500]))
     if _undecodable_chunk(path, codec, progress):
         codec = "latin-1"

@@ -44,7 +44,7 @@ def _choose(sheets: Sequence[str], sheet: str | None, name: str) -> str:
         raise TvcmError(f"{quote(name)} holds no table. Choose a file with column names and rows of data.")
     if sheet is None and len(sheets) == 1:
         return sheets[0]
-    if sheet in sheets:
+    if sheet is not None and sheet in sheets:
         return sheet
     if sheet is not None and len(alike := [known for known in sheets if fold(known) == fold(sheet)]) == 1:
         return alike[0]
@@ -148,21 +148,30 @@ def r_tables(path: Path, name: str, encoding: str | None = None) -> dict[str, pd
     limits.require_memory(8 * path.stat().st_size, f"Reading {quote(name)}", _SMALLER)
 
     def in_seconds(values: Any, factor: float) -> Any:
-        return np.ma.filled(np.ma.asarray(values).astype(float), np.nan) * factor
+        return pd.Series(values).astype(float).fillna(np.nan).to_numpy() * factor
 
     def moments(values: Any, attributes: Any) -> Any:
         zone = str(next(iter(attributes.get("tzone", [""])))) or datetime.UTC
-        return pd.to_datetime(in_seconds(values, 1), unit="s", utc=True).tz_convert(zone).tz_localize(None).to_numpy()
+        return pd.to_datetime(in_seconds(values, 1), unit="s", utc=True).tz_convert(zone).tz_localize(None).array
 
     def durations(values: Any, attributes: Any) -> Any:
         seconds = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}[str(attributes["units"][0])]
-        return pd.to_timedelta(in_seconds(values, seconds), unit="s").to_numpy()
+        return pd.to_timedelta(in_seconds(values, seconds), unit="s").array
+
+    def labelled(values: Any, attributes: Any) -> Any:
+        """A column that haven read from Stata or SPSS: a category if every value has a label."""
+        codes, labels = pd.Series(values), attributes.get("labels")
+        if not hasattr(labels, "to_series"):
+            return values
+        named = codes.map({code: str(label) for label, code in labels.to_series().items()})
+        return pd.Categorical(named) if named.count() == codes.count() else values
 
     classes: Any = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda values, _: pd.to_datetime(in_seconds(values, 86400), unit="s").to_numpy(),
+        "Date": lambda values, _: pd.to_datetime(in_seconds(values, 86400), unit="s").array,
         "POSIXct": moments,
         "difftime": durations,
+        "haven_labelled": labelled,
     }
     with warnings.catch_warnings():
         # It warns of each class that it passes over, such as a tibble's.
@@ -178,11 +187,13 @@ def r_tables(path: Path, name: str, encoding: str | None = None) -> dict[str, pd
 def read_r(path: Path, name: str, sheet: str | None, encoding: str | None) -> Table:
     frames = r_tables(path, name, encoding)
     chosen = _choose(list(frames), sheet, name)
-    return _from_file(frames[chosen], name, notes=(f"Read table {quote(chosen)}.",) if len(frames) > 1 else ())
+    # R's NA is a signalling NaN, about which NumPy warns at every operation.
+    frame = frames[chosen].apply(lambda column: column.fillna(np.nan) if column.dtype == float else column)
+    return _from_file(frame, name, notes=(f"Read table {quote(chosen)}.",) if len(frames) > 1 else ())
 
 
 def require_unpacked(size: float, name: str) -> None:
     if size > limits.UNPACKED_BYTES:
         raise TvcmError(
-            f"{quote(name)} unpacks to more than the limit of {limits.UNPACKED_BYTES / limits.GIGABYTE:g} GB. {_SMALLER}"
+            f"{quote(name)} unpacks past the limit of {limits.UNPACKED_BYTES / limits.GIGABYTE:g} GB. {_SMALLER}"
         )

@@ -45,7 +45,7 @@ class Roster:
 def enrol(tables: Mapping[str, Table], id: str) -> Roster:
     found = {role: _distinct_ids(table, id) for role, table in tables.items()}
     if all(ids.dtype != object for ids, _, _ in found.values()):
-        everyone = np.unique(np.concatenate([ids for ids, _, _ in found.values()]))
+        everyone = np.sort(pd.unique(np.concatenate([ids for ids, _, _ in found.values()])))
         places = {role: np.searchsorted(everyone, ids) for role, (ids, _, _) in found.items()}
     else:
         texts = {role: [str(value) for value in ids.tolist()] for role, (ids, _, _) in found.items()}
@@ -75,7 +75,7 @@ def _distinct_ids(table: Table, id: str) -> tuple[NDArray[Any], NDArray[Any], ND
     heads = column.take(starts)
     if heads.texts is None and heads.cells.dtype.kind in "iuf":
         codes, values = pd.factorize(heads.cells)
-        largest = np.abs(values).max(initial=0)
+        largest = float(np.abs(values).max(initial=0))
         if values.dtype.kind == "f" and largest >= 2**53:
             heads.refuse(np.abs(heads.cells) >= 2**53, "too long to be exact as a number", "Store the ids as text.")
         if largest < 10**18 and (values == np.floor(values)).all():

@@ -79,6 +79,7 @@ def observe_visits(study: Study, change_time: list[Column], progress: Progress) 
     progress(0.2, STAGE)
     time_column = study.own_column("visits", spec.time, "time")
     response = study.own_column("visits", spec.response, "response").numbers()
+    progress(0.3, STAGE)
     clock, time, outcome = start_clock(study, time_column, change_time)
     keep_complete_cases(study, outcome, ledger)
 
@@ -95,6 +96,7 @@ def observe_visits(study: Study, change_time: list[Column], progress: Progress) 
 
     drop(f"missing {time_column.name}", np.isnan(time))
     early = drop("before entry", time < 0)
+    progress(0.6, STAGE)
     late = drop("after the event", time > (outcome.end * (1 + ROUNDING))[subject])
     if late > candidates / 2:
         study.remarks.warnings.append(
@@ -107,9 +109,10 @@ def observe_visits(study: Study, change_time: list[Column], progress: Progress) 
     progress(0.7, STAGE)
     source: Rows = ALL if used.all() else used
     subject, time = subject[source], time[source]
+    progress(0.8, STAGE)
     order = _sorting(subject, time)
+    progress(0.9, STAGE)
     if order is not None:
-        progress(0.9, STAGE)
         source = order if source is ALL else np.flatnonzero(used)[order]
         time = time[order]
     # A new array, so the cohort shares no memory with the user's table.

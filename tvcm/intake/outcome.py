@@ -1,11 +1,14 @@
 """Each subject's entry, end of follow-up, and whether it ended in the event."""
 
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm import limits
 from tvcm.errors import TvcmError
 from tvcm.intake.clock import Clock
 from tvcm.intake.column import ALL, Column
@@ -55,6 +58,8 @@ def start_clock(study: Study, time: Column, others: list[Column]) -> tuple[Clock
             )
     entry_unknown = np.zeros(len(end), dtype=bool) if clock.entry is None else np.isnan(clock.entry)
     outcome = Outcome(clock.since_entry(end_column, end, ALL), had_event, status_unknown, entry_unknown)
+    if clock.has_dates or spec.stay_end:
+        _require_a_lifetime(outcome.end[had_event & study.eligible], end_column.name)
     return clock, clock.since_entry(time, times, study.subjects("visits")), outcome
 
 
@@ -66,6 +71,15 @@ def keep_complete_cases(study: Study, outcome: Outcome, ledger: Ledger) -> None:
         study.remarks.warnings.append(f"Left out {count(undated, 'subject')} with the event but no event time.")
     if early := ledger.drop_subjects("event before entry", outcome.end < 0):
         study.remarks.warnings.append(f"Left out {count(early, 'subject')} whose event comes before entry.")
+
+
+def _require_a_lifetime(days: Values, name: str) -> None:
+    if (longest := np.nanmax(days, initial=0)) > limits.FOLLOW_UP_DAYS:
+        raise TvcmError(
+            f"Column {quote(name)} puts an event {longest:,.0f} days after entry, and the limit is "
+            f"{limits.FOLLOW_UP_DAYS:,}. If a far date stands for no event, declare it to mean missing.",
+            "missing",
+        )
 
 
 def _end_columns(study: Study) -> dict[str, Column]:
@@ -113,11 +127,11 @@ def _end_of_follow_up(
             need = "Each subject needs one event time."
             end = study.per_subject(ends, clock.read, need, "event_time", partial(clock.show, stop))
         except ConflictError:
-            if (start := chained_start(study, role, stop)) is None:
+            if (start := _chained_start(study, role, stop)) is None:
                 raise
         else:
             # Rules that keep only some intervals of a start-stop table must not cut follow-up short.
-            if study.kept[role] is ALL or role == "visits" or (start := chained_start(study, role, stop)) is None:
+            if study.kept[role] is ALL or role == "visits" or (start := _chained_start(study, role, stop)) is None:
                 return end, None
     else:
         start_column = study.columns(declared, "interval_start", (role,))[role]
@@ -134,6 +148,7 @@ def _end_of_follow_up(
     np.fmax.at(end, subject, stops)
     # An interval that never stops leaves the end unknown.
     end[subject[np.isnan(stops)]] = np.nan
+    _require_agreement(study, ends, role, end, clock.read, "event_time")
     last = stops == end[subject]
     starts = _moments(study.columns(start, "interval_start", (role,))[role])
     latest_start = np.full(len(end), np.nan)
@@ -141,34 +156,46 @@ def _end_of_follow_up(
     return end, (role, np.flatnonzero(last & ~(starts < latest_start[subject])))
 
 
+def _require_agreement(
+    study: Study,
+    columns: dict[str, Column],
+    role: str,
+    values: Values,
+    convert: Callable[[Column], Values],
+    option: str,
+) -> None:
+    """What a start-stop table gives must match the other table's column of the same name."""
+    if others := {other: column for other, column in columns.items() if other != role}:
+        given = study.per_subject(others, convert, "Remove the column from the table of visits.", option)
+        if (clash := np.flatnonzero(differ(values, given))).size:
+            study.refuse_disagreement(columns[role].name, clash, option)
+
+
 def _moments(column: Column) -> Values:
     return column.days() if column.kind == "date" else column.numbers()
 
 
-def chained_start(study: Study, role: str, stop: Column) -> str | None:
+def _chained_start(study: Study, role: str, stop: Column) -> str | None:
     """A column in which every interval starts where the subject's previous one stopped."""
     subject = study.roster.subject_of[role]
     rows = np.flatnonzero(study.eligible[subject])
-    stops = _moments(stop.take(rows))
-    order = np.lexsort((stops, subject[rows]))
-    rows, stops = rows[order], stops[order]
-    follows = subject[rows][1:] == subject[rows][:-1]
-    if not follows.any() or np.isnan(stops).any():
-        return None
-    tied = np.flatnonzero(follows & (stops[1:] == stops[:-1]))
+    # One subject with several rows rules out nearly every column, at no cost.
+    trial = np.flatnonzero(subject == np.argmax(study.roster.rows_each(subject) * study.eligible))
     for name in stop.table.columns:
-        candidate = Column.of(stop.table, name, stop.spelling)
-        if name == stop.name or candidate.kind != stop.kind:
-            continue
-        try:
-            starts = _moments(candidate.take(rows))
-        except TvcmError:
-            continue
-        if len(tied):
-            starts = starts[np.lexsort((starts, stops, subject[rows]))]
-        if (starts <= stops).all() and not (differ(starts[1:], stops[:-1]) & follows).any():
-            return name
+        start = Column.of(stop.table, name, stop.spelling)
+        with contextlib.suppress(TvcmError):
+            if name != stop.name and all(_chains(subject[r], start.take(r), stop.take(r)) for r in (trial, rows)):
+                return name
     return None
+
+
+def _chains(subject: NDArray[np.int32], start: Column, stop: Column) -> bool:
+    if start.kind != stop.kind:
+        return False
+    starts, stops = _moments(start), _moments(stop)
+    order = np.lexsort((starts, stops, subject))
+    starts, stops, follows = starts[order], stops[order], np.diff(subject[order]) == 0
+    return bool(follows.any() and (starts <= stops).all() and not (differ(starts[1:], stops[:-1]) & follows).any())
 
 
 def _events(
@@ -183,7 +210,11 @@ def _events(
         # All rows, so that a value seen only in earlier intervals still counts towards doubt about the coding.
         values = codes(columns[role])
         status = study.one_each(name, subject[rows], values[rows], need, "status", codes.show)
+        _require_agreement(study, columns, role, status, codes, "status")
+        values[rows] = np.nan
+        earlier = values[study.eligible[subject]]
     else:
+        earlier = np.empty(0)
         status = study.per_subject(columns, codes, need, "status", codes.show)
     status[~study.eligible] = np.nan
     counts = codes.counts(status)
@@ -209,11 +240,19 @@ def _events(
             "event",
             choices,
         )
+    if premature := int(np.isin(earlier, chosen).sum()):
+        study.remarks.warnings.append(
+            f"{quote(name)} shows the event in {count(premature, 'interval')} before a subject's last, and only the "
+            "last counts. Check that it marks the terminal event, not a recurring one."
+        )
     if unused := [value for value in study.spec.event if not codes.matching(value)]:
         study.remarks.warnings.append(f"No subject has the event value {listing(unused)}. Check its spelling.")
-    censored = int((~had_event & ~np.isnan(status)).sum())
+    # A flag such as a death flag is written only where the event happened.
+    unknown = np.isnan(status) & (len(counts) > 1)
+    censored = int((study.eligible & ~had_event & ~unknown).sum())
+    others = "any other value" if len(counts) > 1 else "an empty cell"
     study.remarks.notes.append(
         f"In {quote(name)}, {listing(sorted(codes.names[number] for number in chosen))} means the event "
-        f"({count(int(had_event.sum()), 'subject')}); any other value means censored ({count(censored, 'subject')})."
+        f"({count(int(had_event.sum()), 'subject')}); {others} means censored ({count(censored, 'subject')})."
     )
-    return had_event, np.isnan(status)
+    return had_event, unknown

@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,11 @@ from tvcm.errors import TvcmError
 from tvcm.intake import formats
 from tvcm.intake.delimited import not_a_table, read_delimited
 from tvcm.intake.table import Table, Tables
-from tvcm.intake.text import count, quote
+from tvcm.intake.text import count, fold, quote
 from tvcm.progress import Progress, part, silent
 from tvcm.spec import DataSpec
 
-Source = pd.DataFrame | Table | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | Table | str | os.PathLike[str]
 
 _SIGNATURES = {
     "gzip": (b"\x1f\x8b",),
@@ -63,7 +63,7 @@ def read_table(
         path = Path(source).expanduser()
         name = name or path.name
         with _opened(path, name, progress) as (path, kind, report):
-            table = _without_empty_rows(_read(path, kind, name, sheet, encoding, report))
+            table = _without_total(_without_empty_rows(_read(path, kind, name, sheet, encoding, report)))
     else:
         raise TvcmError(f"A table is a pandas DataFrame or the path of a file, not a {type(source).__name__}.")
     if table.frame.empty:
@@ -194,13 +194,16 @@ def _is_workbook(path: Path, name: str) -> bool:
 
 def _unpack(path: Path, kind: str, target: Path, name: str, progress: Progress) -> None:
     size = path.stat().st_size
-    with path.open("rb") as packed, target.open("wb") as output:
-        with _only_member(packed, name) if kind == "zip" else _UNPACKERS[kind](packed) as stream:
-            while chunk := stream.read(1 << 23):
-                formats.require_unpacked(output.tell() + len(chunk), name)
-                limits.require_memory(2 * output.tell(), f"Reading {quote(name)}", "Save a copy with fewer columns.")
-                output.write(chunk)
-                progress(packed.tell() / size, "Unpacking the file")
+    with (
+        path.open("rb") as packed,
+        target.open("wb") as output,
+        _only_member(packed, name) if kind == "zip" else _UNPACKERS[kind](packed) as stream,
+    ):
+        while chunk := stream.read(1 << 23):
+            formats.require_unpacked(output.tell() + len(chunk), name)
+            limits.require_memory(2 * output.tell(), f"Reading {quote(name)}", "Save a copy with fewer columns.")
+            output.write(chunk)
+            progress(packed.tell() / size, "Unpacking the file")
 
 
 def _only_member(packed: IO[bytes], name: str) -> IO[bytes]:
@@ -226,3 +229,13 @@ def _without_empty_rows(table: Table) -> Table:
     # Empty rows at the end, the usual case, cost no copy.
     frame = frame.iloc[: len(filled)] if not empty[: len(filled)].any() else frame.iloc[filled]
     return replace(table, frame=frame, notes=(*table.notes, f"Skipped {count(int(empty.sum()), 'empty row')}."))
+
+
+def _without_total(table: Table) -> Table:
+    """A closing row of totals would count as one more subject."""
+    frame = table.frame
+    if frame.empty or fold(str(last := frame.iloc[-1, 0])).rstrip(":") not in ("total", "totals", "grand total", "sum"):
+        return table
+    if (frame.iloc[:, 0] == last).sum() > 1:
+        return table
+    return replace(table, frame=frame.iloc[:-1], notes=(*table.notes, "Skipped a last row of totals."))

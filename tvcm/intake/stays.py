@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvcm import limits
-from tvcm.errors import TvcmError
 from tvcm.intake.column import ALL, Column
 from tvcm.intake.ledger import Ledger
 from tvcm.intake.observations import STAGE, Observations, require_subjects, screen_subjects
@@ -54,14 +53,9 @@ def observe_stays(study: Study, stay_end: str, change_time: list[Column], progre
             column.refuse(fractional, "between whole days", "Give stays as dates or in whole days.", "stay_end")
     if (backwards := stop < start).any():
         end_column.refuse(backwards, "before the start of the stay", "Correct or remove those stays.", "stay_end")
-    if (longest := np.nanmax(outcome.end, initial=0)) > limits.FOLLOW_UP_DAYS:
-        raise TvcmError(
-            f"The longest follow-up is {longest:,.0f} days, and the limit is {limits.FOLLOW_UP_DAYS:,}. "
-            "If a far date stands for no event, declare it to mean missing.",
-            "missing",
-        )
 
-    ledger = screened(np.where(outcome.end >= 0, np.floor(outcome.end) + 1, 0).astype(np.int64))
+    last_day = np.floor(np.minimum(outcome.end, limits.FOLLOW_UP_DAYS))
+    ledger = screened(np.where(last_day >= 0, last_day + 1, 0).astype(np.int64))
     keep_complete_cases(study, outcome, ledger)
     stays = _usable_stays(study, ledger, start, stop)
     share = spec.sample_days or 1.0

@@ -77,7 +77,7 @@ class Study:
         option: str,
         show: Callable[[float], str] = value_text,
     ) -> Values:
-        """Each subject's one value, from whichever rows and tables give it. `need` ends the message if there are two."""
+        """Each subject's one value, from whichever rows and tables give it. `need` is the remedy if there are two."""
         merged = None
         for role, column in columns.items():
             subject, condensed = self.condense(role, column)
