@@ -36,7 +36,7 @@ def check_against_pilot(
 ) -> PilotCheck:
     visits, terms = estimator.visits, np.eye(len(estimator.visits.x) + 1)
     width, stage = PILOT_WIDTH * linear_bandwidth, "Checking coverage"
-    errors = residuals(visits, width, 2, None, exact, part(progress, 0, 0.4, stage), widen=False).values
+    errors = residuals(visits, width, 2, None, exact, part(progress, 0, 0.4, stage)).values
     pilot = estimate(visits, errors, width, 2, t, s, terms, progress=part(progress, 0.4, 0.8, stage))
     # The estimator is linear, so its mean under the pilot is its value on the pilot's fitted values.
     smooth = visits._replace(y=visits.y - errors)

@@ -57,7 +57,9 @@ class Design:
     def truth(self, time: ArrayLike, time_to_event: ArrayLike) -> Floats:
         """The coefficients of Intercept, x2 and x3, as (3, points)."""
         t, s = np.asarray(time, float), np.asarray(time_to_event, float)
-        values = np.array([np.broadcast_to(beta(t, s), t.shape) for beta in (self.beta1, self.beta2, self.beta3)], float)
+        values = np.array(
+            [np.broadcast_to(beta(t, s), t.shape) for beta in (self.beta1, self.beta2, self.beta3)], float
+        )
         if not np.isfinite(values).all():
             raise TvcmError(f"A coefficient function is not finite everywhere. Define it for all t + s ≤ {LONGEST}.")
         return values

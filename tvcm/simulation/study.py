@@ -1,9 +1,11 @@
 """The replicated coverage study."""
 
+import collections
 import contextlib
 import functools
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,8 @@ from tvcm.errors import TvcmError
 from tvcm.inference.estimator import Smoother, final_bandwidth
 from tvcm.inference.influence import MIN_EFFECTIVE_SUBJECTS
 from tvcm.progress import Progress, silent
-from tvcm.settings import Smoothing
-from tvcm.simulation.design import LONGEST, TERMS, Design, draw, subject_count
+from tvcm.settings import Method, Smoothing
+from tvcm.simulation.design import DESIGNS, LONGEST, TERMS, Design, draw, resolve, subject_count
 from tvcm.simulation.workers import Mapper, workers
 from tvcm.smoothing.compiled import Floats
 from tvcm.smoothing.search import Search
@@ -55,6 +57,20 @@ class Study:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def of(cls, **options: Any) -> "Study":
+        """From the flat arguments of `coverage_study`. None means the default."""
+        given = {name: value for name, value in options.items() if value is not None}
+        own = {f.name for f in fields(cls)}
+        smoothing = Smoothing(**{name: given.pop(name) for name in list(given) if name not in own})
+        design = resolve(given.pop("design", "paper"))
+        points = settings.points(*given.pop("points", support()))
+        return cls(smoothing=smoothing, design=design, points=points, **given)
+
+    @property
+    def design_name(self) -> str:
+        return next((name for name, design in DESIGNS.items() if design == self.design), "custom")
+
     def smoother(self, index: int, stream: int = _REPLICATION) -> Smoother | None:
         """One simulated cohort, from a seed of its own. None if it has too few deaths to fit."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, index)))
@@ -88,7 +104,9 @@ class Tally:
         error = estimate - self.truth
         new = np.array([np.ones_like(se), error, error**2, se, 2 * half_width, np.abs(error) <= half_width, effective])
         sums = self.sums + np.where(np.isfinite(estimate), new, 0)
-        return Tally(self.study, self.truth, sums, self.done + 1, (self.bandwidths[0] + 1, self.bandwidths[1] + bandwidth))
+        return Tally(
+            self.study, self.truth, sums, self.done + 1, (self.bandwidths[0] + 1, self.bandwidths[1] + bandwidth)
+        )
 
     def table(self) -> pd.DataFrame:
         count, *sums = self.sums.reshape(len(self.sums), -1)
@@ -118,10 +136,42 @@ class Tally:
             )
 
 
+def coverage_study(
+    n: int = 4000,
+    replications: int = 1000,
+    *,
+    seed: int = 0,
+    design: Design | str = "paper",
+    method: Method = "paper",
+    level: float = 0.95,
+    gamma: float = 0.05,
+    bandwidth: float | None = None,
+    search: Literal["pilot", "each"] = "pilot",
+    grid: Sequence[float] | None = None,
+    folds: int = 5,
+    points: tuple[Sequence[float], Sequence[float]] | None = None,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Simulate cohorts again and again, and count how often each interval holds the truth.
+
+    A `bandwidth` is used as given. Otherwise it is cross-validated, once on ten pilot cohorts or in each replication.
+    `points` is (times, times to the event); the default is every half unit over 5 ≤ T ≤ 20. The result is the same
+    on any number of `threads` and on the Dask cluster at `scheduler`.
+    """
+    smoothing = {"method": method, "gamma": gamma, "bandwidth": bandwidth, "grid": grid, "folds": folds}
+    study = Study.of(
+        n=n, replications=replications, seed=seed, design=design, level=level, search=search, points=points, **smoothing
+    )
+    return collections.deque(run_study(study, scheduler, threads, progress), maxlen=1)[0].table()
+
+
 def run_study(
     study: Study, scheduler: str | None = None, threads: int | None = None, progress: Progress = silent
 ) -> Iterator[Tally]:
     """The tally after each replication. They are added in order, so the sums are the same wherever they ran."""
+    threads = None if threads is None else settings.whole_number(threads, "threads", 1)
     truth = study.design.truth(*study.points)
     tally = Tally(study, truth, np.zeros((7, *truth.shape)))
 

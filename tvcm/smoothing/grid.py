@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from tvcm.progress import Progress
 from tvcm.smoothing.compiled import Floats, Ints, compiled, inlined
 from tvcm.smoothing.kernel import LIMIT, POWERS, REACH, monomials, products
 from tvcm.smoothing.visits import Box, Visits
 from tvcm.smoothing.window import Window
-from tvcm.progress import Progress
 
 MEMORY = 2**28  # bytes that one grid may take
 _ROWS_BETWEEN_REPORTS = 2**21

@@ -29,6 +29,9 @@ _EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is pai
 # On a lattice, binning is left for windows so wide that exact sums would take long.
 _LATTICE_SECONDS = 4.0
 _LATTICE_RADIUS = 64
+# Slopes from a barely full window can predict one visit so wildly that it decides the search. Above this leverage a
+# window counts as singular. It is not a round number, so that no regular design lands on it.
+_MOST_LEVERAGE = 1.001
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,14 @@ def residuals(
     fold: Ints | None = None,
     exact: bool = False,
     progress: Progress = silent,
-    widen: bool = True,
 ) -> Residuals:
     """y − x'β̂(t, s) at each visit; with `fold`, β̂ leaves out the subject's fold.
 
-    Where a window lacks full rank the bandwidth doubles until it has, or until it holds every visit. Without
-    `widen` its dependent columns are dropped instead, which leaves a visit's own fitted value well defined.
+    Where a window lacks full rank the bandwidth doubles until it has, or until it holds every visit.
+
+    Degree 0 is the paper's fit. Degree 1 serves the corrected method, and always leaves out the visit itself, since
+    a fit that has seen a visit understates its error. Degree 2 is a pilot that wants fitted values alone. They are
+    defined at any rank, so it never widens.
     """
     sweep = _Sweep(visits, degree, fold, exact, progress)
     span = float(visits.event_time[-1]) or bandwidth
@@ -61,9 +66,15 @@ def residuals(
         sweep.run(bandwidth)
         left = int(np.count_nonzero(sweep.pending))
         widened = left if widened is None else widened
-        if not (left and widen) or REACH * bandwidth > math.sqrt(2) * span:
+        if not left or degree == 2 or REACH * bandwidth > math.sqrt(2) * span:
             return Residuals(sweep.values, widened, sweep.binned)
         bandwidth *= 2
+
+
+def working_bytes(rows: int, terms: int, grids: bool = True) -> int:
+    """The most that arranging and smoothing a cohort take: its copy, two sets of residuals, and a grid per core."""
+    grid = min(MEMORY, 8 * rows * products(terms) * monomials(2)) if grids else 0
+    return rows * (8 * (terms + 1) + 4 + 2 * 9 + 12) + 2 * parallel.cores() * grid
 
 
 def supports_slopes(visits: Visits) -> bool:
@@ -104,7 +115,7 @@ class _Sweep:
         node_bytes = 8 * max(self._folds, 1) * products(self._terms) * (monomials(2 * self._degree) + 2)
         nodes = min(max(math.sqrt(MEMORY / 4 / node_bytes), 24), 160)
         radius = REACH * bandwidth
-        if 0 < visits.step and radius <= _LATTICE_RADIUS * visits.step:
+        if visits.step > 0 and radius <= _LATTICE_RADIUS * visits.step:
             side = nodes * visits.step
         else:
             side = nodes * bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
@@ -144,10 +155,15 @@ class _Sweep:
         def fit_block(first: int) -> Ints:
             self._report()
             rows = back_end.points[first : first + back_end.block]
-            fitted, quality = fitted_values(back_end.sums(rows), visits.x, rows, self._degree)
+            fitted, quality, leverage = fitted_values(back_end.sums(rows), visits.x, rows, self._degree)
+            errors = visits.y[rows] - fitted
+            if self._degree == 1:
+                # Taking a visit out of its own window turns leverage H into H / (1 − H), and error e into e / (1 − H).
+                most = _MOST_LEVERAGE if self._folds else _MOST_LEVERAGE / (1 + _MOST_LEVERAGE)
+                quality[leverage > most] = SINGULAR
+                errors /= 1 if self._folds else 1 - np.minimum(leverage, most)
             settled = quality != SINGULAR if back_end.exact else quality == AMPLE
-            self.values[rows] = visits.y[rows] - fitted
-            self.pending[rows] = ~settled
+            self.values[rows], self.pending[rows] = errors, ~settled
             self._done += int(np.count_nonzero(settled))
             return rows[:0] if back_end.exact else rows[~settled]
 

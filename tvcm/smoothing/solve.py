@@ -14,10 +14,6 @@ SINGULAR, THIN, AMPLE = 0, 1, 2
 _AMPLE_WEIGHT = 8.0
 _AMPLE_SPREAD = 0.07
 
-# A sloped fit from a barely full window can predict a held-out visit so wildly that this one visit decides the
-# search. Such a window counts as singular if x'(X'WX)⁻¹x is above this, which no visit inside its own window reaches.
-_LEVERAGE = 1.0 + 1e-6
-
 _LANES = 64
 
 
@@ -35,10 +31,12 @@ def _layout(terms: int, degree: int) -> Ints:
     )
 
 
-def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int) -> tuple[Floats, Ints]:
-    """x'β̂ with β̂ = (X'WX)⁻¹X'Wy at each row, and its window's quality. Dependent columns get no coefficient."""
-    fitted, quality, leverage = _eliminate(sums.reshape(len(sums), -1), _layout(len(x) + 1, degree), x, rows)
-    return fitted, np.where(leverage > _LEVERAGE, SINGULAR, quality) if degree else quality
+def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int) -> tuple[Floats, Ints, Floats]:
+    """At each row: x'β̂ with β̂ = (X'WX)⁻¹X'Wy, the window's quality, and the leverage x'(X'WX)⁻¹x.
+
+    Dependent columns get no coefficient.
+    """
+    return _eliminate(sums.reshape(len(sums), -1), _layout(len(x) + 1, degree), x, rows)
 
 
 @compiled

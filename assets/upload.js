@@ -1,0 +1,57 @@
+// Sends files to the upload route as plain bodies, with progress. Buttons ask for it with data-upload="role".
+(() => {
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  const fail = (text) => set("upload-error", { children: text, hide: false });
+  let sending = null;
+
+  function send(role, file) {
+    const limit = Number(document.querySelector("[data-upload]").dataset.limit);
+    if (file.size > limit) {
+      fail(`"${file.name}" is over the limit of ${limit / 2 ** 30} GB. Compress it, or save fewer columns.`);
+      return;
+    }
+    sending?.abort();
+    const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+    const request = (sending = new XMLHttpRequest());
+    request.open("POST", `${prefix}upload/${role}`);
+    request.setRequestHeader("Content-Type", "application/octet-stream");
+    request.setRequestHeader("X-File-Name", encodeURIComponent(file.name));
+    request.upload.onprogress = (event) => set("upload-bar", { value: (100 * event.loaded) / (event.total || 1) });
+    request.onerror = () => fail("The upload was broken off. Check the connection, and try again.");
+    request.onload = () => {
+      if (request.status < 300) return;
+      const isOurs = request.getResponseHeader("Content-Type")?.startsWith("text/plain");
+      fail(isOurs ? request.responseText : `A proxy refused the upload (${request.status}). It may limit the size.`);
+    };
+    request.onloadend = () => {
+      set("upload-box", { hidden: true });
+      set("wake", { data: Date.now() });
+    };
+    set("upload-error", { hide: true });
+    set("upload-bar", { value: 0 });
+    set("upload-box", { hidden: false });
+    request.send(file);
+  }
+
+  for (const role of ["visits", "subject_table", "change_table", "settings"]) {
+    const chooser = Object.assign(document.createElement("input"), { type: "file", id: `file-${role}`, hidden: true });
+    chooser.onchange = () => {
+      if (chooser.files.length) send(role, chooser.files[0]);
+      chooser.value = ""; // so that choosing the same file again counts
+    };
+    document.body.append(chooser);
+  }
+
+  document.addEventListener("click", (event) => {
+    const role = event.target.closest("[data-upload]")?.dataset.upload;
+    if (role) document.getElementById(`file-${role}`).click();
+    if (event.target.closest("#upload-cancel")) sending?.abort();
+  });
+  document.addEventListener("dragover", (event) => event.preventDefault());
+  document.addEventListener("drop", (event) => {
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    const role = event.target.closest("[data-upload]")?.dataset.upload ?? "visits";
+    if (event.target.closest("#rail") && document.querySelector("[data-upload]")) send(role, event.dataTransfer.files[0]);
+  });
+})();

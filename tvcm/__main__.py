@@ -1,0 +1,3 @@
+from tvcm.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,192 @@
+"""The page round the panels, and the poll that keeps it in step with its workspace."""
+
+from dataclasses import replace
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
+
+from tvcm.dashboard import rail, rail_files, widgets
+from tvcm.dashboard.config import Config
+from tvcm.dashboard.form import Field
+from tvcm.dashboard.panels import PANELS
+from tvcm.dashboard.widgets import Component, button
+from tvcm.dashboard.workspace import PARTS, Workspace
+from tvcm.dashboard.workspaces import GONE, current
+from tvcm.report import remarks, style
+
+_BUSY_MS, _IDLE_MS = 300, 10_000
+_BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
+_THEME = {
+    "fontFamily": style.FONT,
+    "colors": {"blue": _BLUES},
+    "defaultRadius": "sm",
+    "headings": {"sizes": {"h1": {"fontSize": "20px"}, "h2": {"fontSize": "19px"}, "h3": {"fontSize": "15px"}}},
+}
+
+
+def _provided(children: Component) -> Component:
+    return dmc.MantineProvider(html.Div(children, id="shell"), theme=_THEME, forceColorScheme="light")
+
+
+def notice(text: str) -> Component:
+    return _provided(widgets.ended(text))
+
+
+def show_gone() -> None:
+    dash.set_props("shell", {"children": widgets.ended(GONE)})
+
+
+def layout(workspace: Workspace, config: Config) -> Component:
+    tabs = [dmc.TabsTab(name.capitalize(), value=name) for name in PANELS if name != "presentation"]
+    tools = [
+        button("Rename", "rename"),
+        button("Present", "present", "light"),
+        button("Delete my data", "delete", "subtle", color="red.9", display="none" if config.demo else None),
+    ]
+    header = [
+        dmc.Title("tvcm", order=1),
+        button("Settings", "fold"),
+        dmc.TabsList(tabs, **{"aria-label": "Results"}),
+        html.Div(tools, className="tools"),
+        button("Leave the presentation", "leave"),
+    ]
+    tab = workspace.view.get("tab", "trajectories")
+    main = [
+        dmc.Alert(
+            id="failure", color="red", hide=True, withCloseButton=True, closeButtonLabel="Close", className="alert"
+        ),
+        html.Div(
+            widgets.alert("Stale: these results are from earlier data or settings. Press Fit to update them."),
+            id="stale",
+            hidden=True,
+        ),
+        html.Div(id="panel", role="tabpanel"),
+        widgets.job_bar("extra"),
+    ]
+    page = html.Div([html.Header(header), rail.layout(), html.Main(main)], id="page")
+    return _provided(
+        [
+            dmc.Tabs(page, id="tabs", value=tab),
+            dmc.Modal(
+                id="rename-dialog", title="Names in figures and reports", closeButtonProps={"aria-label": "Close"}
+            ),
+            rail_files.delete_dialog(),
+            dcc.Interval(id="tick", interval=_BUSY_MS),
+            dcc.Store(id="wake"),
+            *(dcc.Store(id={"version": part}, data=workspace.versions[part]) for part in PARTS),
+        ]
+    )
+
+
+def _rename_fields(workspace: Workspace) -> list[Component]:
+    shown = workspace.shown
+    display, model = shown.display, shown.results.model
+    fields = [
+        (Field("response", "text", "Response", "What was measured.", model.data.response), display.response_label),
+        (Field("event", "text", "Event", "Such as death or graft failure.", "event"), display.event_label),
+    ]
+    labels = dict(display.term_labels)
+    fields += [(Field(t.name, "text", t.name, "", t.name), labels.get(t.name, "")) for t in model.terms]
+    inputs = [widgets.control(field, {"label": k}, value) for k, (field, value) in enumerate(fields)]
+    return [html.Div([*inputs, button("Apply", "rename-apply", "filled")], className="fields")]
+
+
+def _status(workspace: Workspace) -> Component:
+    """Who is in the results, above every tab."""
+    shown = workspace.shown
+    name, account = shown.data.sources["visits"].name, shown.results.model.account
+    line = widgets.note(
+        [html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {remarks.bandwidth_sentence(shown.results)}"]
+    )  # type: ignore[arg-type]
+    return html.Div([line, *(widgets.alert(text) for text in shown.warnings)], id="status")
+
+
+def register(app: dash.Dash) -> None:
+    @app.callback(
+        Output({"version": ALL}, "data"),
+        Output("tick", "interval"),
+        Output({"job": ALL, "part": "box"}, "hidden"),
+        Output({"job": ALL, "part": "bar"}, "value"),
+        Output({"job": ALL, "part": "stage"}, "children"),
+        Input("tick", "n_intervals"),
+        Input("wake", "data"),
+        State({"version": ALL}, "data"),
+    )
+    def poll(_: int, __: float, drawn: list[int]) -> tuple[Any, ...]:
+        workspace = current(touch=False)
+        busy = bool(workspace.active())  # before the versions, so that a job's last change is never missed
+        now = [workspace.versions[part] for part in PARTS]
+        jobs = [next(iter(workspace.active(box["id"]["job"])), None) for box in dash.ctx.outputs_list[2]]
+        return (
+            [dash.no_update if new == old else new for new, old in zip(now, drawn, strict=True)],
+            _BUSY_MS if busy else _IDLE_MS,
+            [job is None for job in jobs],
+            [100 * job.fraction if job else 0 for job in jobs],
+            [job.stage if job else "" for job in jobs],
+        )
+
+    @app.callback(
+        Output("panel", "children"),
+        Input("tabs", "value"),
+        Input({"version": "result"}, "data"),
+        Input({"version": "display"}, "data"),
+    )
+    def draw_panel(tab: str, *_: int) -> list[Component]:
+        workspace = current()
+        workspace.view["tab"] = tab
+        version = workspace.versions["result"]
+        # The key makes React start afresh, so that no control keeps a value from an earlier fit.
+        key = f"{tab} {version} {workspace.versions['display']}"
+        content = html.Div([dcc.Store(id="drawn-for", data=version), *PANELS[tab].layout(workspace)], key=key)
+        return [_status(workspace), content]
+
+    @app.callback(Input({"cancel": ALL}, "n_clicks"), Input({"retry": ALL}, "n_clicks"), prevent_initial_call=True)
+    def cancel_or_retry(*_: list[int]) -> None:
+        pressed, workspace = widgets.clicked(), current()
+        if "cancel" in pressed:
+            workspace.cancel(pressed["cancel"])
+            workspace.changed(pressed["cancel"])  # each kind of job has a part of the page by the same name
+        else:
+            workspace.shown.extras.pop(pressed["retry"], None)
+            workspace.changed("extra")
+        widgets.wake()
+
+    @app.callback(
+        Output("rename-dialog", "children"),
+        Output("rename-dialog", "opened"),
+        Input("rename", "n_clicks"),
+        prevent_initial_call=True,
+    )
+    def open_rename(_: int) -> tuple[list[Component], bool]:
+        return _rename_fields(current()), True
+
+    @app.callback(
+        Input("rename-apply", "n_clicks"),
+        State({"label": ALL}, "value"),
+        State("drawn-for", "data"),
+        prevent_initial_call=True,
+    )
+    def rename(_: int, labels: list[str], drawn_for: int) -> None:
+        widgets.clicked()
+        shown = widgets.shown_for(drawn_for)
+        terms = tuple(zip((term.name for term in shown.results.model.terms), labels[2:], strict=True))
+        shown.display = replace(shown.display, response_label=labels[0], event_label=labels[1], term_labels=terms)
+        current().changed("display")
+        dash.set_props("rename-dialog", {"opened": False})
+        widgets.wake()
+
+    app.clientside_callback(
+        ClientsideFunction("tvcm", "present"),
+        Output("tabs", "value"),
+        Input("present", "n_clicks"),
+        Input("leave", "n_clicks"),
+        prevent_initial_call=True,
+    )
+    app.clientside_callback(
+        ClientsideFunction("tvcm", "frame"),
+        Output("page", "className"),
+        Input("tabs", "value"),
+        Input("fold", "n_clicks"),
+    )

@@ -1,0 +1,1 @@
+"""Figures, sentences and exports, as pure functions of results."""

@@ -1,0 +1,70 @@
+"""The user's own words for the response, the terms, the event and the unit of time."""
+
+import math
+from dataclasses import dataclass
+
+from tvcm.request import Display
+from tvcm.results import Model
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method"}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To a few significant digits, never in powers of ten at everyday sizes."""
+    if not math.isfinite(value) or not value or not 1e-4 <= abs(value) < 1e12:
+        return f"{value + 0.0:.{digits}g}".replace("-", "−", value < 0)
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def symbol(place: int) -> str:
+    return f"β{place + 1}".translate(_SUBSCRIPTS)
+
+
+@dataclass(frozen=True)
+class Names:
+    response: str  # as measured
+    modelled: str  # after scale and transform
+    event: str  # fits "whose ... came at"
+    the_event: str  # fits "before ..."
+    unit: str
+    terms: dict[str, str]
+
+    @classmethod
+    def of(cls, model: Model, display: Display) -> "Names":
+        data, labels = model.data, dict(display.term_labels)
+        response = display.response_label or data.response
+        scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:g}"
+        forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
+        return cls(
+            response=response,
+            modelled=forms[data.transform].format(scaled),
+            event=display.event_label or "event",
+            the_event=display.event_label or "the event",
+            unit=model.time_unit or "",
+            terms={term.name: labels.get(term.name, term.name) for term in model.terms},
+        )
+
+    def curve(self, name: str) -> str:
+        """A term's label with its symbol beside it; a profile's name as it is."""
+        return f"{self.terms[name]} · {symbol(list(self.terms).index(name))}" if name in self.terms else name
+
+    def time(self, value: float, digits: int = 4) -> str:
+        text = number(value, digits)
+        return f"{text} {self.unit.removesuffix('s') if text == '1' else self.unit}".strip()
+
+    def axis(self, before_event: bool = False) -> str:
+        words = f"Time before {self.the_event}" if before_event else "Time since entry"
+        return f"{words} ({self.unit})" if self.unit else words
+
+    def group(self, event_time: float) -> str:
+        return f"{self.event[0].upper()}{self.event[1:]} at {'' if self.unit else 'T = '}{self.time(event_time)}"
