@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 Path = str | os.PathLike[str]
-Data = pd.DataFrame | Path
+Data: TypeAlias = pd.DataFrame | Path
 Values = Mapping[str, float | str]
 Profiles = Values | Sequence[Values] | Mapping[str, Values] | None
 
@@ -84,7 +84,7 @@ def _run(
 ) -> "Fit":
     """`sources` follows `request.TABLES`."""
     visits, subject_table, change_table = sources
-    tables = load_tables(visits, subject_table, change_table, asked.data, part(progress, 0, 0.15))  # type: ignore[arg-type]
+    tables = load_tables(visits, subject_table, change_table, asked.data, part(progress, 0, 0.15))
     sums = {
         name: checksums.of(source) for name, source in zip(request.TABLES, sources, strict=True) if source is not None
     }

@@ -38,7 +38,7 @@ def whole_number(value: Any, option: str, least: int) -> int:
 def choice(value: object, option: str, allowed: tuple[Choice, ...]) -> Choice:
     if not isinstance(value, str) or value not in allowed:
         raise _refuse(value, option, "one of " + ", ".join(f'"{name}"' for name in allowed))
-    return allowed[allowed.index(value)]  # type: ignore[arg-type]
+    return allowed[allowed.index(value)]
 
 
 def confidence_level(value: object) -> float:

@@ -89,7 +89,7 @@ def _run(options: dict[str, Any]) -> None:
     )
     if by_profile := "profile" in options:
         options["profiles"] = [dict(map(_pair, profile)) for profile in options.pop("profile")]
-    saved, saved_sums = request.load(files.read(spec, request.LARGEST_FILE)) if spec else (None, None)
+    saved, saved_sums = request.load(files.read(spec, request.LARGEST_FILE)) if spec else (None, {})
     if "grid" in options or "gamma" in options:  # a saved bandwidth would silence them
         options.setdefault("bandwidth", None)
     asked = Request.of({**(saved.options() if saved else {}), **options})

@@ -25,7 +25,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
     server.register_blueprint(routes, url_prefix=config.prefix)
     app = dash.Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]
         title="tvcm",
         update_title=None,
         url_base_pathname=config.prefix,

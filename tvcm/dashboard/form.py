@@ -31,7 +31,6 @@ class Field:
     choices: tuple[tuple[str, str], ...] = ()
 
 
-# fmt: off
 ROLES = (
     Field("id", "column", "Subject id", "Tells people apart."),
     Field("time", "column", "Visit time", "Time since entry, or the date. For stays, the first day."),
@@ -39,41 +38,139 @@ ROLES = (
     Field("status", "column", "Status", "Says who had the event.", "None: no event time means censored"),
     Field("event", "several", "Status that means the event", "Everyone else is censored and left out.", "Choose"),
     Field("recorded_unit", "choice", "Times are recorded in", "For times that are numbers.", "Not stated", _UNITS),
-    Field("time_unit", "choice", "Show times in", "The unit of axes and bandwidths.", "As recorded; days for dates", _UNITS),
-    Field("keep", "tags", "Keep only rows where", "Rules such as test=Weight or age>=65. Press Enter after each.", "Every row"),
+    Field(
+        "time_unit",
+        "choice",
+        "Show times in",
+        "The unit of axes and bandwidths.",
+        "As recorded; days for dates",
+        _UNITS,
+    ),
+    Field(
+        "keep",
+        "tags",
+        "Keep only rows where",
+        "Rules such as test=Weight or age>=65. Press Enter after each.",
+        "Every row",
+    ),
 )
 SHAPES = (
     Field("entry", "column", "Entry date", "Time is counted from here.", "None: time 0, or the first dated visit"),
-    Field("stay_end", "column", "Last day of a stay", "Spreads each stay's total over its days. Other days are zero.", "None: rows are visits"),
-    Field("sample_days", "number", "Share of days to keep", "For stays. 0.05 fits a random 5% of days, faster.", "Every day"),
+    Field(
+        "stay_end",
+        "column",
+        "Last day of a stay",
+        "Spreads each stay's total over its days. Other days are zero.",
+        "None: rows are visits",
+    ),
+    Field(
+        "sample_days",
+        "number",
+        "Share of days to keep",
+        "For stays. 0.05 fits a random 5% of days, faster.",
+        "Every day",
+    ),
     Field("sample_seed", "number", "Seed of that sample", "The same seed keeps the same days.", "0"),
-    Field("change_time", "column", "Time of a change", "In the table of changes. A value holds until the next.", "None"),
-    Field("interval_start", "column", "Start of an interval", "For an event table in start-stop form.", "None, or detected"),
-    Field("date_order", "choice", "Order of dates", "Needed only if 03/04 could be March or April.", "From the data", (("dmy", "Day first"), ("mdy", "Month first"))),
-    Field("decimal", "choice", "Decimal mark", "Needed only if 1,234 could be read both ways.", "From the data", ((".", "Point: 1.5"), (",", "Comma: 1,5"))),
-    Field("missing", "tags", "Codes for a missing value", "Such as -99, or bili=-99 for one column. NA and . are known.", "None more"),
+    Field(
+        "change_time", "column", "Time of a change", "In the table of changes. A value holds until the next.", "None"
+    ),
+    Field(
+        "interval_start",
+        "column",
+        "Start of an interval",
+        "For an event table in start-stop form.",
+        "None, or detected",
+    ),
+    Field(
+        "date_order",
+        "choice",
+        "Order of dates",
+        "Needed only if 03/04 could be March or April.",
+        "From the data",
+        (("dmy", "Day first"), ("mdy", "Month first")),
+    ),
+    Field(
+        "decimal",
+        "choice",
+        "Decimal mark",
+        "Needed only if 1,234 could be read both ways.",
+        "From the data",
+        ((".", "Point: 1.5"), (",", "Comma: 1,5")),
+    ),
+    Field(
+        "missing",
+        "tags",
+        "Codes for a missing value",
+        "Such as -99, or bili=-99 for one column. NA and . are known.",
+        "None more",
+    ),
     Field("match_case", "switch", "Letter case matters", "Keeps the categories Aa and AA apart."),
 )
 MODEL = (
     Field("response", "column", "Response", "The measurement to follow over time."),
-    Field("transform", "choice", "Transform", "A log suits skewed values. Use log(y + 1) if there are zeros.", "None", (("log", "log(y)"), ("log1p", "log(y + 1)"), ("sqrt", "Square root"))),
-    Field("response_scale", "number", "Divide the response by", "Before the transform: 1000 gives log(y/1000 + 1).", "1"),
-    Field("covariates", "several", "Covariates", "Each gets an effect that changes with both times.", "None: the mean alone"),
+    Field(
+        "transform",
+        "choice",
+        "Transform",
+        "A log suits skewed values. Use log(y + 1) if there are zeros.",
+        "None",
+        (("log", "log(y)"), ("log1p", "log(y + 1)"), ("sqrt", "Square root")),
+    ),
+    Field(
+        "response_scale", "number", "Divide the response by", "Before the transform: 1000 gives log(y/1000 + 1).", "1"
+    ),
+    Field(
+        "covariates",
+        "several",
+        "Covariates",
+        "Each gets an effect that changes with both times.",
+        "None: the mean alone",
+    ),
     Field("interactions", "several", "Interactions", "Lets one covariate's effect depend on another.", "None"),
     Field("categorical", "several", "Numbers that are categories", "Such as a stage coded 1 to 4.", "None"),
-    Field("reference", "several", "Reference levels", "The level that a category's others are compared with.", "The first in sorted order"),
+    Field(
+        "reference",
+        "several",
+        "Reference levels",
+        "The level that a category's others are compared with.",
+        "The first in sorted order",
+    ),
 )
 SMOOTHING = (
-    Field("method", "choice", "Method", "The corrected method removes most of the bias near the event, so its intervals hold more often.", "", METHOD_CHOICES),
-    Field("grid", "text", "Bandwidth grid", "The window widths to try: a list such as 100, 200, 400, or a range such as 100 to 1000.", "From the data"),
+    Field(
+        "method",
+        "choice",
+        "Method",
+        "The corrected method removes most of the bias near the event, so its intervals hold more often.",
+        "",
+        METHOD_CHOICES,
+    ),
+    Field(
+        "grid",
+        "text",
+        "Bandwidth grid",
+        "The window widths to try: a list such as 100, 200, 400, or a range such as 100 to 1000.",
+        "From the data",
+    ),
     Field("folds", "number", "Folds", "Subjects are split this many ways to score each bandwidth.", "5"),
-    Field("gamma", "number", "Undersmoothing exponent γ", "The paper's method shrinks the chosen bandwidth by n^(−γ), for less bias and more noise.", "0.05"),
+    Field(
+        "gamma",
+        "number",
+        "Undersmoothing exponent γ",
+        "The paper's method shrinks the chosen bandwidth by n^(−γ), for less bias and more noise.",
+        "0.05",
+    ),
     Field("level", "number", "Confidence level", "Of intervals and bands. It applies at once.", "0.95"),
-    Field("bandwidth", "number", "Fixed bandwidth", "Used as given, in the unit shown. It turns off the grid, the folds and γ.", "None: search the grid"),
+    Field(
+        "bandwidth",
+        "number",
+        "Fixed bandwidth",
+        "Used as given, in the unit shown. It turns off the grid, the folds and γ.",
+        "None: search the grid",
+    ),
     Field("seed", "number", "Seed of the folds", "The same seed gives the same split.", "0"),
     Field("exact", "switch", "Exact sums only", "Forbids the binned shortcut in large searches. Slower."),
 )
-# fmt: on
 STEPS = {"data": ROLES + SHAPES, "model": MODEL, "smoothing": SMOOTHING}
 FIELDS = {field.name: field for step in STEPS.values() for field in step}
 

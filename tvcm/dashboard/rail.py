@@ -121,7 +121,7 @@ def _message(workspace: Workspace) -> Component:
     field = FIELDS.get(error.option or "")
     answerable = workspace.pending or (field and (field.kind in ("column", "choice") or field.name == "event"))
     answers = error.choices if answerable and (workspace.pending or len(error.choices) <= _MOST_ANSWERS) else ()
-    parts = [html.P(error.text)]
+    parts: list[Component] = [html.P(error.text)]
     if answers:
         labels = [value if words == value else f"{value}: {words}" for value, words in answers]
         parts.append(html.Div([button(label, {"answer": k}) for k, label in enumerate(labels)], className="answers"))
@@ -133,12 +133,17 @@ def _message(workspace: Workspace) -> Component:
 def register(app: dash.Dash) -> None:
     rail_files.register(app)
 
-    @app.callback(Output({"step": ALL}, "children"), Input({"version": "rail"}, "data"))
-    def draw_steps(_: int) -> list[Component]:
+    # Dash skips a first call whose only input the poll left unchanged, so these also listen to something constant.
+    on_load = Input("rail", "id")
+
+    @app.callback(Output({"step": ALL}, "children"), Input({"version": "rail"}, "data"), on_load)
+    def draw_steps(*_: Any) -> list[Component]:
         return _steps(current())
 
-    @app.callback(Output("message", "children"), Output("steps", "value"), Input({"version": "message"}, "data"))
-    def draw_message(_: int) -> tuple[Component, Any]:
+    @app.callback(
+        Output("message", "children"), Output("steps", "value"), Input({"version": "message"}, "data"), on_load
+    )
+    def draw_message(*_: Any) -> tuple[Component, Any]:
         workspace = current()
         field = FIELDS.get((workspace.message and workspace.message.option) or "")
         return _message(workspace), next((step for step, own in form.STEPS.items() if field in own), dash.no_update)

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from urllib.parse import unquote
 
 import pandas as pd
-from flask import Blueprint, Response, abort, request
+from flask import Blueprint, Response, request
+from werkzeug.exceptions import NotFound
 
 from tvcm import limits
 from tvcm import request as settings_file
@@ -45,7 +46,7 @@ def upload(role: str) -> Response:
         actions.load_settings(workspace, request.stream.read(settings_file.LARGEST_FILE + 1))
         return plain("Accepted.", 202)
     if role not in SHEET_OPTIONS:
-        abort(404)
+        raise NotFound
     if role != "visits" and workspace.data.example:
         raise TvcmError("Upload your visits first, then the other tables.")
     if size > limits.FILE_BYTES:
@@ -104,4 +105,4 @@ def _content(workspace: Workspace, file: str) -> str:
             require(extra)
             if (table := make(shown)) is not None:
                 return to_csv(table)
-    abort(404)
+    raise NotFound

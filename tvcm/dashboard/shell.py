@@ -43,7 +43,7 @@ def layout(workspace: Workspace, config: Config) -> Component:
     tools = [
         button("Rename", "rename"),
         button("Present", "present", "light"),
-        button("Delete my data", "delete", "subtle", color="red.9", display="none" if config.demo else None),
+        button("Delete my data", "delete", "subtle", c="red.9", display="none" if config.demo else None),
     ]
     header = [
         dmc.Title("tvcm", order=1),
@@ -99,7 +99,7 @@ def _status(workspace: Workspace) -> Component:
     name, account = shown.data.sources["visits"].name, shown.results.model.account
     line = widgets.note(
         [html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {remarks.bandwidth_sentence(shown.results)}"]
-    )  # type: ignore[arg-type]
+    )
     return html.Div([line, *(widgets.alert(text) for text in shown.warnings)], id="status")
 
 

@@ -59,7 +59,7 @@ class Data:
                 continue
             try:
                 options = {"name": source.name, "sheet": source.sheet, "encoding": self.encoding}
-                table = read_table(source.path, **options, progress=part(progress, 0, 0.9))  # type: ignore[arg-type]
+                table = read_table(source.path, **options, progress=part(progress, 0, 0.9))
             except TvcmError as error:
                 option = SHEET_OPTIONS[role] if error.option == "sheet" else error.option
                 raise TvcmError(error.text, option, error.choices) from None

@@ -47,7 +47,7 @@ def heading(question: str, *below: str) -> Component:
     return html.Div([dmc.Title(question, order=2), *(note(text) for text in below)], className="heading")
 
 
-def note(text: str, **more: Any) -> Component:
+def note(text: Any, **more: Any) -> Component:
     return html.P(text, className="note", **more)
 
 
@@ -66,7 +66,7 @@ def sized(figure: Figure) -> dict[str, str]:
 
 
 def chart(id: Any, figure: Figure | None = None) -> Component:
-    config = graph_config(toImageButtonOptions={"filename": "tvcm", "scale": 3})
+    config: Any = graph_config(toImageButtonOptions={"filename": "tvcm", "scale": 3})
     return dcc.Graph(id=id, figure=figure or BLANK, style=sized(figure or BLANK), config=config, responsive=True)
 
 
@@ -76,11 +76,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], **more: Any) -> 
     return dmc.Table([head, dmc.TableTbody(cells)], tabularNums=True, verticalSpacing=4, **more)
 
 
-def options(pairs: Iterable[Sequence[str]]) -> list[dict[str, str]]:
-    return [{"value": value, "label": label} for value, label in dict(map(tuple, pairs)).items()]  # type: ignore[arg-type]
+def options(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
+    return [{"value": value, "label": label} for value, label in dict(pairs).items()]
 
 
-def control(field: Field, id: Any, value: Any, choices: Iterable[Sequence[str]] = ()) -> Component:
+def control(field: Field, id: Any, value: Any, choices: Iterable[tuple[str, str]] = ()) -> Component:
     """A labelled input with its help beneath the label."""
     common = {"id": id, "label": field.label, "description": field.help, "size": "xs"}
     data = options([*field.choices, *choices])

@@ -14,11 +14,14 @@ import numpy as np
 from tvcm import parallel
 from tvcm.progress import Progress, silent
 from tvcm.smoothing.compiled import Floats, Ints, compiled
-from tvcm.smoothing.kernel import POWERS, REACH, SERIAL_PRODUCT, is_independent, monomials, weight
+from tvcm.smoothing.kernel import REACH, is_independent, monomials, parent_monomial, weight
+from tvcm.smoothing.products import add_products, aligned
 from tvcm.smoothing.visits import Visits, first_at_least
 
 # Fewer effective subjects than this, and no figure draws the estimate.
 MIN_EFFECTIVE_SUBJECTS = 5
+
+_CHUNK = 160  # rows of a window at a time
 
 
 class Estimates(NamedTuple):
@@ -57,7 +60,10 @@ def estimate(
     first, last = np.searchsorted(visits.event_time, [ends.min(initial=np.inf) - reach, ends.max(initial=0) + reach])
     shape = (len(scaled), len(ends))
     out = Estimates(
-        *np.full((4, *shape), np.nan),
+        estimate=np.full(shape, np.nan),
+        variance=np.full(shape, np.nan),
+        effective=np.full(shape, np.nan),
+        weight=np.full(shape, np.nan),
         subjects=np.zeros(len(ends), np.int64),
         degree=np.full(len(ends), degree),
         influence=np.zeros((*shape, max(last - first, 0) if with_influence else 0)),
@@ -90,10 +96,8 @@ def _estimate(
 ) -> None:
     count, terms = combinations.shape
     size, y = terms * basis, visits.y
-    chunk = min(max(SERIAL_PRODUCT // size**2 // 32 * 32, 32), 256)
-    design, weighted, offsets = np.zeros((size, chunk)), np.zeros((size, chunk)), np.zeros((3, chunk))
-    rows, gram, part = np.zeros(chunk, np.int64), np.empty((size, size)), np.empty((size, size))
-    row_weights, sums = np.empty((count, chunk)), np.empty((6, count))
+    design, offsets, row_weights = aligned(size, _CHUNK), aligned(2, _CHUNK), aligned(1, _CHUNK)[0]
+    rows, gram, sums = np.zeros(_CHUNK, np.int64), np.empty((size, size)), np.empty((6, count))
     runs = np.empty((len(visits.event_time), 3), np.int64)
     for point in range(start, stop):
         t, s = points[0, point], points[1, point]
@@ -103,21 +107,25 @@ def _estimate(
         gram[:] = 0.0
         run, row = 0, runs[0, 1]
         while run < inside:
-            run, row, _ = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design, weighted)
-            gram += np.dot(weighted, design.T, part)
+            run, row, _ = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design)
+            add_products(design, design, _CHUNK, gram, True)
         solved, estimable, out.degree[point], full_rank = _solve(gram, combinations)
 
         sums[:] = 0.0  # estimate, this subject's influence and a_i, then Σ influence², Σ a_i, Σ a_i²
         run, row, closing = 0, runs[0, 1], 0
         while run < inside:
-            run, row, filled = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design, weighted)
-            np.dot(solved, weighted, row_weights)
+            run, row, filled = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, design)
             opening = closing
             for c in range(count):
+                row_weights[:] = 0.0
+                for column in range(size):
+                    factor = solved[c, column]
+                    for k in range(_CHUNK):
+                        row_weights[k] += factor * design[column, k]
                 total, influence, a, variance, a_sum, a_squares = sums[:, c]
                 closing = opening
                 for k in range(filled):
-                    at, share = np.uint64(rows[k]), row_weights[c, k]
+                    at, share = np.uint64(rows[k]), row_weights[k] * design[0, k]
                     total += share * y[at]
                     influence += share * residuals[at]
                     a += share * share
@@ -163,9 +171,8 @@ def _fill(
     rows: Ints,
     offsets: Floats,
     design: Floats,
-    weighted: Floats,
 ) -> tuple[int, int, int]:
-    """The next chunk of the window's design, plain and times the kernel. Returns where to go on, and its rows."""
+    """The next chunk of the window's design, times the root of the kernel. Returns where to go on, and its rows."""
     time, ends, x = visits.time, visits.event_time, visits.x
     terms, chunk, inverse, filled = len(x) + 1, len(rows), 1 / bandwidth, 0
     while run < len(runs) and filled < chunk:
@@ -178,20 +185,15 @@ def _fill(
             row = runs[min(run, len(runs) - 1), 1]
     for k in range(chunk):
         u, v = offsets[0, k] * inverse, offsets[1, k] * inverse
-        offsets[2, k] = weight(u * u + v * v) if k < filled else 0.0
-        design[0, k] = 1.0
+        design[0, k] = math.sqrt(weight(u * u + v * v)) if k < filled else 0.0
     for a in range(1, terms):
-        for k in range(filled):
-            design[a, k] = x[a - 1, np.uint64(rows[k])]
+        for k in range(chunk):
+            design[a, k] = design[0, k] * x[a - 1, np.uint64(rows[k])]
     for column in range(terms, len(design)):
-        m = column // terms
-        axis = 0 if POWERS[m, 0] else 1
-        parent = np.uint64(column - (POWERS[m, 0] + POWERS[m, 1] + axis) * terms)
+        axis, monomial = parent_monomial(column // terms)
+        parent = np.uint64(monomial * terms + column % terms)
         for k in range(chunk):
             design[column, k] = design[parent, k] * offsets[axis, k] * inverse
-    for column in range(len(design)):
-        for k in range(chunk):
-            weighted[column, k] = design[column, k] * offsets[2, k]
     return run, row, filled
 
 

@@ -46,7 +46,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _figure(title: str, figure: Figure, *captions: str | None) -> str:
     drawn = {"data": figure["data"], "layout": {**figure["layout"], "width": _WIDTH}, "config": graph_config()}
-    holder = f"<div data-figure='{escape(json.dumps(drawn, separators=(',', ':')), quote=False).replace(chr(39), '&#39;')}'></div>"
+    encoded = escape(json.dumps(drawn, separators=(",", ":")), quote=False).replace("'", "&#39;")
+    holder = f"<div data-figure='{encoded}'></div>"
     return f"<figure>{_tag('h2', title)}{holder}{_tag('figcaption', ' '.join(filter(None, captions)))}</figure>"
 
 

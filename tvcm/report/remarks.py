@@ -57,8 +57,8 @@ def tests_caveat(results: Results) -> str:
     corrected = results.with_method("corrected")
     bandwidth = Names.of(results.model, Display()).time(corrected.estimator.bandwidth, 3)
     return (
-        f"Tests come from the corrected method (bandwidth {bandwidth}), whichever is drawn, because they need estimates "
-        "with little bias. Each allows for looking at all times at once, but not for the other tests."
+        f"Tests come from the corrected method (bandwidth {bandwidth}), whichever is drawn, because they need "
+        "estimates with little bias. Each allows for looking at all times at once, but not for the other tests."
     )
 
 
@@ -68,8 +68,8 @@ def study_sentence(tally: Tally) -> str:
     how = {"pilot": "chosen on pilot data", "each": "the mean of those chosen in each"}[study.search]
     how += f", γ = {smoothing.gamma:g}" if smoothing.method == "paper" else ""
     text = (
-        f"{METHOD_NAMES[smoothing.method]}, n = {study.n:,}, {tally.done:,} of {counted(study.replications, 'replication')}"
-        f", h = {number(tally.mean_bandwidth)} ({'fixed' if smoothing.bandwidth else how})."
+        f"{METHOD_NAMES[smoothing.method]}, n = {study.n:,}, {tally.done:,} of "
+        f"{counted(study.replications, 'replication')}, h = {number(tally.mean_bandwidth)} ({'fixed' if smoothing.bandwidth else how})."
     )
     if len(shown):
         text += f" Mean coverage of {percent(study.level)} intervals: {shown['coverage'].mean():.1%}."
@@ -93,8 +93,8 @@ def terms_key(model: Model, names: Names) -> str:
         return f"β₁(t, T−t) is the mean of {names.modelled}."
     base = ", ".join(f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates)
     return (
-        f"β₁(t, T−t) is the mean of {names.modelled} where {base}. Each other term is the difference for one unit more, "
-        "or against the reference level, with the other covariates held fixed."
+        f"β₁(t, T−t) is the mean of {names.modelled} where {base}. Each other term is the difference for one unit "
+        "more, or against the reference level, with the other covariates held fixed."
     )
 
 
@@ -163,10 +163,7 @@ def gaps(table: pd.DataFrame, names: Names) -> list[str]:
         f"{reason} ({', '.join(names.terms.get(term, term) for term in terms.unique())})"
         for reason, terms in hidden.groupby("reason")["term"]
     ]
-    return [
-        f"Nothing is drawn where an estimate rests on fewer than {MIN_EFFECTIVE_SUBJECTS} people in effect. Here: "
-        f"{'; '.join(parts)}."
-    ]
+    return [f"Blank where the data cannot support an estimate: {'; '.join(parts)}."]
 
 
 def doubt(coverage: pd.DataFrame, level: float, names: Names) -> str | None:
@@ -178,8 +175,8 @@ def doubt(coverage: pd.DataFrame, level: float, names: Names) -> str | None:
     if overall < 0.1 and at_event < 0.25:
         return None
     return (
-        f"These {percent(level)} intervals may hold less than {percent(floor)} of the time at {overall:.0%} of points, "
-        f"and at {at_event:.0%} of those just before {names.the_event}."
+        f"These {percent(level)} intervals look unreliable: coverage is estimated below {percent(floor)} at "
+        f"{overall:.0%} of points, and at {at_event:.0%} of those just before {names.the_event}."
     )
 
 
@@ -201,8 +198,9 @@ def methods_paragraph(results: Results, names: Names, level: float) -> str:
         folds = "leave-one-subject-out" if smoothing.folds >= len(model.event_times) else f"{smoothing.folds}-fold"
         fit = ("constant", "linear")[model.smoother.residual_degree(smoothing)]
         text.append(
-            f"Subject-level {folds} cross-validation of the local {fit} fit, over {counted(len(search.grid), 'bandwidth')}"
-            f" from {number(search.grid[0])} to {number(search.grid[-1])}, chose {names.time(search.best, 3)}."
+            f"Subject-level {folds} cross-validation of the local {fit} fit, over "
+            f"{counted(len(search.grid), 'bandwidth')} from {number(search.grid[0])} to {number(search.grid[-1])}, "
+            f"chose {names.time(search.best, 3)}."
         )
         if smoothing.method == "paper" and smoothing.gamma:
             n = model.smoother.population

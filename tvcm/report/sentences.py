@@ -25,7 +25,8 @@ _CLAIMS = {
 
 
 def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}" if p_value < 0.1 else f"p = {p_value:.2f}"
+    text = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def subject(term: str, names: Names) -> str:
@@ -33,7 +34,8 @@ def subject(term: str, names: Names) -> str:
         return f"the effect of {names.terms[term]}"
     if len(names.terms) == 1:
         return f"mean {names.modelled}"
-    return f"the baseline level of {names.modelled}" if names.terms[term] == term else names.terms[term]
+    label = names.terms[term]
+    return f"the reference level of {names.modelled}" if label == term else f"mean {names.modelled} ({label})"
 
 
 def place(t: float, s: float, names: Names, digits: int = 2) -> str:
@@ -60,22 +62,24 @@ def finding(row: Any, names: Names, level: float) -> str:
 def difference(row: Any, what: str, first: str, second: str, level: float, as_ratio: bool = False) -> str:
     """One row of a contrast. `as_ratio` undoes a log, which turns a difference of means into a ratio."""
     if not row.supported:
-        return f"There are too few subjects to compare {what} {first} and {second}."
+        return f"There are too few subjects to compare the {what} {first} and {second}."
     shown = [number(math.exp(min(value, 700)) if as_ratio else value) for value in (row.estimate, row.lower, row.upper)]
     interval = f"{percent(level)} interval {shown[1]} to {shown[2]}"
     if row.lower <= 0 <= row.upper:
         size = f"ratio {shown[0]}" if as_ratio else f"difference {shown[0]}"
-        return f"The data do not settle whether {what} is higher or lower {first} than {second} ({size}, {interval})."
+        return (
+            f"The data do not settle whether the {what} is higher or lower {first} than {second} ({size}, {interval})."
+        )
     if as_ratio:
-        return f"On average, {what} is {shown[0]} times as high {first} as {second} ({interval})."
+        return f"The {what} is {shown[0]} times as high {first} as {second} ({interval})."
     side = "higher" if row.estimate > 0 else "lower"
-    return f"On average, {what} is {side} {first} than {second} (difference {shown[0]}, {interval})."
+    return f"The {what} is {side} {first} than {second} (difference {shown[0]}, {interval})."
 
 
 def measured(results: Results, names: Names) -> tuple[str, bool]:
     """What a contrast of profiles compares, and whether as a ratio."""
     as_ratio = results.model.data.transform == "log"
-    return (f"{names.response} (geometric mean)" if as_ratio else names.modelled), as_ratio
+    return (f"geometric mean of {names.response}" if as_ratio else f"mean of {names.modelled}"), as_ratio
 
 
 def profile_caption(results: Results, curves: Curves, end: float, names: Names, level: float) -> str:

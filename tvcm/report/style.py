@@ -19,7 +19,7 @@ EFFECT_SCALE = [[0, "#542788"], [0.25, "#b2abd2"], [0.5, "#f4f4f4"], [0.75, "#fd
 COVERAGE_SCALE = [[0, "#b2182b"], [0.25, "#ef8a62"], [0.5, "#f4f4f4"], [0.75, "#67a9cf"], [1, "#2166ac"]]
 AMOUNT_SCALE = "Cividis"
 
-FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
+FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 
 
 def graph_config(**more: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 from tvcm.report import style
 from tvcm.report.names import METHOD_NAMES, Names, percent
 from tvcm.report.style import Figure, Panels
+from tvcm.settings import Method
 
 _LIMITS = ["estimate", "lower", "upper", "band_lower", "band_upper"]
 
@@ -28,7 +29,7 @@ class SliceView:
     panel_height: int | None = None
 
 
-def slices_figure(tables: Mapping[str, pd.DataFrame], names: Names, view: SliceView) -> Figure:
+def slices_figure(tables: Mapping[Method, pd.DataFrame], names: Names, view: SliceView) -> Figure:
     """`tables` holds the slices of one method or both, the main one first."""
     main = next(iter(tables.values()))
     curves, ends = list(main["term"].unique()), sorted(main["event_time"].unique())

@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 
 # Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
 def _move_cache_to_temporary_folder() -> None:

@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from tvcm.smoothing.compiled import Floats, Ints, compiled, inlined
-from tvcm.smoothing.kernel import REACH, SERIAL_PRODUCT, monomials, products, weight
+from tvcm.smoothing.kernel import REACH, monomials, parent_monomial, products, weight
+from tvcm.smoothing.products import add_products, aligned
 from tvcm.smoothing.visits import Visits, coordinates
 from tvcm.smoothing.window import Window
 
 _GROUP = 32  # nearby points that share one search for neighbours
+_CHUNK = 224  # neighbours at a time; not a power of two, so that rows do not collide in the cache
+
+Scratch = tuple[Floats, Floats]
 
 
 def direct_seconds(window: Window, terms: int) -> float:
@@ -91,9 +95,8 @@ def _table(visits: Visits, rows: Ints, fold: Ints) -> Floats:
 @compiled
 def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwidth: float, out: Floats) -> None:
     count, moments, width = out.shape
-    chunk = min(max(SERIAL_PRODUCT // (_GROUP * moments * width) // 32 * 32, 32), 256)
-    near = np.empty((len(sources), chunk))
-    scratch = np.empty(width * chunk), np.empty(_GROUP * moments * chunk), np.empty(_GROUP * moments * width)
+    near = aligned(len(sources), _CHUNK)
+    scratch = aligned(width, _CHUNK), aligned(moments * (2 if moments == 6 else 4), _CHUNK)
     radius = REACH * bandwidth * (1 + 1e-9)
     first = 0
     while first < count:
@@ -110,13 +113,13 @@ def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwi
             row = starts[strip * cells[4] + _cell(edge, s_from - reach, cells)[1]]
             stop = starts[strip * cells[4] + _cell(edge, s_to + reach, cells)[1] + 1]
             while row < stop:
-                taken = min(stop - row, chunk - filled)
+                taken = min(stop - row, _CHUNK - filled)
                 for column in range(len(near)):
                     for k in range(taken):
                         near[column, np.uint64(filled + k)] = sources[column, np.uint64(row + k)]
                 row += taken
                 filled += taken
-                if filled == chunk:
+                if filled == _CHUNK:
                     _add_chunk(near, filled, at, first, last, bandwidth, scratch, out)
                     filled = 0
         if filled:
@@ -126,50 +129,33 @@ def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwi
 
 @compiled
 def _add_chunk(
-    near: Floats,
-    size: int,
-    at: Floats,
-    first: int,
-    last: int,
-    bandwidth: float,
-    scratch: tuple[Floats, Floats, Floats],
-    out: Floats,
+    near: Floats, size: int, at: Floats, first: int, last: int, bandwidth: float, scratch: Scratch, out: Floats
 ) -> None:
     """out[first:last] += weights @ products', with one row of weights per point and monomial."""
-    _, moments, width = out.shape
+    values, weights = scratch
+    moments, inverse = out.shape[1], 1 / bandwidth
     padded = (size + 31) // 32 * 32  # whole vectors, so that no loop has a scalar tail
     for column in range(len(near)):
         for k in range(size, padded):
             near[column, k] = 0.0
-    lines = (last - first) * moments
-    values = scratch[0][: width * padded].reshape(width, padded)
-    weights = scratch[1][: lines * padded].reshape(lines, padded)
-    sums = scratch[2][: lines * width].reshape(lines, width)
     product = 0
     for a in range(3, len(near) - 1):
         for b in range(a, len(near)):
             for k in range(padded):
-                values[product, k] = near[a, k] * near[b, k]
+                values[np.uint64(product), k] = near[a, k] * near[b, k]
             product += 1
-    inverse = 1 / bandwidth
-    for point in range(last - first):
-        t, s, fold = at[0, first + point], at[1, first + point], at[2, first + point]
-        line = point * moments
-        for k in range(padded):
-            u, v = (near[0, k] - t) * inverse, (near[1, k] - s) * inverse
-            w = weight(u * u + v * v)
-            weights[line, k] = w if near[2, k] != fold else 0.0
-        # Each monomial is one of the degree before times u, and the last of each degree times v.
-        made, total = 1, 1
-        while made < moments:
-            for place in range(total + 1):
-                axis = place // total
-                origin, parent, child = at[axis, first + point], line + made - total + place - axis, line + made + place
+    together = len(weights) // moments  # few points at a time, so that their weights stay in the nearest cache
+    for start in range(first, last, together):
+        stop = min(start + together, last)
+        for point in range(start, stop):
+            t, s, fold, line = at[0, point], at[1, point], at[2, point], (point - start) * moments
+            for k in range(padded):
+                u, v = (near[0, k] - t) * inverse, (near[1, k] - s) * inverse
+                w = weight(u * u + v * v)
+                weights[np.uint64(line), k] = w if near[2, k] != fold else 0.0
+            for m in range(1, moments):
+                axis, parent = parent_monomial(m)
+                origin, source, target = at[axis, point], np.uint64(line + parent), np.uint64(line + m)
                 for k in range(padded):
-                    weights[np.uint64(child), k] = weights[np.uint64(parent), k] * (near[axis, k] - origin) * inverse
-            made += total + 1
-            total += 1
-    np.dot(weights, values.T, sums)
-    target, added = out[first:last].reshape(-1), scratch[2]
-    for k in range(len(target)):
-        target[k] += added[k]
+                    weights[target, k] = weights[source, k] * (near[np.uint64(axis), k] - origin) * inverse
+        add_products(weights, values, padded, out[start:stop].reshape(-1, out.shape[2]), False)

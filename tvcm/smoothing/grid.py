@@ -6,6 +6,7 @@ just as it is for direct sums.
 """
 
 import math
+import threading
 
 import numpy as np
 
@@ -40,28 +41,46 @@ def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> flo
     return 1e-9 * (0.1 * passes + 0.7 * values + 0.35 * corners)
 
 
+class Scratch(threading.local):
+    """Memory that one thread's grids reuse in turn. Fresh pages can cost more than the convolution itself."""
+
+    def __init__(self) -> None:
+        self._block = np.empty(0)
+
+    def arrays(self, *shapes: tuple[int, ...]) -> list[Floats]:
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+        if len(self._block) < ends[-1]:
+            self._block = np.empty(int(1.2 * ends[-1]))
+        return [part.reshape(shape) for part, shape in zip(np.split(self._block, ends), shapes, strict=False)]
+
+
 class GridSums:
     block = 4096
 
-    def __init__(self, visits: Visits, window: Window, spacing: float, exact: bool, report: Progress) -> None:
+    def __init__(
+        self, visits: Visits, window: Window, spacing: float, exact: bool, scratch: Scratch, report: Progress
+    ) -> None:
         self.exact, self.points = exact, window.points
         self._visits, self._fold, self._spacing = visits, window.fold, spacing
         self._nodes = _nodes(window.point_box, spacing)
         source_nodes = _nodes(window.source_box, spacing)
         width, planes = products(len(visits.x) + 1), max(window.folds, 1)
 
-        binned = np.zeros((planes, source_nodes[1], source_nodes[3] * width))
+        binned, self._sums = scratch.arrays(
+            (planes, source_nodes[1], source_nodes[3] * width),
+            (planes, self._nodes[1], monomials(2 * window.degree), self._nodes[3] * width),
+        )
+        binned[:] = 0
         for first in range(0, len(window.sources), _ROWS_BETWEEN_REPORTS):
             report(0, "")
             rows = window.sources[first : first + _ROWS_BETWEEN_REPORTS]
             _bin(visits, rows, window.fold, spacing, exact, source_nodes, binned)
         if window.folds:
-            np.subtract(binned.sum(axis=0), binned, out=binned)
+            _leave_own_fold_out(binned)
 
-        # Binning and interpolation each blur by spacing²/6. Narrowing the kernel takes that back; 0.843 is its variance.
+        # Binning and interpolation each blur by spacing²/6. A narrower kernel, of variance 0.843 h², takes that back.
         in_nodes = window.bandwidth / spacing
         in_nodes = in_nodes if exact else math.sqrt(in_nodes**2 - 1 / (3 * 0.843))
-        self._sums = np.empty((planes, self._nodes[1], monomials(2 * window.degree), self._nodes[3] * width))
         last_diagonal = int(visits.event_time[-1] / spacing) + 3
         for plane in range(planes):
             report(0, "")
@@ -103,6 +122,21 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
             start = home + (corner & 1) * line + (corner >> 1) * width
             for c in range(width if share else 0):
                 flat[np.uint64(start + c)] += share * values[c]
+
+
+@compiled
+def _leave_own_fold_out(binned: Floats) -> None:
+    """The total less each fold's own. That is exactly zero where no other fold has a visit."""
+    planes, lines, line = binned.shape
+    total = np.empty(line)
+    for i in range(lines):
+        total[:] = 0.0
+        for plane in range(planes):
+            for k in range(line):
+                total[k] += binned[plane, i, k]
+        for plane in range(planes):
+            for k in range(line):
+                binned[plane, i, k] = total[k] - binned[plane, i, k]
 
 
 @inlined

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from tvcm.smoothing.compiled import inlined
 
@@ -15,28 +16,33 @@ POWERS = np.array([(i, total - i) for total in range(5) for i in range(total, -1
 # A column with less than this share of its sum of squares left, after the columns before it, is dependent.
 RANK_TOLERANCE = 1e-10
 
-# OpenBLAS starts threads of its own for larger matrix products, and they would fight with ours.
-SERIAL_PRODUCT = 2**18
-
-_SERIES = tuple(math.exp(-3 / 16) / math.factorial(k) for k in range(9, -1, -1))
+# exp(−r²/8) on the disc, as a polynomial in r².
+_SERIES = tuple(Chebyshev.interpolate(lambda r2: np.exp(-r2 / 8), 9, [0, 6]).convert(kind=Polynomial).coef)
 
 
 @inlined
 def weight(r2: float) -> float:
-    """exp(−r²/2) inside the disc, else 0. A series, good to 2e-13, because a call to exp does not vectorise."""
-    z = (3.0 - min(r2, 6.0)) / 16.0
-    c = _SERIES
-    w = ((((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]) * z + c[5]
-    w = (((w * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]
-    w *= w
-    w *= w
-    return w * w if r2 <= LIMIT else 0.0
+    """exp(−r²/2) inside the disc, else 0. A polynomial, good to 1e-12, because a call to exp does not vectorise."""
+    c, r4 = _SERIES, r2 * r2
+    r8 = r4 * r4
+    # In pairs, not nested, so that the multiplications need not wait for each other.
+    low = (c[0] + c[1] * r2) + (c[2] + c[3] * r2) * r4
+    high = (c[4] + c[5] * r2) + (c[6] + c[7] * r2) * r4 + (c[8] + c[9] * r2) * r8
+    root = low + high * r8
+    return (root * root) ** 2 if r2 <= LIMIT else 0.0
 
 
 @inlined
 def is_independent(left: float, whole: float, smallest_share: float) -> bool:
     """Round-off in a pivot grows as the pivots before it shrink, so the tolerance grows with it."""
     return left > whole * max(RANK_TOLERANCE, 1e-14 / smallest_share)
+
+
+@inlined
+def parent_monomial(m: int) -> tuple[int, int]:
+    """Monomial m is an earlier one times u (axis 0) or v (axis 1)."""
+    axis = 0 if POWERS[m, 0] else 1
+    return axis, m - POWERS[m, 0] - POWERS[m, 1] - axis
 
 
 def monomials(degree: int) -> int:

@@ -5,6 +5,7 @@ the grid while a sparse tail is summed directly. Predictions come from counts, n
 cores, so that the result is the same on every machine.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -15,10 +16,10 @@ from tvcm import parallel
 from tvcm.progress import Progress, silent
 from tvcm.smoothing.compiled import Floats, Ints
 from tvcm.smoothing.direct import DirectSums, direct_seconds
-from tvcm.smoothing.grid import MEMORY, GridSums, grid_seconds
+from tvcm.smoothing.grid import MEMORY, GridSums, Scratch, grid_seconds
 from tvcm.smoothing.kernel import REACH, monomials, products
 from tvcm.smoothing.solve import AMPLE, SINGULAR, fitted_values
-from tvcm.smoothing.visits import Box, Visits, rows_in_box
+from tvcm.smoothing.visits import Box, Visits, coordinates, rows_in_box
 from tvcm.smoothing.window import Window, WindowSums, window_at
 
 Purpose = Literal["search", "residuals"]
@@ -96,7 +97,7 @@ class _Sweep:
         rows = len(visits.time)
         self.values, self.pending, self.binned = np.empty(rows), np.ones(rows, np.bool_), False
         self._visits, self._degree, self._progress, self._done = visits, degree, progress, 0
-        self._terms = len(visits.x) + 1
+        self._terms, self._scratch = len(visits.x) + 1, Scratch()
         self._folds = 0 if fold is None else int(fold.max()) + 1
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
         self._purpose: Purpose = "residuals" if fold is None else "search"
@@ -122,11 +123,14 @@ class _Sweep:
         # More tiles than this would each hold too few rows to repay their set-up.
         count = max(min(round(span / side), math.isqrt(len(visits.time) // 1000), 64), 1)
         edges = [-math.inf, *(span * k / count for k in range(1, count)), math.inf]
-        return [
-            (edges[i], edges[i + 1], edges[j], edges[j + 1])
-            for i in range(count)
-            for j in range(min(count, count + 1 - i))
-        ]
+        wanted = np.add.outer(range(count), range(count)) <= count
+        if 100 * self._done > 99 * len(visits.time):  # the few that are left lie in few tiles
+            t, s = coordinates(visits, np.flatnonzero(self.pending))
+            wanted[:] = False
+            for nudges in itertools.product((-1e-6, 1e-6), repeat=2):  # one on an edge may belong to either side
+                i, j = np.clip((np.column_stack([t, s]) * count / span + nudges).T, 0, count - 1).astype(int)
+                wanted[i, j] = True
+        return [(edges[i], edges[i + 1], edges[j], edges[j + 1]) for i, j in np.argwhere(wanted)]
 
     def _fit_tile(self, tile: Box, bandwidth: float) -> None:
         points = rows_in_box(self._visits, tile, self.pending)
@@ -141,12 +145,17 @@ class _Sweep:
         lattice = grid_seconds(window, self._terms, step, exact=True) if step else math.inf
         spacing = window.bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
         if may_bin and not (step and REACH * window.bandwidth <= _LATTICE_RADIUS * step):
-            allowance = (_LATTICE_SECONDS if step else _EXACT_SECONDS[self._purpose]) / len(visits.time)
+            share = len(window.points) / len(visits.time)
+            allowance = _LATTICE_SECONDS * max(share, 0.1) if step else _EXACT_SECONDS[self._purpose] * share
             binned = grid_seconds(window, self._terms, spacing, exact=False)
-            if min(direct, lattice) > max(binned, allowance * len(window.points)):
+            if min(direct, lattice) > max(binned, allowance):
                 self.binned = True
-                return GridSums(visits, window, spacing, False, self._report)
-        return GridSums(visits, window, step, True, self._report) if lattice < direct else DirectSums(visits, window)
+                return GridSums(visits, window, spacing, False, self._scratch, self._report)
+        return (
+            GridSums(visits, window, step, True, self._scratch, self._report)
+            if lattice < direct
+            else DirectSums(visits, window)
+        )
 
     def _fit_points(self, back_end: WindowSums) -> Ints:
         """Returns the points whose windows are too thin for binned sums."""

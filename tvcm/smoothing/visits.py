@@ -157,4 +157,5 @@ def spread_sample(count: int, size: int) -> Ints:
 def triangle(span: float, steps: int) -> tuple[Floats, Floats]:
     """A square grid of (t, s) over t + s ≤ span, ordered by t and then s."""
     i, j = np.nonzero(np.add.outer(np.arange(steps + 1), np.arange(steps + 1)) <= steps)
-    return i * (span / steps), j * (span / steps)
+    ticks: Floats = np.linspace(0, span, steps + 1)
+    return ticks[i], ticks[j]

@@ -35,19 +35,17 @@ _DEFAULTS = {
     "gamma": 0.05,
     "search": "pilot",
 }
-# fmt: off
 _FIELDS = (
     Field("design", "choice", "Design", "The truth behind the data.", "", _DESIGNS),
     Field("n", "number", "Subjects", "In each synthetic cohort.", "4000"),
     Field("replications", "number", "Replications", "More give a sharper map.", "1000"),
-    Field("seed", "number", "Seed", "The same seed, the same data.", "0"),
+    Field("seed", "number", "Seed", "Fixes the random draws.", "0"),
     Field("level", "number", "Level", "What intervals should reach.", "0.95"),
     Field("method", "choice", "Method", "How each cohort is fitted.", "", METHOD_CHOICES),
     Field("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
     Field("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
     Field("bandwidth", "number", "Fixed bandwidth", "Turns off the search and γ.", "None"),
 )
-# fmt: on
 
 
 def layout(workspace: Workspace) -> list[Component]:
@@ -66,7 +64,8 @@ def layout(workspace: Workspace) -> list[Component]:
         widgets.card(
             "In a simulation, where the truth is known",
             widgets.note(
-                "Synthetic cohorts are drawn and fitted again and again. Run a second study with other settings, such as γ = 0, to compare."
+                "Synthetic cohorts are drawn and fitted again and again. Run a second study with other settings, "
+                "such as γ = 0, to compare."
             ),
             html.Div(controls, className="study-fields"),
             widgets.toolbar(*runs, measure),

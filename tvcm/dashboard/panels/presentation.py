@@ -26,7 +26,8 @@ def _story(shown: Shown) -> list[str | None]:
 def _played_times(shown: Shown) -> list[float]:
     """Through the event times that most subjects have."""
     low, high, step = span(shown)
-    times = np.linspace(*np.quantile(shown.results.model.event_times, [0.05, 0.95]), _FRAMES)
+    first, last = np.quantile(shown.results.model.event_times, [0.05, 0.9])
+    times = np.linspace(first, last, _FRAMES)
     return sorted({min(max(round(round(T / step) * step, 12), low), high) for T in times.tolist()})
 
 

@@ -60,7 +60,8 @@ def _contrast(shown: Shown, ends: list[Any], befores: list[Any], values: list[An
         raise TvcmError(f"The time before {names.the_event} must be from 0 to T, which is the moment of entry.")
     shown.view["contrast"] = list(zip(ends, befores, people, strict=True))
     points = (ends[0] - befores[0], befores[0]), (ends[1] - befores[1], befores[1])
-    row = next(results.contrast(points, *(results.model.curves([one]) for one in profiles), level).itertuples())
+    one, other = (results.model.curves([profile]) for profile in profiles)
+    row = next(results.contrast(points, one, other, level).itertuples())
 
     # What the two sides share is said once, at the start.
     aspects = [
@@ -75,7 +76,7 @@ def _contrast(shown: Shown, ends: list[Any], befores: list[Any], values: list[An
     shared = ", ".join(pair[0] for pair in aspects if pair[0] == pair[1] and pair[0])
     what, as_ratio = sentences.measured(results, names)
     sentence = sentences.difference(row, what, first, second, level, as_ratio)
-    parts = [
+    parts: list[Component] = [
         html.P(
             f"{shared[:1].upper()}{shared[1:]}: {sentence[0].lower()}{sentence[1:]}" if shared else sentence,
             className="answer",

@@ -29,8 +29,8 @@ def layout(workspace: Workspace) -> list[Component]:
     return [
         widgets.heading(
             "How does each term vary over both times at once?",
-            f"The surface is β(t, T−t). People whose {names.event} came at the same time lie on one diagonal. Click the "
-            "map, or use the slider, to see that diagonal as a curve.",
+            f"The surface is β(t, T−t). People whose {names.event} came at one time lie on one diagonal. "
+            "Click the map to see a diagonal as a curve.",
         ),
         widgets.toolbar(
             widgets.hinted(chooser, "The term to map."),
@@ -87,7 +87,8 @@ def register(app: dash.Dash) -> None:
         if measure == "sign":
             lines.insert(
                 0,
-                "These are pointwise intervals, so a few patches exclude zero by chance. The Questions tab tests the whole surface.",
+                "These are pointwise intervals, so a few patches exclude zero by chance. "
+                "The Questions tab tests the whole surface.",
             )
         return (
             figure,

@@ -19,7 +19,7 @@ from tvcm.request import Display
 from tvcm.settings import Method
 
 _CHECKED_UNASKED_ROWS = 200_000  # in a larger cohort the coverage check waits until its tab is opened
-_VIEW = {"by": "term", "layout": "panels", "axis": "entry", "bands": True, "other": False}
+_VIEW: dict[str, Any] = {"by": "term", "layout": "panels", "axis": "entry", "bands": True, "other": False}
 
 
 def _other_method(shown: Shown) -> Method:

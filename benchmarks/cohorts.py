@@ -1,0 +1,39 @@
+"""Synthetic cohorts for the benchmarks."""
+
+import numpy as np
+import pandas as pd
+
+import tvcm
+from tvcm.simulation.claims import truth
+
+SIMULATED = {"id": "id", "time": "time", "response": "y", "event_time": "end", "status": "died"}
+PAPER = {**SIMULATED, "covariates": ["x2", "x3"], "grid": 1.2 ** np.arange(-10, 11)}
+PAPER_SLICES = (8, 12, 16)
+REGISTRY = {**SIMULATED, "covariates": ["secondary"], "grid": (7.6, 11.4, 17.1)}
+REGISTRY_SLICES = (360, 900, 1440)
+
+
+def ten_terms():
+    frame = tvcm.simulate(4000)
+    extra = {f"x{k}": np.random.default_rng(k).standard_normal(len(frame)) for k in range(4, 11)}
+    return frame.assign(**extra), {**PAPER, "covariates": ["x2", "x3", *extra]}
+
+
+def registry(share_of_days, subjects=42_253, seed=0):
+    """The size of the paper's application: deaths up to day 4,200, 34.6 months on average, a row for each kept day."""
+    rng = np.random.default_rng(seed)
+    end = np.ceil(-1180 * np.log1p(rng.random(subjects) * np.expm1(-4200 / 1180))).astype(np.int32)
+    primary_from = np.where(rng.random(subjects) < 0.25, rng.integers(90, 4200, subjects), 0)
+    frailty = rng.gamma(4, 1 / 4, subjects)
+    parts = []
+    for ids in np.array_split(np.arange(subjects, dtype=np.int32), 50):
+        subject = np.repeat(ids, end[ids] + 1)
+        day = np.concatenate([np.arange(last + 1, dtype=np.int32) for last in end[ids]])
+        kept = rng.random(len(day)) < share_of_days
+        subject, day = subject[kept], day[kept]
+        secondary = day < primary_from[subject]
+        in_hospital = rng.random(len(day)) < frailty[subject] * truth(day, end[subject] - day, secondary) / 1.2
+        y = (in_hospital * rng.gamma(16, 1.2 / 16, len(day))).round(3)
+        columns = {"id": subject, "time": day, "y": y, "secondary": secondary.astype(np.int8), "end": end[subject]}
+        parts.append(pd.DataFrame(columns).assign(died=np.int8(1)))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,55 @@
+"""Other programs, timed on the same rows. Each returns seconds, or None if it is not installed."""
+
+import subprocess
+import time
+
+import numpy as np
+
+from tests import oracle
+
+_MGCV = """
+suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
+f <- y ~ te(t, s, k = c(8, 8)) + te(t, s, by = x2, k = c(8, 8)) + te(t, s, by = x3, k = c(8, 8))
+cat(min(sapply(rep(1:2, 4), function(n) system.time(bam(f, data = d, discrete = TRUE, nthreads = n))[["elapsed"]])))
+"""
+_MGWR = """
+import sys, time, numpy as np
+from mgwr.gwr import GWR
+t, s, y, x2, x3 = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1, unpack=True)
+start = time.perf_counter()
+GWR(np.c_[t, s], y[:, None], np.c_[x2, x3], bw=0.66, kernel="gaussian", fixed=True, n_jobs=2).fit()
+print(time.perf_counter() - start)
+"""
+
+
+def _seconds(command, frame, folder):
+    deaths = frame[frame["died"] == 1]
+    deaths.assign(t=deaths["time"], s=deaths["end"] - deaths["time"])[["t", "s", "y", "x2", "x3"]].to_csv(
+        folder / "rows.csv", index=False
+    )
+    try:
+        done = subprocess.run([*command, folder / "rows.csv"], capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return float(done.stdout.split()[-1])
+
+
+def mgcv(frame, folder):
+    """Its best of eight runs, on one thread or two."""
+    return _seconds(["Rscript", "-e", _MGCV.strip().replace("\n", "; ")], frame, folder)
+
+
+def mgwr(frame, folder, python):
+    return _seconds([python, "-c", _MGWR], frame, folder)
+
+
+def literal(frame, options):
+    """Equation 2.3 over all rows for each point: timed on 40 points, and scaled to the search and the residuals."""
+    rows, grid = oracle.Rows.of(frame, options["covariates"]), options["grid"]
+    training = rows.only(rows.id % 5 > 0)
+    points = np.random.default_rng(0).integers(len(rows.y), size=40)
+    start = time.perf_counter()
+    for k, j in enumerate(points):
+        weighted = training.x.T * oracle.kernel(training, rows.t[j], rows.s[j], grid[k % len(grid)])
+        np.linalg.lstsq(weighted @ training.x, weighted @ training.y)
+    return (time.perf_counter() - start) / len(points) * len(rows.y) * (len(grid) + 1)
