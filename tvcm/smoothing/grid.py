@@ -17,7 +17,8 @@ from tvcm.smoothing.visits import Box, Visits
 from tvcm.smoothing.window import Window
 
 MEMORY = 2**28  # bytes that one grid may take
-_ROWS_BETWEEN_REPORTS = 2**21
+_ROWS_BETWEEN_REPORTS = 2**20
+_BATCH = 120
 
 Nodes = tuple[int, int, int, int]  # first node in t, count in t, first node in s, count in s
 
@@ -99,29 +100,35 @@ def _place(value: float, spacing: float, exact: bool, first: int) -> tuple[int, 
 
 @compiled
 def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, nodes: Nodes, binned: Floats) -> None:
+    """Rows go in batches, with the rows innermost, so that their scattered writes overlap in time."""
     time, subject, ends, x, y = visits.time, visits.subject, visits.event_time, visits.x, visits.y
-    width = binned.shape[2] // nodes[3]
-    z, values, flat = np.ones(len(x) + 2), np.empty(width), binned.reshape(-1)
-    line = binned.shape[2]
-    for row in rows:
-        i, up_t = _place(time[row], spacing, exact, nodes[0])
-        j, up_s = _place(ends[subject[row]] - time[row], spacing, exact, nodes[2])
-        if i < 0 or j < 0 or i + (up_t > 0) >= nodes[1] or j + (up_s > 0) >= nodes[3]:
-            continue  # on the rim of the box by round-off, and so in no window
-        for a in range(len(x)):
-            z[a + 1] = x[a, row]
-        z[-1] = y[row]
-        product = 0
-        for a in range(len(z) - 1):
-            for b in range(a, len(z)):
-                values[np.uint64(product)] = z[np.uint64(a)] * z[np.uint64(b)]
-                product += 1
-        home = (fold[subject[row]] * nodes[1] + i) * line + j * width
+    line, flat = binned.shape[2], binned.reshape(-1)
+    width = line // nodes[3]
+    z, up, weighted = np.ones((len(x) + 2, _BATCH)), np.empty((2, _BATCH)), np.empty(_BATCH)
+    home, target = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
+    for first in range(0, len(rows), _BATCH):
+        count = 0
+        for signed_row in rows[first : first + _BATCH]:
+            row, k = np.uint64(signed_row), np.uint64(count)
+            owner = np.uint64(subject[row])
+            i, up[0, k] = _place(time[row], spacing, exact, nodes[0])
+            j, up[1, k] = _place(ends[owner] - time[row], spacing, exact, nodes[2])
+            home[k], z[-1, k] = (fold[owner] * nodes[1] + i) * line + j * width, y[row]
+            for a in range(len(x)):
+                z[a + 1, k] = x[a, row]
+            # A row can fall off the rim of the box by round-off. It is then in no window.
+            count += (i >= 0) & (j >= 0) & (i + (up[0, k] > 0) < nodes[1]) & (j + (up[1, k] > 0) < nodes[3])
         for corner in range(1 if exact else 4):
-            share = (up_t if corner & 1 else 1 - up_t) * (up_s if corner & 2 else 1 - up_s)
-            start = home + (corner & 1) * line + (corner >> 1) * width
-            for c in range(width if share else 0):
-                flat[np.uint64(start + c)] += share * values[c]
+            for k in range(count):
+                share = (up[0, k] if corner & 1 else 1 - up[0, k]) * (up[1, k] if corner & 2 else 1 - up[1, k])
+                weighted[k] = share
+                target[k] = home[k] + ((corner & 1) * line + (corner >> 1) * width if share else 0)
+            product = np.uint64(0)
+            for a in range(len(z) - 1):
+                for b in range(a, len(z)):
+                    for k in range(count):
+                        flat[target[k] + product] += weighted[k] * z[a, k] * z[np.uint64(b), k]
+                    product += np.uint64(1)
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 
 from tvcm import parallel
 from tvcm.progress import Progress, silent
-from tvcm.smoothing.compiled import Floats, Ints
+from tvcm.smoothing.compiled import Floats, Ints, compiled
 from tvcm.smoothing.direct import DirectSums, direct_seconds
 from tvcm.smoothing.grid import MEMORY, GridSums, Scratch, grid_seconds
 from tvcm.smoothing.kernel import REACH, monomials, products
@@ -124,7 +124,7 @@ class _Sweep:
         count = max(min(round(span / side), math.isqrt(len(visits.time) // 1000), 64), 1)
         edges = [-math.inf, *(span * k / count for k in range(1, count)), math.inf]
         wanted = np.add.outer(range(count), range(count)) <= count
-        if 100 * self._done > 99 * len(visits.time):  # the few that are left lie in few tiles
+        if 100 * np.count_nonzero(self.pending) < len(visits.time):  # the few that are left lie in few tiles
             t, s = coordinates(visits, np.flatnonzero(self.pending))
             wanted[:] = False
             for nudges in itertools.product((-1e-6, 1e-6), repeat=2):  # one on an edge may belong to either side
@@ -165,15 +165,22 @@ class _Sweep:
             self._report()
             rows = back_end.points[first : first + back_end.block]
             fitted, quality, leverage = fitted_values(back_end.sums(rows), visits.x, rows, self._degree)
-            errors = visits.y[rows] - fitted
             if self._degree == 1:
                 # Taking a visit out of its own window turns leverage H into H / (1 − H), and error e into e / (1 − H).
                 most = _MOST_LEVERAGE if self._folds else _MOST_LEVERAGE / (1 + _MOST_LEVERAGE)
                 quality[leverage > most] = SINGULAR
-                errors /= 1 if self._folds else 1 - np.minimum(leverage, most)
+                if not self._folds:
+                    fitted = visits.y[rows] - (visits.y[rows] - fitted) / (1 - np.minimum(leverage, most))
             settled = quality != SINGULAR if back_end.exact else quality == AMPLE
-            self.values[rows], self.pending[rows] = errors, ~settled
-            self._done += int(np.count_nonzero(settled))
+            count = _record(visits.y, rows, fitted, settled, self.values, self.pending)
+            self._done += count  # for progress alone, so a race between threads does no harm
             return rows[:0] if back_end.exact else rows[~settled]
 
         return np.concatenate(parallel.each(fit_block, range(0, len(back_end.points), back_end.block)))
+
+
+@compiled
+def _record(y: Floats, rows: Ints, fitted: Floats, settled: np.ndarray, errors: Floats, pending: np.ndarray) -> int:
+    for k, row in enumerate(rows):
+        errors[row], pending[row] = y[row] - fitted[k], not settled[k]
+    return int(settled.sum())
