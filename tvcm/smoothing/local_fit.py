@@ -24,7 +24,7 @@ from tvcm.smoothing.window import Window, WindowSums, window_at
 
 Purpose = Literal["search", "residuals"]
 
-_NEVER_BIN_ROWS = 5000  # exact sums for so few take a fraction of a second at any bandwidth
+_NEVER_BIN_ROWS = 3000  # exact sums for so few take a fraction of a second at any bandwidth
 _NODES_PER_BANDWIDTH = {"search": 4, "residuals": 8}
 _EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is paid gladly for exact sums
 # On a lattice, binning is left for windows so wide that exact sums would take long.
