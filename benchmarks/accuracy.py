@@ -11,6 +11,7 @@ import pandas as pd
 import tvcm
 from benchmarks.cohorts import PAPER, PAPER_SLICES, SIMULATED
 from tvcm import parallel
+from tvcm.files import shipped
 
 MODEL = {**SIMULATED, "covariates": ["x2", "x3"]}
 RESULTS = Path("build")
@@ -106,6 +107,19 @@ def tests(n=1000, count=1000):
             print(f"power of no_event_dependence for the paper's β2: {rejected['x2', 'no_event_dependence']:.3f}")
 
 
+def shuffled_treatment(count=1000):
+    """Real visits and real errors under a true null: the PBC cohort with a treatment assigned at random."""
+    pbc = pd.read_csv(shipped("data") / "pbcseq.csv")
+    roles = {"id": "id", "time": "day", "response": "bili", "event_time": "futime", "status": "status", "event": 2}
+
+    def one(seed):
+        coin = np.random.default_rng(seed).integers(2, size=pbc["id"].max() + 1)[pbc["id"]]
+        fit = tvcm.fit(pbc.assign(coin=coin), **roles, covariates=["coin"], transform="log", method="corrected")
+        return fit.tests().query("term == 'coin'").set_index("hypothesis")["p_value"] < 0.05
+
+    print("PBC with a random treatment, rejected:", pd.DataFrame(_replicated(one, count)).mean().to_dict(), flush=True)
+
+
 def own_map():
     """Against the true coverage, which `pointwise` measures first."""
     study = pd.read_csv(RESULTS / "paper.csv")
@@ -135,7 +149,7 @@ def binning():
 
 
 def main():
-    parts = {part.__name__: part for part in (pointwise, own_map, bands, tests, binning)}
+    parts = {part.__name__: part for part in (pointwise, own_map, bands, tests, shuffled_treatment, binning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     warnings.simplefilter("ignore", tvcm.TvcmWarning)

@@ -12,15 +12,16 @@ class Rows:
     s: np.ndarray
     x: np.ndarray  # (rows, terms), the intercept first
     y: np.ndarray
+    span: float  # the latest event time
 
     @classmethod
     def of(cls, frame, covariates=("x2", "x3")):
         d = frame[frame["died"] == 1]
         t, x = d["time"].to_numpy(float), np.column_stack([np.ones(len(d)), d[list(covariates)].to_numpy(float)])
-        return cls(d["id"].to_numpy(), t, d["end"].to_numpy() - t, x, d["y"].to_numpy())
+        return cls(d["id"].to_numpy(), t, d["end"].to_numpy() - t, x, d["y"].to_numpy(), d["end"].max())
 
     def only(self, keep):
-        return Rows(self.id[keep], self.t[keep], self.s[keep], self.x[keep], self.y[keep])
+        return Rows(self.id[keep], self.t[keep], self.s[keep], self.x[keep], self.y[keep], self.span)
 
 
 def kernel(rows, t, s, h):
@@ -44,14 +45,20 @@ def weights(rows, t, s, h, degree=0):
 
 
 def prediction(rows, t, s, x, h, degree=0):
-    """x'β̂(t, s). The bandwidth doubles until the window has full rank and, with slopes, a leverage of at most 1.001."""
+    """x'β̂(t, s). The bandwidth doubles until the window has full rank and, with slopes, a leverage of at most 1.001.
+
+    Slopes are given up if not even a window that holds every row supports them.
+    """
     while True:
         local = weights(rows, t, s, h, degree)
         if local is not None:
             k = kernel(rows, t, s, h)
             if not degree or ((x @ local)[k > 0] ** 2 / k[k > 0]).sum() <= 1.001:
                 return x @ local @ rows.y
-        h *= 2
+        if degree and h * np.sqrt(-2 * np.log(0.05)) > np.sqrt(2) * rows.span:
+            degree = 0
+        else:
+            h *= 2
 
 
 def residuals(rows, h, degree=0):

@@ -1,6 +1,7 @@
 """tvcm fit"""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -87,6 +88,10 @@ def _run(options: dict[str, Any]) -> None:
     at, printed, report, save, spec = (
         options.pop(name, None) for name in ("at", "print", "report", "save_spec", "spec")
     )
+    inputs = {Path(path).resolve() for path in (*paths.values(), at) if path}
+    for option, path in (("report", report), ("save_spec", save)):
+        if path and Path(path).resolve() in inputs:
+            raise TvcmError(f'Writing "{path}" would overwrite an input. Choose another name.', option)
     if by_profile := "profile" in options:
         options["profiles"] = [dict(map(_pair, profile)) for profile in options.pop("profile")]
     saved, saved_sums = request.load(files.read(spec, request.LARGEST_FILE)) if spec else (None, {})

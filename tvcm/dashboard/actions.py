@@ -39,6 +39,8 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
                 is_question = bool(files and job.error.choices and job.error.option in files.file_options)
                 workspace.pending = files if is_question else None
                 workspace.say(job.error)
+                if files:  # the controls for sheets and encoding go back to what is in use
+                    workspace.changed("rail")
             workspace.discard(files)
 
     with workspace.lock:

@@ -60,7 +60,7 @@ EXAMPLES = {
         {"id": "id", "time": "admitted", "stay_end": "discharged", "response": "cost", "entry": "entry_date"}
         | {"event_time": "end_date", "status": "status", "event": "dead", "change_time": "from_date"}
         | {"covariates": ["payer"], "transform": "log1p", "response_scale": 1000, "time_unit": "days"}
-        | {"sample_days": 0.2, "grid": (7.6, 11.4, 17.1, 25.6), "slices": (360, 900, 1440)}
+        | {"sample_days": 0.25, "grid": (11.4, 17.1, 25.6, 38.4), "slices": (360, 900, 1440)}
         | {
             "response_label": "daily cost",
             "term_labels": {"Intercept": "Primary payer", "payer[secondary]": "Secondary payer"},

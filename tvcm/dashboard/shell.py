@@ -136,6 +136,7 @@ def register(app: dash.Dash) -> None:
     def draw_panel(tab: str, *_: int) -> list[Component]:
         workspace = current()
         workspace.view["tab"] = tab
+        dash.set_props("failure", {"hide": True})
         version = workspace.versions["result"]
         # The key makes React start afresh, so that no control keeps a value from an earlier fit.
         key = f"{tab} {version} {workspace.versions['display']}"

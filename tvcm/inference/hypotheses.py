@@ -16,6 +16,9 @@ from tvcm.smoothing.visits import triangle
 HYPOTHESES = ("zero", "constant", "no_event_dependence", "no_time_dependence")
 
 _INFLUENCE_BYTES = 2**28
+# A large error swells its own sandwich, so far out, where a maximum over many points falls, the tails are lighter than
+# t on the effective subjects. In simulations of 300 to 4000 subjects a 5% test rejected 2-4% at 1, and 4-5% at 2.
+_DEGREES_PER_SUBJECT = 2
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,9 @@ def _test(estimates: Estimates, k: int, covariance: Floats, group: Ints | None, 
     if not real.any():
         return Outcome()
     difference, at = (contrasts @ estimates.estimate[k, used])[real], used[real]
-    tail = special.stdtr(estimates.effective[k, at], -np.abs(difference) / np.sqrt(variance[real]))
+    tail = special.stdtr(
+        _DEGREES_PER_SUBJECT * estimates.effective[k, at], -np.abs(difference) / np.sqrt(variance[real])
+    )
     z = -special.ndtri(np.maximum(tail, 1e-300))
     peak = int(z.argmax())
     exceeded = np.count_nonzero(draw_maxima(covariance[np.ix_(real, real)]) >= z[peak])

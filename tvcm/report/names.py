@@ -13,7 +13,7 @@ METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method"}
 def number(value: float, digits: int = 3) -> str:
     """To a few significant digits, never in powers of ten at everyday sizes."""
     if not math.isfinite(value) or not value or not 1e-4 <= abs(value) < 1e12:
-        return f"{value + 0.0:.{digits}g}".replace("-", "−", value < 0)
+        return f"{value + 0.0:.{digits}g}".replace("-", "−")
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
 

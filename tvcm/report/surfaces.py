@@ -107,9 +107,10 @@ def surface_3d_figure(rows: pd.DataFrame, names: Names, shown: Shown = "estimate
     titles = (names.axis(), names.axis(True), "Standard error" if column == "se" else names.curve(rows["term"].iat[0]))
     scene: Figure = {
         f"{axis}axis": {"title": {"text": style.text(title, 36, 1), "font": {"size": 12}}, "tickfont": {"size": 11}}
+        | {"showbackground": True, "backgroundcolor": style.RULE, "gridcolor": "white"}
         for axis, title in zip("xyz", titles, strict=True)
     }
-    scene |= {"camera": {"eye": {"x": -1.45, "y": -1.45, "z": 0.85}, "center": {"x": 0, "y": 0, "z": -0.2}}}
+    scene |= {"camera": {"eye": {"x": -1.6, "y": -1.6, "z": 1.0}, "center": {"x": 0, "y": 0, "z": -0.2}}}
     scene |= {"aspectmode": "manual", "aspectratio": {"x": 1, "y": 1, "z": 0.65}}
     margin = dict.fromkeys("lrtb", 0)
     return {

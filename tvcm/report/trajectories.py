@@ -33,12 +33,13 @@ def slices_figure(tables: Mapping[Method, pd.DataFrame], names: Names, view: Sli
     """`tables` holds the slices of one method or both, the main one first."""
     main = next(iter(tables.values()))
     curves, ends = list(main["term"].unique()), sorted(main["event_time"].unique())
+    colour_by_profile = view.by_profile and len(tables) == 1
     if view.overlay:
         height = view.panel_height or 340
         panels, spots = Panels.wrapped(len(curves), height, row_gap=90, column_gap=0.07, font=view.font)
         place = {(curve, end): spot for curve, spot in zip(curves, spots, strict=True) for end in ends}
     else:
-        rows = 1 if view.by_profile else len(curves)
+        rows = 1 if colour_by_profile else len(curves)
         height = view.panel_height or {1: 340, 2: 170}.get(rows, 125)
         panels = Panels(rows, len(ends), height, row_gap=16, font=view.font)
         place = {(curve, end): (k % rows, j) for k, curve in enumerate(curves) for j, end in enumerate(ends)}
@@ -50,12 +51,14 @@ def slices_figure(tables: Mapping[Method, pd.DataFrame], names: Names, view: Sli
             colour, legend = style.METHOD_COLOURS[method], METHOD_NAMES[method]
             if view.overlay:
                 colour, legend = style.event_time_colour(ends.index(end), len(ends)), names.group(end)
-            elif view.by_profile:
+            elif colour_by_profile:
                 colour, legend = style.PROFILE_COLOURS[curves.index(curve) % len(style.PROFILE_COLOURS)], curve
-            dashed = order > 0 and (view.overlay or view.by_profile)
+            dashed = order > 0 and view.overlay
             _draw(panels, place[curve, end], rows_of_slice, method, colour, legend, dashed, names, view)
             drawn[place[curve, end]].append(rows_of_slice)
     _add_keys(panels, list(tables), view)
+    if panels.rows > 1 and not view.overlay:  # the rows' labels name the curves, so the scale is named here
+        panels.layout["legend"]["title"] = {"text": f"<b>{style.text(names.modelled, 40, 1)}</b> "}
 
     for (curve, end), spot in place.items():
         if view.overlay and end == ends[0]:
@@ -90,8 +93,9 @@ def _draw(
     def tagged(role: str) -> dict[str, object]:
         return {"meta": {**meta, "role": role}, "legendgroup": legend}
 
-    panels.add(*spot, style.ribbon(x, rows["lower"], rows["upper"], colour, **tagged("interval")))
-    for limit in ("band_lower", "band_upper") if view.bands else ():
+    if not dashed:  # a second set of shades in the same colours could not be told from the first
+        panels.add(*spot, style.ribbon(x, rows["lower"], rows["upper"], colour, **tagged("interval")))
+    for limit in ("band_lower", "band_upper") if view.bands and not dashed else ():
         panels.add(*spot, style.line(x, rows[limit], colour, "dot", 1.1, hoverinfo="skip", **tagged(limit)))
     if view.truth:
         truth = style.line(x, view.truth(curve, t, s), "#000000", "dash", 1.4, hoverinfo="skip", legendrank=1200)
@@ -102,7 +106,7 @@ def _draw(
         f"%{{customdata[1]:.4~r}}<br>%{{customdata[4]:,}} subjects nearby<extra></extra>"
     )
     details = style.values(np.column_stack([t, s, rows["lower"], rows["upper"], rows["subjects"]]))
-    estimate = style.line(x, rows["estimate"], colour, "longdash" if dashed else "solid", view.font / 6)
+    estimate = style.line(x, rows["estimate"], colour, "dash" if dashed else "solid", view.font / 6)
     panels.add(*spot, {**estimate, "customdata": details, "hovertemplate": hover, **tagged("estimate")}, legend)
 
 
@@ -112,8 +116,8 @@ def _add_keys(panels: Panels, methods: Sequence[str], view: SliceView) -> None:
     panels.add(0, 0, style.line(nothing, nothing, style.faded(style.MUTED, 0.25), width=12), f"{level} interval")
     if view.bands:
         panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "dot", 1.4), f"{level} band for the whole curve")
-    if len(methods) > 1 and (view.overlay or view.by_profile):
-        panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "longdash"), METHOD_NAMES[methods[1]])
+    if len(methods) > 1 and view.overlay:
+        panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "dash"), METHOD_NAMES[methods[1]])
 
 
 def _finish_axes(
@@ -131,7 +135,7 @@ def _finish_axes(
     y_axis["showticklabels"] = view.overlay or spot[1] == 0
     is_effect = not view.by_profile and curve != "Intercept"
     y_axis.update(zeroline=is_effect, zerolinecolor=style.MUTED, range=shared_range(alike, view.bands, is_effect))
-    if view.by_profile or view.overlay:
+    if view.overlay or panels.rows == 1:
         side = f"Effect on {names.modelled}" if is_effect else names.modelled
     else:
         side = names.curve(curve)

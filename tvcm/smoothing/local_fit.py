@@ -67,9 +67,13 @@ def residuals(
         sweep.run(bandwidth)
         left = int(np.count_nonzero(sweep.pending))
         widened = left if widened is None else widened
-        if not left or degree == 2 or REACH * bandwidth > math.sqrt(2) * span:
+        holds_everything = REACH * bandwidth > math.sqrt(2) * span
+        if not left or degree == 2 or (holds_everything and not sweep.degree):
             return Residuals(sweep.values, widened, sweep.binned)
-        bandwidth *= 2
+        if holds_everything:
+            sweep.degree = 0  # slopes cannot reach an isolated survivor, whose wild error would decide the search
+        else:
+            bandwidth *= 2
 
 
 def working_bytes(rows: int, terms: int, grids: bool = True) -> int:
@@ -96,7 +100,7 @@ class _Sweep:
     def __init__(self, visits: Visits, degree: int, fold: Ints | None, exact: bool, progress: Progress) -> None:
         rows = len(visits.time)
         self.values, self.pending, self.binned = np.empty(rows), np.ones(rows, np.bool_), False
-        self._visits, self._degree, self._progress, self._done = visits, degree, progress, 0
+        self._visits, self.degree, self._progress, self._done = visits, degree, progress, 0
         self._terms, self._scratch = len(visits.x) + 1, Scratch()
         self._folds = 0 if fold is None else int(fold.max()) + 1
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
@@ -113,7 +117,7 @@ class _Sweep:
     def _tiles(self, bandwidth: float) -> list[Box]:
         visits = self._visits
         span = float(visits.event_time[-1])
-        node_bytes = 8 * max(self._folds, 1) * products(self._terms) * (monomials(2 * self._degree) + 2)
+        node_bytes = 8 * max(self._folds, 1) * products(self._terms) * (monomials(2 * self.degree) + 2)
         nodes = min(max(math.sqrt(MEMORY / 4 / node_bytes), 24), 160)
         radius = REACH * bandwidth
         if visits.step > 0 and radius <= _LATTICE_RADIUS * visits.step:
@@ -136,7 +140,7 @@ class _Sweep:
         points = rows_in_box(self._visits, tile, self.pending)
         may_bin = self._may_bin
         while len(points):
-            window = window_at(self._visits, points, bandwidth, self._degree, self._fold, self._folds)
+            window = window_at(self._visits, points, bandwidth, self.degree, self._fold, self._folds)
             points, may_bin = self._fit_points(self._back_end(window, may_bin)), False
 
     def _back_end(self, window: Window, may_bin: bool) -> WindowSums:
@@ -164,8 +168,8 @@ class _Sweep:
         def fit_block(first: int) -> Ints:
             self._report()
             rows = back_end.points[first : first + back_end.block]
-            fitted, quality, leverage = fitted_values(back_end.sums(rows), visits.x, rows, self._degree)
-            if self._degree == 1:
+            fitted, quality, leverage = fitted_values(back_end.sums(rows), visits.x, rows, self.degree)
+            if self.degree == 1:
                 # Taking a visit out of its own window turns leverage H into H / (1 − H), and error e into e / (1 − H).
                 most = _MOST_LEVERAGE if self._folds else _MOST_LEVERAGE / (1 + _MOST_LEVERAGE)
                 quality[leverage > most] = SINGULAR

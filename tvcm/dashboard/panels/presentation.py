@@ -12,7 +12,7 @@ from tvcm.dashboard import widgets
 from tvcm.dashboard.panels.slider import slider, span
 from tvcm.dashboard.widgets import Component, button
 from tvcm.dashboard.workspace import Shown, Workspace
-from tvcm.report import remarks, sentences
+from tvcm.report import remarks, sentences, style
 from tvcm.report.trajectories import SliceView, shared_range, slices_figure
 
 _FRAMES = 30
@@ -86,10 +86,16 @@ def register(app: dash.Dash) -> None:
         rows, times = rows_at(picked), _played_times(shown)
         view = SliceView(level, by_profile=term is None, bands=term is not None, font=20)
         figure = slices_figure({results.smoothing.method: rows}, names, view)
+        layout = figure["layout"]  # the legend and the event time share a line, which leaves the chart more room
+        layout["margin"]["t"], layout["legend"]["y"] = 44, 1
+        layout["annotations"][0] |= {"x": 1, "xanchor": "right", "yanchor": "top", "bgcolor": "white"}
+        layout["yaxis"]["title"]["text"] = style.text(
+            names.modelled if term is None else f"Difference in {names.modelled}", 28
+        )
         # Axes that stay still while it plays, so that only the curve moves.
         others = [rows_at(times[len(times) * k // 6]) for k in (1, 3, 5)]
-        figure["layout"]["xaxis"]["range"] = [0, max(times[-1], picked)]
-        figure["layout"]["yaxis"]["range"] = shared_range([rows, *others], view.bands, term is not None)
+        layout["xaxis"]["range"] = [0, max(times[-1], picked)]
+        layout["yaxis"]["range"] = shared_range([rows, *others], view.bands, term is not None)
         if term is None:
             title = f"How does {names.response} change on the way to {names.the_event}?"
             return figure, title, sentences.profile_caption(results, curves, picked, names, level)

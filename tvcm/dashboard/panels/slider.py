@@ -26,7 +26,7 @@ def span(shown: Shown) -> tuple[float, float, float]:
 
 def slider(id: str, shown: Shown, size: str = "md") -> Component:
     low, high, step = span(shown)
-    names, every = shown.gallery.names, _round_step((high - low) / 7)
+    names, every = shown.gallery.names, _round_step((high - low) / 9)
     marks = [float(f"{mark:.10g}") for mark in np.arange(math.ceil(low / every), high / every + 1e-9) * every]
     label = f"Time of {names.the_event}, T" + (f" ({names.unit})" if names.unit else "")
     control = dmc.Slider(

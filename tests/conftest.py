@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import tvcm
+from tests import cohorts
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=15, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def frame():
+    return tvcm.simulate(400, seed=1)
+
+
+@pytest.fixture(scope="session")
+def fitted(frame):
+    return cohorts.fit(frame, bandwidth=1.5)
