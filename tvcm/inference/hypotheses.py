@@ -17,8 +17,9 @@ HYPOTHESES = ("zero", "constant", "no_event_dependence", "no_time_dependence")
 
 _INFLUENCE_BYTES = 2**28
 # A large error swells its own sandwich, so far out, where a maximum over many points falls, the tails are lighter than
-# t on the effective subjects. In simulations of 300 to 4000 subjects a 5% test rejected 2-4% at 1, and 4-5% at 2.
-_DEGREES_PER_SUBJECT = 2
+# t on the effective subjects, and a contrast draws on more subjects than its point. These degrees of freedom per
+# effective subject were set by simulation: at 1, a 5% test rejects only 2% to 4% of the time.
+_POINT_DEGREES, _CONTRAST_DEGREES = 1.5, 2.0
 
 
 @dataclass(frozen=True)
