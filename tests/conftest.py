@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, settings
 
 import tvcm
 from tests import cohorts
+from tests.browser.page import chrome_options
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=15, database=None, suppress_health_check=list(HealthCheck)
@@ -18,3 +19,8 @@ def frame():
 @pytest.fixture(scope="session")
 def fitted(frame):
     return cohorts.fit(frame, bandwidth=1.5)
+
+
+def pytest_setup_options():
+    """For dash[testing]'s browser."""
+    return chrome_options()

@@ -41,7 +41,7 @@ class Page:
         self.settle()
         return self
 
-    def until(self, condition, seconds=60):
+    def until(self, condition, seconds=int(os.environ.get("W", 60))):
         waiting = WebDriverWait(self.driver, seconds, 0.03, ignored_exceptions=[WebDriverException])
         return waiting.until(lambda _: condition())
 
@@ -54,8 +54,8 @@ class Page:
     def text(self, selector="body"):
         return self.driver.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
 
-    def shows(self, words, selector="body", seconds=60):
-        self.until(lambda: words in self.text(selector), seconds)
+    def shows(self, words, selector="body"):
+        self.until(lambda: words in self.text(selector))
 
     def settle(self, jobs=True):
         """Wait until no callback or job has been under way for a moment."""
@@ -63,7 +63,8 @@ class Page:
         self.driver.execute_async_script(
             """const [jobs, done] = arguments; let calm = 0;
             const timer = setInterval(() => {
-                const busy = window.store.getState().isLoading || (jobs && document.querySelector(".job:not([hidden]), .waiting"));
+                const working = jobs && document.querySelector(".job:not([hidden]), .waiting");
+                const busy = working || window.store.getState().isLoading;
                 calm = busy ? 0 : calm + 1;
                 if (calm > 8) { clearInterval(timer); done(); }
             }, 30);""",

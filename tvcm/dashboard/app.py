@@ -42,7 +42,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
         # Dash also calls this to check the layout, outside any visit.
         if not request or request.path != f"{config.prefix}_dash-layout":
             return dmc.MantineProvider()
-        workspace = workspaces.find(visitor_id())
+        workspace = workspaces.find(visitor_id()) or g.get("new_workspace")
         if workspace is None:
             try:
                 workspace = g.new_workspace = workspaces.create()

@@ -71,9 +71,8 @@ def _test(estimates: Estimates, k: int, covariance: Floats, group: Ints | None, 
     if not real.any():
         return Outcome()
     difference, at = (contrasts @ estimates.estimate[k, used])[real], used[real]
-    tail = special.stdtr(
-        _DEGREES_PER_SUBJECT * estimates.effective[k, at], -np.abs(difference) / np.sqrt(variance[real])
-    )
+    degrees = (_POINT_DEGREES if group is None else _CONTRAST_DEGREES) * estimates.effective[k, at]
+    tail = special.stdtr(degrees, -np.abs(difference) / np.sqrt(variance[real]))
     z = -special.ndtri(np.maximum(tail, 1e-300))
     peak = int(z.argmax())
     exceeded = np.count_nonzero(draw_maxima(covariance[np.ix_(real, real)]) >= z[peak])

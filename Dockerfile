@@ -1,0 +1,17 @@
+FROM python:3.11-slim-bookworm
+
+ENV PATH=/opt/tvcm/bin:$PATH NUMBA_CACHE_DIR=/opt/kernels PYTHONUNBUFFERED=1 TVCM_HOST=0.0.0.0
+
+COPY requirements.txt /src/
+RUN python3 -m venv /opt/tvcm && pip install --no-cache-dir -r /src/requirements.txt
+
+COPY . /src/
+# The kernels are compiled now. At run time they are copied to the temporary folder, since the root may be read-only.
+RUN pip install --no-cache-dir --no-deps /src && rm -r /src \
+    && python -m tvcm.warm && chmod -R a+rX /opt/kernels \
+    && useradd --uid 10001 --no-create-home tvcm
+
+USER 10001
+EXPOSE 8050
+HEALTHCHECK --start-period=30s CMD ["python", "-c", "import os, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('TVCM_PORT', 8050)), timeout=5); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+CMD ["tvcm"]
