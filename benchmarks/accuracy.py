@@ -58,8 +58,8 @@ def _study(name, **options):
     rows = central(table)
     print(
         f"{name}: mean {rows['coverage'].mean():.3f}, worst {rows['coverage'].min():.3f}, at s = 0 "
-        f"{rows.loc[rows['time_to_event'] == 0, 'coverage'].mean():.3f}, median width {rows['mean_width'].median():.3f}, "
-        f"failed {rows['failed'].sum()}, {time.perf_counter() - start:.0f} s",
+        f"{rows.loc[rows['time_to_event'] == 0, 'coverage'].mean():.3f}, median width "
+        f"{rows['mean_width'].median():.3f}, failed {rows['failed'].sum()}, {time.perf_counter() - start:.0f} s",
         flush=True,
     )
 

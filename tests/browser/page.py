@@ -41,7 +41,7 @@ class Page:
         self.settle()
         return self
 
-    def until(self, condition, seconds=int(os.environ.get("W", 60))):
+    def until(self, condition, seconds=60):
         waiting = WebDriverWait(self.driver, seconds, 0.03, ignored_exceptions=[WebDriverException])
         return waiting.until(lambda _: condition())
 

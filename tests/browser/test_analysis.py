@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from selenium.webdriver import ActionChains
 
 import tvcm
-from tests.cohorts import fit
+from tests.cohorts import PBC, PBC_FILE, fit
 from tvcm.simulation import claims
 
 
@@ -118,6 +118,19 @@ def test_views_groups_surface_and_questions_show_the_librarys_numbers(page, visi
     page.tab("Diagnostics")
     assert_allclose(page.traces("search-curve")[0]["y"], expected.cv["score"])
     assert np.nansum(np.array(page.traces("visits-map")[0]["customdata"], float)) == frame["died"].sum()
+
+
+def test_group_values_stay_with_their_covariates_when_the_model_grows(page):
+    page.press("Groups")
+    page.step("Model")
+    page.choose(field("covariates"), "albumin", "age")
+    page.fit()
+    expected = tvcm.fit(
+        PBC_FILE, **PBC, covariates=["trt", "albumin", "age"], transform="log", recorded_unit="days", time_unit="years"
+    )
+    groups = expected.slice(4, profiles=[{"trt": 0}, {"trt": 1}])
+    for name in groups["term"].unique():
+        assert_allclose(drawn(page, "slices", name, event_time=4), shown(groups, name))
 
 
 def test_coverage_tab_and_the_offer_of_the_corrected_method(page):

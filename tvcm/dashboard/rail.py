@@ -102,14 +102,14 @@ def _steps(workspace: Workspace) -> list[Component]:
     ]
 
 
-def _take_form(stamp: int, groups: list[Any]) -> Workspace:
+def _take_form(stamp: int) -> Workspace:
     """Controls that were drawn for earlier data, perhaps in another tab, must not act on these."""
     workspace = current()
     with workspace.lock:
         if stamp != workspace.versions["rail"]:
             widgets.wake()
             raise PreventUpdate
-        given = {next(iter(item["id"].values())): item.get("value") for group in groups for item in group}
+        given = widgets.given("field") | widgets.given("switch")
         workspace.form = {name: given.get(name) for name in FIELDS}
     return workspace
 
@@ -136,7 +136,9 @@ def register(app: dash.Dash) -> None:
     # Dash skips a first call whose only input the poll left unchanged, so these also listen to something constant.
     on_load = Input("rail", "id")
 
-    @app.callback(Output({"step": ALL}, "children"), Input({"version": "rail"}, "data"), on_load)
+    @app.callback(
+        [Output({"step": step}, "children") for step in _STEP_NAMES], Input({"version": "rail"}, "data"), on_load
+    )
     def draw_steps(*_: Any) -> list[Component]:
         return _steps(current())
 
@@ -157,7 +159,7 @@ def register(app: dash.Dash) -> None:
     def remember(*arguments: Any) -> bool:
         if arguments[-1] is None:
             raise PreventUpdate
-        workspace = _take_form(arguments[-1], dash.ctx.inputs_list[:2])
+        workspace = _take_form(arguments[-1])
         shown = workspace.shown
         with contextlib.suppress(TvcmError):  # half typed
             level = settings.confidence_level(form.number(workspace.form["level"]))
@@ -201,7 +203,7 @@ def register(app: dash.Dash) -> None:
     )
     def fit(*arguments: Any) -> None:
         pressed = widgets.clicked()
-        workspace = _take_form(arguments[-1], dash.ctx.states_list[:2])
+        workspace = _take_form(arguments[-1])
         widgets.wake()
         error = workspace.message
         if pressed != "fit" and error and error.option:

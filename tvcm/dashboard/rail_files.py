@@ -120,8 +120,8 @@ def register(app: dash.Dash) -> None:
     def read_again(_: list[Any]) -> None:
         workspace = current()
         data = workspace.data
-        for item in dash.ctx.inputs_list[0]:
-            data = data.with_option(item["id"]["file-option"], item.get("value"))
+        for option, value in widgets.given("file-option").items():
+            data = data.with_option(option, value)
         if data is workspace.data or data.example:
             raise PreventUpdate
         actions.load(workspace, data)

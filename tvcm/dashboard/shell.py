@@ -114,17 +114,20 @@ def register(app: dash.Dash) -> None:
         Input("wake", "data"),
         State({"version": ALL}, "data"),
     )
-    def poll(_: int, __: float, drawn: list[int]) -> tuple[Any, ...]:
+    def poll(*_: Any) -> tuple[Any, ...]:
         workspace = current(touch=False)
         busy = bool(workspace.active())  # before the versions, so that a job's last change is never missed
-        now = [workspace.versions[part] for part in PARTS]
-        jobs = [next(iter(workspace.active(box["id"]["job"])), None) for box in dash.ctx.outputs_list[2]]
+        now, drawn, outputs = workspace.versions, widgets.given("version"), dash.ctx.outputs_list
+        parts = [store["id"]["version"] for store in outputs[0]]
+        boxes, bars, stages = (
+            [next(iter(workspace.active(one["id"]["job"])), None) for one in group] for group in outputs[2:]
+        )
         return (
-            [dash.no_update if new == old else new for new, old in zip(now, drawn, strict=True)],
+            [dash.no_update if now[part] == drawn[part] else now[part] for part in parts],
             _BUSY_MS if busy else _IDLE_MS,
-            [job is None for job in jobs],
-            [100 * job.fraction if job else 0 for job in jobs],
-            [job.stage if job else "" for job in jobs],
+            [job is None for job in boxes],
+            [100 * job.fraction if job else 0 for job in bars],
+            [job.stage if job else "" for job in stages],
         )
 
     @app.callback(
@@ -137,6 +140,7 @@ def register(app: dash.Dash) -> None:
         workspace = current()
         workspace.view["tab"] = tab
         dash.set_props("failure", {"hide": True})
+        dash.set_props("rename-dialog", {"opened": False})  # its fields may be an earlier fit's
         version = workspace.versions["result"]
         # The key makes React start afresh, so that no control keeps a value from an earlier fit.
         key = f"{tab} {version} {workspace.versions['display']}"
@@ -169,10 +173,11 @@ def register(app: dash.Dash) -> None:
         State("drawn-for", "data"),
         prevent_initial_call=True,
     )
-    def rename(_: int, labels: list[str], drawn_for: int) -> None:
+    def rename(_: int, __: list[str], drawn_for: int) -> None:
         widgets.clicked()
         shown = widgets.shown_for(drawn_for)
-        terms = tuple(zip((term.name for term in shown.results.model.terms), labels[2:], strict=True))
+        labels = widgets.given("label")
+        terms = tuple((term.name, labels[k]) for k, term in enumerate(shown.results.model.terms, 2))
         shown.display = replace(shown.display, response_label=labels[0], event_label=labels[1], term_labels=terms)
         current().changed("display")
         dash.set_props("rename-dialog", {"opened": False})

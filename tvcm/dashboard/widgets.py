@@ -1,5 +1,6 @@
 """Pieces that the rail and the panels share."""
 
+import operator
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -41,6 +42,13 @@ def clicked() -> Any:
     if not any(trigger["value"] for trigger in dash.ctx.triggered):
         raise PreventUpdate
     return dash.ctx.triggered_id
+
+
+def given(*keys: str) -> dict[Any, Any]:
+    """The values of the controls whose ids have just these keys, by id. Dash lists them in no dependable order."""
+    groups = [group for group in (*dash.ctx.inputs_list, *dash.ctx.states_list) if isinstance(group, list)]
+    pick = operator.itemgetter(*keys)
+    return {pick(one["id"]): one.get("value") for group in groups for one in group if one["id"].keys() == set(keys)}
 
 
 def heading(question: str, *below: str) -> Component:
@@ -162,8 +170,10 @@ def profile_inputs(covariates: Sequence[Covariate], values: Mapping[str, float |
     return inputs
 
 
-def read_profile(covariates: Sequence[Covariate], values: Sequence[Any], name: str = "") -> Profile:
-    pairs = zip(covariates, values, strict=True)
+def read_profile(covariates: Sequence[Covariate], key: str, which: int, name: str = "") -> Profile:
+    """From the inputs that `profile_inputs` made with key=which."""
+    values = given(key, "covariate")
+    pairs = ((covariate, values.get((which, place))) for place, covariate in enumerate(covariates))
     return Profile(tuple((c.name, value if c.levels else number(value)) for c, value in pairs), name)
 
 

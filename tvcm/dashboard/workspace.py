@@ -47,9 +47,11 @@ class Shown:
             self.kept = tuple(T for T in slices if self.picked != T)[:MOST_KEPT]
         self.pick(self.picked)
 
-    def pick(self, event_time: float) -> None:
-        self.display = replace(self.display, slices=tuple(sorted({event_time, *self.kept})))
-        self.picked = event_time
+    def pick(self, event_time: float) -> Gallery:
+        """Draw from what this returns: while the slider is dragged, another request may already have moved on."""
+        display = replace(self.display, slices=tuple(sorted({event_time, *self.kept})))
+        self.display, self.picked = display, event_time
+        return Gallery(self.results, display)
 
     @property
     def gallery(self) -> Gallery:

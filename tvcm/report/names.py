@@ -62,6 +62,10 @@ class Names:
         text = number(value, digits)
         return f"{text} {self.unit.removesuffix('s') if text == '1' else self.unit}".strip()
 
+    def duration(self, value: float, digits: int = 4) -> str:
+        """For sentences, where a bare number would puzzle."""
+        return self.time(value, digits) if self.unit else f"{number(value, digits)} time units"
+
     def axis(self, before_event: bool = False) -> str:
         words = f"Time before {self.the_event}" if before_event else "Time since entry"
         return f"{words} ({self.unit})" if self.unit else words

@@ -67,9 +67,10 @@ def study_sentence(tally: Tally) -> str:
     smoothing, shown = study.smoothing, table[table["supported"]]
     how = {"pilot": "chosen on pilot data", "each": "the mean of those chosen in each"}[study.search]
     how += f", γ = {smoothing.gamma:g}" if smoothing.method == "paper" else ""
+    how = "fixed" if smoothing.bandwidth else how
     text = (
         f"{METHOD_NAMES[smoothing.method]}, n = {study.n:,}, {tally.done:,} of "
-        f"{counted(study.replications, 'replication')}, h = {number(tally.mean_bandwidth)} ({'fixed' if smoothing.bandwidth else how})."
+        f"{counted(study.replications, 'replication')}, h = {number(tally.mean_bandwidth)} ({how})."
     )
     if len(shown):
         text += f" Mean coverage of {percent(study.level)} intervals: {shown['coverage'].mean():.1%}."

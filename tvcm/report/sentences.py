@@ -39,8 +39,8 @@ def subject(term: str, names: Names) -> str:
 
 
 def place(t: float, s: float, names: Names, digits: int = 2) -> str:
-    since = f"{names.time(float(f'{t:.{digits}g}'), digits)} after entry" if t else "at entry"
-    before = f"{names.time(float(f'{s:.{digits}g}'), digits)} before" if s else "just before"
+    since = f"{names.duration(float(f'{t:.{digits}g}'), digits)} after entry" if t else "at entry"
+    before = f"{names.duration(float(f'{s:.{digits}g}'), digits)} before" if s else "just before"
     return f"{since} and {before} {names.the_event}"
 
 
@@ -86,7 +86,7 @@ def profile_caption(results: Results, curves: Curves, end: float, names: Names, 
     """How each group's level just before the event compares with its level halfway there."""
     table = results.contrast(((end, 0.0), (end / 2, end / 2)), curves, curves, level)
     what, as_ratio = measured(results, names)
-    when = f"just before {names.the_event}", f"{names.time(end / 2)} earlier"
+    when = f"just before {names.the_event}", f"{names.duration(end / 2)} earlier"
     lines = [difference(row, what, *when, level, as_ratio) for row in table.itertuples()]
     return (
         lines[0]
@@ -105,7 +105,7 @@ def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float)
     parts = []
     for side, where in clear.items():
         spans = [
-            f"from {number(t[a])} to {names.time(t[b - 1], 3)}" if b - a > 1 else f"at {names.time(t[a], 3)}"
+            f"from {number(t[a])} to {names.duration(t[b - 1], 3)}" if b - a > 1 else f"at {names.duration(t[a], 3)}"
             for a, b in stretches(where.to_numpy())
         ]
         parts += [f"{side} {' and '.join(spans)}"] if spans else []

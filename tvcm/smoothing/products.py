@@ -15,7 +15,7 @@ def aligned(rows: int, columns: int) -> Floats:
 
 @compiled
 def add_products(a: Floats, b: Floats, size: int, out: Floats, lower_only: bool) -> None:
-    """out += a[:, :size] @ b[:, :size].T, for as many rows of each as `out` has, in blocks of 4 × 3 held in registers."""
+    """out += a[:, :size] @ b[:, :size].T, for as many rows as `out` has, in 4 × 3 blocks held in registers."""
     m, n = out.shape
     for i in range(0, m, 4):
         i1, i2, i3 = np.uint64(min(i + 1, m - 1)), np.uint64(min(i + 2, m - 1)), np.uint64(min(i + 3, m - 1))

@@ -93,11 +93,10 @@ def register(app: dash.Dash) -> None:
         return [widgets.chart("own-coverage-map", gallery.coverage()), widgets.note(" ".join(filter(None, lines)))]
 
     @app.callback(Input({"run-study": ALL}, "n_clicks"), State({"study": ALL}, "value"), prevent_initial_call=True)
-    def run(_: list[int], given: list[Any]) -> None:
+    def run(*_: list[Any]) -> None:
         slot, workspace = widgets.clicked()["run-study"], current()
-        values = {
-            f.name: form.number(value) if f.kind == "number" else value for f, value in zip(_FIELDS, given, strict=True)
-        }
+        given = widgets.given("study")
+        values = {f.name: form.number(given[f.name]) if f.kind == "number" else given[f.name] for f in _FIELDS}
         workspace.view["study"] = values
         try:
             study = Study.of(**values)

@@ -49,13 +49,15 @@ def layout(workspace: Workspace) -> list[Component]:
     ]
 
 
-def _contrast(shown: Shown, ends: list[Any], befores: list[Any], values: list[Any]) -> list[Component]:
+def _contrast(shown: Shown) -> list[Component]:
     results, names, level = shown.results, shown.gallery.names, shown.display.level
-    covariates, count = results.model.covariates, len(results.model.covariates)
-    profiles = [widgets.read_profile(covariates, values[side * count : (side + 1) * count]) for side in (0, 1)]
+    covariates = results.model.covariates
+    profiles = [widgets.read_profile(covariates, "side", side) for side in (0, 1)]
     people = [complete(covariates, profile) for profile in profiles]
-    ends = [settings.finite_number(form.number(end), "the time of the event") for end in ends]
-    befores = [settings.finite_number(form.number(before), "the time before the event") for before in befores]
+    ends, befores = (
+        [settings.finite_number(form.number(widgets.given(key).get(side)), words) for side in (0, 1)]
+        for key, words in (("contrast-end", "the time of the event"), ("contrast-before", "the time before the event"))
+    )
     if not all(0 <= before <= end for before, end in zip(befores, ends, strict=True)):
         raise TvcmError(f"The time before {names.the_event} must be from 0 to T, which is the moment of entry.")
     shown.view["contrast"] = list(zip(ends, befores, people, strict=True))
@@ -66,7 +68,7 @@ def _contrast(shown: Shown, ends: list[Any], befores: list[Any], values: list[An
     # What the two sides share is said once, at the start.
     aspects = [
         [
-            f"{names.time(before)} before {names.the_event}" if before else f"just before {names.the_event}"
+            f"{names.duration(before)} before {names.the_event}" if before else f"just before {names.the_event}"
             for before in befores
         ],
         [f"with {names.the_event} at {names.time(end, 6)}" for end in ends],
@@ -103,9 +105,9 @@ def register(app: dash.Dash) -> None:
         Input({"side": ALL, "covariate": ALL}, "value"),
         State("drawn-for", "data"),
     )
-    def draw_contrast(ends: list[Any], befores: list[Any], values: list[Any], drawn_for: int) -> Component:
+    def draw_contrast(*arguments: Any) -> Component:
         try:
-            return _contrast(widgets.shown_for(drawn_for), ends, befores, values)
+            return _contrast(widgets.shown_for(arguments[-1]))
         except TvcmError as error:
             return widgets.alert(error.text, "gray")
 

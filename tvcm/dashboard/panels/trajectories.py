@@ -108,12 +108,10 @@ def _profile_editor(shown: Shown, is_open: bool = False) -> Component:
     return html.Details([html.Summary("Describe the groups"), help, *rows, add], open=is_open)
 
 
-def _edited_profiles(shown: Shown, names: list[str], values: list[Any]) -> tuple[Profile, ...]:
+def _edited_profiles(shown: Shown, names: dict[int, str]) -> tuple[Profile, ...]:
     covariates, edited = shown.results.model.covariates, []
-    for k, (name, before) in enumerate(zip(names, shown.gallery.profiles, strict=False)):
-        profile = widgets.read_profile(
-            covariates, values[k * len(covariates) : (k + 1) * len(covariates)], name.strip()
-        )
+    for k, before in enumerate(shown.gallery.profiles):
+        profile = widgets.read_profile(covariates, "profile", k, (names[k] or "").strip())
         if complete(covariates, profile) != complete(covariates, before) and profile.name == before.name:
             profile = replace(profile, name="")  # "Placebo" must not label a group that is now treated
             dash.set_props({"profile-name": k}, {"value": ""})
@@ -136,26 +134,22 @@ def register(app: dash.Dash) -> None:
         Input({"version": "extra"}, "data"),
         State("drawn-for", "data"),
     )
-    def draw(
-        picked: float, kept: list[str], profile_names: list[str], values: list[Any], *rest: Any
-    ) -> tuple[Any, ...]:
+    def draw(picked: float, kept: list[str], _names: list[str], _values: list[Any], *rest: Any) -> tuple[Any, ...]:
         shown = widgets.shown_for(rest[-1])
         view = dict(zip(_VIEW, rest, strict=False))
         shown.view |= view
         by_profile, results = view["by"] == "profile", shown.results
         try:
             shown.kept = Display(slices=tuple(map(form.number, kept[:MOST_KEPT]))).slices
-            shown.pick(picked)
-            if len(profile_names) == len(shown.gallery.profiles):
-                shown.display = replace(shown.display, profiles=_edited_profiles(shown, profile_names, values))
+            if len(profile_names := widgets.given("profile-name")) == len(shown.gallery.profiles):
+                shown.display = replace(shown.display, profiles=_edited_profiles(shown, profile_names))
         except TvcmError as error:
             return dash.no_update, {"display": "none"}, None, widgets.alert(error.text, "red"), not by_profile
-        method = _other_method(shown)
+        gallery, method = shown.pick(picked), _other_method(shown)
         waiting = (
             widgets.waiting_for(method, lambda report: results.with_method(method, report)) if view["other"] else None
         )
         beside = [results.with_method(method)] if view["other"] and waiting is None else []
-        gallery = shown.gallery
         figure = gallery.slices(
             by_profile,
             beside,

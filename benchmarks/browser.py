@@ -1,0 +1,81 @@
+"""What a user waits for, timed in Chromium."""
+
+import contextlib
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+
+from benchmarks.cohorts import registry
+from tests.browser.page import Page, chrome_options
+from tests.servers import running
+
+# From a key press on the slider to the end of the redraw that it causes.
+_REDRAW = """
+const done = arguments[0], thumb = document.querySelector("#slice-time [role=slider]"), start = performance.now();
+document.querySelector("#slices .js-plotly-plot").once("plotly_afterplot", () => done(performance.now() - start));
+thumb.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
+"""
+
+
+@contextlib.contextmanager
+def browser(folder, width=1366, height=768):
+    with webdriver.Chrome(options=chrome_options(), service=Service(shutil.which("chromedriver"))) as driver:
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        yield Page(driver, folder)
+
+
+def _redraws(page, count=12):
+    times = []
+    for _ in range(count):
+        times.append(page.driver.execute_async_script(_REDRAW))
+        time.sleep(0.2)
+    return f"median {np.median(times):.0f} ms, longest {max(times):.0f} ms"
+
+
+@contextlib.contextmanager
+def _timed(work):
+    start = time.perf_counter()
+    yield
+    print(f"{work}: {time.perf_counter() - start:.1f} s", flush=True)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server:
+        registry(0.05).to_csv(folder / "registry.csv", index=False)
+        with browser(folder) as page, browser(folder) as other:
+            page.open(server.url).choose("example", "The paper's simulation")
+            page.shows("simulation.csv.gz", "#status")
+            page.settle()
+            print("Slider, n = 4000:", _redraws(page))
+            page.tab("Coverage")
+            with _timed("First heatmap of a study at n = 4000, pilot search included"):
+                page.press("Run as study A")
+                page.until(lambda: page.traces("study-heatmaps", role="coverage"))
+            page.press("Cancel", "#panel")
+            page.tab("Trajectories")
+
+            other.open(server.url)
+            with _timed(f"Uploading and reading {(folder / 'registry.csv').stat().st_size / 1e6:.0f} MB"):
+                page.upload(folder / "registry.csv")
+                page.shows("registry.csv", "#rail")
+            page.step("Model")
+            page.choose({"field": "covariates"}, "secondary")
+            page.step("Smoothing")
+            page.type({"field": "grid"}, "7.6 11.4 17.1")
+            with _timed("Fitting it"):
+                page.click("#fit")
+                print("A second user's slider meanwhile:", _redraws(other, 8))
+                page.shows("registry.csv", "#status")
+            page.settle()
+            print("Slider, 2.2 million rows:", _redraws(page))
+            assert page.console() == []
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""Redraws docs/images. The studies' tables come from `python -m benchmarks.accuracy pointwise`."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.accuracy import RESULTS
+from benchmarks.browser import browser
+from tests.servers import running
+from tvcm.report.coverage import study_heatmaps, study_slices
+from tvcm.report.notebook import PrivateFigure
+
+IMAGES = Path("docs/images")
+
+
+def main():
+    paper, corrected = (pd.read_csv(RESULTS / f"{name}.csv") for name in ("paper", "corrected"))
+    figures = {
+        "slices": study_slices(paper, "paper", 1.959964),
+        "coverage": study_heatmaps({"Paper's": paper, "Corrected": corrected}, [0.95, 0.95]),
+    }
+    IMAGES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server, browser(folder) as page:
+        page.open(server.url).press("Use the corrected method")
+        page.shows("Corrected method", "#status")
+        page.step("Model")
+        page.settle()
+        page.driver.execute_script("document.querySelector('.modebar').remove()")
+        page.driver.save_screenshot(IMAGES / "dashboard.png")
+        for label, figure in figures.items():
+            PrivateFigure(figure).update_layout(width=1050).write_html(
+                folder / "figure.html", config={"staticPlot": True}
+            )
+            page.driver.get((folder / "figure.html").as_uri())
+            page.until(lambda: page.all(".infolayer .annotation"))
+            page.find(".js-plotly-plot").screenshot(str(IMAGES / f"{label}.png"))
+
+
+if __name__ == "__main__":
+    main()
