@@ -10,7 +10,10 @@
       fail(`"${file.name}" is over the limit of ${limit / 2 ** 30} GB. Compress it, or save fewer columns.`);
       return;
     }
-    sending?.abort();
+    if (sending && sending.readyState !== XMLHttpRequest.DONE && sending.readyState !== XMLHttpRequest.UNSENT) {
+      fail(`Another file is still uploading. Choose "${file.name}" again when it is done.`);
+      return;
+    }
     const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
     const request = (sending = new XMLHttpRequest());
     request.open("POST", `${prefix}upload/${role}`);

@@ -91,7 +91,8 @@ def main():
             "n = 4000; 21 bandwidths × 5 folds, residuals, three slices",
             "4000",
             lambda m: (
-                f"{against('mgcv', peers.mgcv(frame, folder), m['paper'])}; {against('literal', m['literal'], m['paper'])}"
+                f"{against('mgcv', peers.mgcv(frame, folder), m['paper'])}; "
+                f"{against('literal', m['literal'], m['paper'])}"
             ),
             "at most 2 × mgcv",
         )
@@ -100,7 +101,8 @@ def main():
             "the same, n = 40,000",
             "40000",
             lambda m: (
-                f"{m['paper'] / small['paper']:.1f} × the time; {m['mb'] / small['mb']:.1f} × the memory ({m['mb']:.0f} MB)"
+                f"{m['paper'] / small['paper']:.1f} × the time; "
+                f"{m['mb'] / small['mb']:.1f} × the memory ({m['mb']:.0f} MB)"
             ),
             "at most 12 ×",
         )

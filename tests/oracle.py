@@ -29,15 +29,22 @@ def kernel(rows, t, s, h):
     return np.exp(-r2 / 2) * (r2 <= -2 * np.log(0.05))
 
 
-def weights(rows, t, s, h, degree=0):
-    """(X'KX)⁻¹X'K, the rows of β itself: equation 2.3 without its Y. None if the window lacks full rank."""
+def weights(rows, t, s, h, degree=0, partial=False):
+    """(X'KX)⁻¹X'K, the rows of β itself: equation 2.3 without its Y. None if the window lacks full rank.
+
+    With `partial`, a monomial that would cost full rank is left out instead.
+    """
     k = kernel(rows, t, s, h)
     inside = k > 0
     u, v = (rows.t[inside] - t) / h, (rows.s[inside] - s) / h
-    basis = [u**i * v ** (total - i) for total in range(degree + 1) for i in range(total + 1)]
-    x = np.hstack([rows.x[inside] * b[:, None] for b in basis])
-    if len(x) < x.shape[1] or np.linalg.matrix_rank(x) < x.shape[1]:
-        return None
+    x = np.empty((len(u), 0))
+    for total in range(degree + 1):
+        for j in range(total + 1):
+            wider = np.hstack([x, rows.x[inside] * (u ** (total - j) * v**j)[:, None]])
+            if len(wider) >= wider.shape[1] == np.linalg.matrix_rank(wider):
+                x = wider
+            elif not (partial and total):
+                return None
     root = np.sqrt(k[inside])
     out = np.zeros((rows.x.shape[1], len(k)))
     out[:, inside] = (np.linalg.pinv(x * root[:, None]) * root)[: len(out)]
@@ -86,7 +93,7 @@ def by_subject(rows, values):
 
 def estimate(rows, errors, t, s, h, degree=0):
     """β̂, each subject's term of the sandwich in equation 3.4, and the effective number of subjects."""
-    local = weights(rows, t, s, h, degree)
+    local = weights(rows, t, s, h, degree, partial=True)
     if local is None:
         return None
     a = by_subject(rows, local**2)

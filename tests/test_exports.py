@@ -153,7 +153,7 @@ def test_sentences_claim_no_more_than_the_numbers(fitted):
         return sentences.finding(SimpleNamespace(**row, p_value=p_value), names, 0.95)
 
     assert finding(0.01).startswith("There is evidence that the effect of dose depends on the time left before graft")
-    assert "4 after entry and just before graft failure, where it is 0.5 below" in finding(0.01)
+    assert "4 time units after entry and just before graft failure, where it is 0.5 below" in finding(0.01)
     assert "does not rule it out" in finding(0.6)
     assert "too few" in finding(np.nan)
 
@@ -173,7 +173,7 @@ def test_sentences_claim_no_more_than_the_numbers(fitted):
         )
 
     assert "does not rule one out" in caption(-1.0)
-    assert "higher from 0 to 4 after entry. Elsewhere" in caption(np.where(line["time"] <= 4, 1.0, -1.0))
+    assert "higher from 0 to 4 time units after entry. Elsewhere" in caption(np.where(line["time"] <= 4, 1.0, -1.0))
 
 
 def test_doubt_is_raised_only_by_low_coverage_where_something_is_drawn(fitted):
@@ -181,3 +181,19 @@ def test_doubt_is_raised_only_by_low_coverage_where_something_is_drawn(fitted):
     assert remarks.doubt(table.assign(coverage=np.where(table["supported"], 0.94, 0.1)), 0.95, names) is None
     at_edge = table.assign(coverage=np.where(table["time_to_event"] == 0, 0.7, 0.95))
     assert "100% of those just before the event" in remarks.doubt(at_edge, 0.95, names)
+
+
+def test_changes_to_saved_settings_drop_what_they_would_make_wrong():
+    saved, _ = request.load((ROOT / "tests" / "saved" / "settings-1.json").read_bytes())
+    assert saved.changed({}) == saved
+    other = saved.changed({"response": "chol", "time_unit": "years"})
+    assert (other.display.response_label, other.display.slices, other.smoothing.bandwidth) == ("", (), None)
+    assert (other.display.event_label, other.display.level) == ("death", 0.9)
+
+
+def test_a_main_effect_under_an_interaction_says_where_it_holds(frame):
+    model = fit(frame, covariates=["x2", "x3", "x2:x3"], bandwidth=2)._results.model
+    names = Names.of(model, Display())
+    assert sentences.subject("x2", names) == "the effect of x2 where x3 is 0"
+    assert sentences.subject("x2:x3", names) == "the effect of x2:x3"
+    assert "The effect of x3 is the one where x2 is 0." in remarks.terms_key(model, names)

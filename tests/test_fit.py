@@ -241,3 +241,24 @@ def test_a_fit_can_cross_to_another_process(fitted):
 def test_the_library_and_the_command_line_do_not_load_dash():
     code = "import sys, tvcm, tvcm.cli; print(sorted({'dash', 'flask', 'plotly'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_extrapolations_are_called_so(fitted):
+    assert fitted.surface()["event_time"].min() > 4.7
+    with pytest.warns(tvcm.TvcmWarning, match="events lie between T = 5 and"):
+        fitted.slice(3)
+    with pytest.warns(tvcm.TvcmWarning, match='"x2" outside the range'):
+        fitted.contrast((3, 3), None, {"x2": 40}, {"x2": 0})
+
+
+def test_no_argument_is_silently_ignored(frame, fitted):
+    assert fit(frame, bandwidth=1.5, level=0.8).at(T, S).equals(fitted.at(T, S, level=0.8))
+    assert fitted.refit(grid=[3], gamma=0).bandwidth == 3
+    with pytest.raises(tvcm.TvcmError, match="changes the fit"):
+        fitted.plot_slices(method="corrected")
+
+
+def test_many_events_at_entry_leave_default_slices(frame):
+    early = frame["id"] % 2 == 0
+    found = fit(frame.assign(time=frame["time"].mask(early, 0), end=frame["end"].mask(early, 0)), bandwidth=2)
+    assert min(trace.meta["event_time"] for trace in found.plot_slices().data if trace.meta) >= 5

@@ -58,8 +58,7 @@ def test_estimates_match_the_oracle(seed, h, covariates, method, level):
     for k in range(len(t)):
         here = found.iloc[k :: len(t)]
         assert (here["subjects"] == len(set(rows.id[oracle.kernel(rows, t[k], s[k], h) > 0]))).all()
-        fits = (oracle.estimate(rows, errors, t[k], s[k], h, degree) for degree in range(2 * corrected, -1, -1))
-        expected = next(filter(None, fits), None)
+        expected = oracle.estimate(rows, errors, t[k], s[k], h, 2 * corrected)
         if expected is None:
             assert here[["estimate", "se", "lower"]].isna().all(axis=None)
             continue

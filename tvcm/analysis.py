@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tvcm import checksums, files, request, settings
 from tvcm.errors import TvcmError, TvcmWarning
 from tvcm.intake import load_tables
-from tvcm.profiles import as_profiles
+from tvcm.profiles import Curves, as_profiles
 from tvcm.progress import Progress, part, silent
 from tvcm.report import gallery, page, remarks
 from tvcm.report.tables import flow
@@ -75,8 +75,7 @@ def fit_from_spec(
 ) -> "Fit":
     """Repeat an analysis from its saved settings. It warns if the data are not those they were saved with."""
     saved, saved_checksums = request.load(files.read(spec, request.LARGEST_FILE))
-    asked = Request.of({**saved.options(), **changes})
-    return _announced(_run(asked, (visits, subject_table, change_table), silent, saved_checksums))
+    return _announced(_run(saved.changed(changes), (visits, subject_table, change_table), silent, saved_checksums))
 
 
 def _run(
@@ -94,9 +93,14 @@ def _run(
 
 
 def _announced(fitted: "Fit") -> "Fit":
-    for text in fitted.warnings:
-        warnings.warn(text, TvcmWarning, stacklevel=3)
+    _warn(fitted.warnings, depth=2)
     return fitted
+
+
+def _warn(texts: Sequence[str], depth: int = 1) -> None:
+    """`depth` counts this module's frames between here and the user's line."""
+    for text in texts:
+        warnings.warn(text, TvcmWarning, stacklevel=2 + depth)
 
 
 class Fit:
@@ -104,7 +108,7 @@ class Fit:
 
     `profiles` replaces the terms with the mean response for given covariate values: {"trt": 1, "albumin": 3.5}, a list
     of such, or {"Treated": {...}, ...}. `display` takes `slices`, `level`, `profiles`, `response_label`, `event_label`
-    and `term_labels`.
+    and `term_labels`. `level` is 0.95 unless the fit was given another.
     """
 
     def __init__(
@@ -147,18 +151,18 @@ class Fit:
         return list(self._warnings)
 
     def at(
-        self, time: ArrayLike, time_to_event: ArrayLike, level: float = 0.95, profiles: Profiles = None
+        self, time: ArrayLike, time_to_event: ArrayLike, level: float | None = None, profiles: Profiles = None
     ) -> pd.DataFrame:
         """Estimates with pointwise intervals."""
-        return self._told(self._results.at(*settings.points(time, time_to_event), *self._asked(profiles, level)))
+        return self._table(self._results.at, settings.points(time, time_to_event), profiles, level)
 
-    def slice(self, event_time: float, level: float = 0.95, profiles: Profiles = None) -> pd.DataFrame:
+    def slice(self, event_time: float, level: float | None = None, profiles: Profiles = None) -> pd.DataFrame:
         """Estimates along t + s = `event_time`, with a band that holds for the whole slice."""
-        return self._told(self._results.slices([event_time], *self._asked(profiles, level)))
+        return self._table(self._results.slices, ([event_time],), profiles, level)
 
-    def surface(self, level: float = 0.95, profiles: Profiles = None) -> pd.DataFrame:
-        """Estimates on a grid over the triangle t + s ≤ the latest event time."""
-        return self._told(self._results.surface(*self._asked(profiles, level)))
+    def surface(self, level: float | None = None, profiles: Profiles = None) -> pd.DataFrame:
+        """Estimates on a grid over the triangle, from the first event time to the last."""
+        return self._table(self._results.surface, (), profiles, level)
 
     def contrast(
         self,
@@ -166,34 +170,38 @@ class Fit:
         second: Point | None = None,
         first_profile: Values | None = None,
         second_profile: Values | None = None,
-        level: float = 0.95,
+        level: float | None = None,
     ) -> pd.DataFrame:
         """First less second, for each term or between profiles. A point is (time, time_to_event).
 
         A side that is left out is the same as the other.
         """
         sides = (first_profile, second_profile), (second_profile, first_profile)
-        one, other = (self._asked(own if own is not None else spare, level)[0] for own, spare in sides)
+        one, other = (self._curves(own if own is not None else spare) for own, spare in sides)
         try:
             (t1, s1), (t2, s2) = first, first if second is None else second
         except (TypeError, ValueError):
             raise TvcmError("A point is a pair: (time since entry, time before the event).") from None
-        return self._results.contrast(((t1, s1), (t2, s2)), one, other, level)
+        table = self._results.contrast(((t1, s1), (t2, s2)), one, other, self._level(level))
+        for end, curves in ((t1 + s1, one), (t2 + s2, other)):
+            _warn(remarks.extrapolation([end], curves, self._results.model))
+        return table
 
     def tests(self) -> pd.DataFrame:
         """Four tests of each term's shape. They come from the corrected fit, whichever method this is."""
+        _warn(remarks.tests_warnings(self._results))
         return self._results.tests()
 
     def coverage(
-        self, time: ArrayLike | None = None, time_to_event: ArrayLike | None = None, level: float = 0.95
+        self, time: ArrayLike | None = None, time_to_event: ArrayLike | None = None, level: float | None = None
     ) -> pd.DataFrame:
         """How often the intervals would hold if a smoother pilot fit were the truth. An estimate, not a guarantee."""
         points = None if time is None and time_to_event is None else settings.points(time, time_to_event)
-        return self._results.coverage(points, settings.confidence_level(level))
+        return self._results.coverage(points, self._level(level))
 
     def refit(self, **smoothing: Any) -> "Fit":
         """The same cohort with other smoothing settings. A search that was already made is not repeated."""
-        asked = Request.of({**self._request.options(), **smoothing})
+        asked = self._request.changed(smoothing)
         if asked.data != self._request.data:
             raise TvcmError("A refit changes the smoothing only. For other columns or covariates, call tvcm.fit.")
         model = self._results.model
@@ -231,12 +239,18 @@ class Fit:
     def _repr_html_(self) -> str:
         return page.summary(self._results, self._warnings)
 
-    def _asked(self, profiles: Profiles, level: float) -> tuple[Any, float]:
-        return self._results.model.curves(as_profiles(profiles)), settings.confidence_level(level)
+    def _curves(self, profiles: Profiles) -> Curves:
+        return self._results.model.curves(as_profiles(profiles))
 
-    def _told(self, table: pd.DataFrame) -> pd.DataFrame:
-        for text in remarks.fallback(table, self._results):
-            warnings.warn(text, TvcmWarning, stacklevel=3)
+    def _level(self, level: float | None) -> float:
+        return self._request.display.level if level is None else settings.confidence_level(level)
+
+    def _table(
+        self, make: Callable[..., pd.DataFrame], where: Sequence[Any], profiles: Profiles, level: float | None
+    ) -> pd.DataFrame:
+        curves = self._curves(profiles)
+        table = make(*where, curves, self._level(level))
+        _warn(remarks.cautions(table, curves, self._results), depth=2)
         return table
 
     def _gallery(self, display: Mapping[str, Any]) -> gallery.Gallery:

@@ -26,6 +26,7 @@ class Profile:
 class Curves:
     names: tuple[str, ...]
     combinations: Floats  # (curves, terms)
+    unseen: tuple[str, ...] = ()  # covariates that a profile sets outside the range of the data
 
 
 def as_profiles(given: Any) -> tuple[Profile, ...]:
@@ -55,13 +56,14 @@ def term_curves(terms: Sequence[Term]) -> Curves:
 
 def profile_curves(terms: Sequence[Term], covariates: Sequence[Covariate], profiles: Sequence[Profile]) -> Curves:
     names: list[str] = []
-    rows = []
+    rows, unseen = [], set()
     for profile in profiles:
         values = complete(covariates, profile)
         name = profile.name or describe(values)
         names.append(f"{name} ({len(names) + 1})" if name in names else name)
         rows.append([term.value(values) for term in terms])
-    return Curves(tuple(names), np.array(rows))
+        unseen |= {c.name for c in covariates if c.span and not c.span[0] <= float(values[c.name]) <= c.span[1]}
+    return Curves(tuple(names), np.array(rows), tuple(sorted(unseen)))
 
 
 def describe(values: Mapping[str, float | str]) -> str:

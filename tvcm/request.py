@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 LARGEST_FILE = 2**20
 MOST_SLICES = 1000
 TABLES = ("visits", "subject_table", "change_table")
+_CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,22 @@ class Display:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def carried(self, old: DataSpec, new: DataSpec) -> "Display":
+        """The labels, profiles and event times that mean for the new roles what they meant for the old."""
+        other_terms = _differ(old, new, ("covariates", "categorical", "reference", "keep", "missing", "match_case"))
+        return Display(
+            slices=() if _differ(old, new, _CLOCK) else self.slices,
+            level=self.level,
+            profiles=() if other_terms else self.profiles,
+            response_label="" if old.response != new.response else self.response_label,
+            event_label="" if _differ(old, new, ("event_time", "status", "event")) else self.event_label,
+            term_labels=tuple(label for label in self.term_labels if not (other_terms and label[0] == "Intercept")),
+        )
+
+
+def _differ(old: DataSpec, new: DataSpec, names: tuple[str, ...]) -> bool:
+    return any(getattr(old, name) != getattr(new, name) for name in names)
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,19 @@ class Request:
         }
 
     def showing(self, **display: Any) -> "Request":
+        for name in display.keys() & {f.name for part in (self.data, self.smoothing) for f in fields(part)}:
+            raise TvcmError(f'"{name}" changes the fit, not how it is shown. Fit again with it.')
         return replace(self, display=Request.of({**self.options(), **display}).display)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Request":
+        """With some settings replaced, and without those that the changes would make wrong or would be silenced by."""
+        data = Request.of({**self.options(), **changes}).data
+        kept = replace(self, display=self.display.carried(self.data, data)).options()
+        if _differ(self.data, data, _CLOCK):
+            kept |= {"bandwidth": None, "grid": None}
+        if any(changes.get(name) is not None for name in ("grid", "gamma", "folds")):
+            kept["bandwidth"] = None
+        return Request.of({**kept, **changes})
 
     def python_call(self, files: Mapping[str, str]) -> str:
         options = Request(self.data, self.smoothing).options(changed_only=True)

@@ -52,7 +52,8 @@ class Model:
 
     def default_slices(self) -> tuple[float, ...]:
         """The quartiles of the event times, to two digits."""
-        return tuple(sorted({float(f"{T:.2g}") for T in np.quantile(self.event_times, [0.25, 0.5, 0.75])}))
+        quartiles = np.quantile(self.event_times[self.event_times > 0], [0.25, 0.5, 0.75])
+        return tuple(sorted({float(f"{T:.2g}") for T in quartiles}))
 
 
 def prepare(tables: Tables, data: DataSpec, progress: Progress = silent) -> Model:
@@ -92,10 +93,19 @@ class Results:
         """A bandwidth given for one method does not suit the other, so the other searches for its own."""
         if method == self.smoothing.method:
             return self
+
+        def compute() -> Results:
+            other = self._searching(method, part(progress, 0, 0.5))
+            return Results(self.model, other, self.model.smoother.estimator(other, part(progress, 0.5, 1)))
+
+        return self._wholes.get(method, compute)
+
+    def _searching(self, method: Method, progress: Progress) -> Smoothing:
+        """Settings for a search by `method`. A grid made for this fit is left if the best lies at one of its ends."""
         other = replace(self.smoothing, method=method, bandwidth=None)
-        return self._wholes.get(
-            method, lambda: Results(self.model, other, self.model.smoother.estimator(other, progress))
-        )
+        if other.grid and other != self.smoothing and self.model.smoother.search(other, progress).at_an_end:
+            return replace(other, grid=None)
+        return other
 
     @property
     def binned(self) -> bool:
@@ -127,8 +137,10 @@ class Results:
         return table.iloc[order].reset_index(drop=True)
 
     def surface_points(self) -> tuple[Floats, Floats]:
-        span = float(self.model.event_times[-1])
-        return triangle(span, math.ceil(min(max(span / self.estimator.bandwidth - 1e-6, 40), 80)))
+        """Between the first event and the last. Outside them the fit is an extrapolation."""
+        first, last = self.model.event_times[[0, -1]].tolist()
+        steps = math.ceil(min(max(last / self.estimator.bandwidth - 1e-6, 40), 80))
+        return triangle(last, steps, first - last / steps / 2)
 
     def surface(self, curves: Curves, level: float, progress: Progress = silent) -> pd.DataFrame:
         t, s = self.surface_points()
@@ -150,6 +162,8 @@ class Results:
             found = self.estimator.at(t, s, np.vstack([first.combinations, second.combinations]), with_influence=True)
             difference = found.estimate[:count, 0] - found.estimate[count:, 1]
             variance = ((found.influence[:count, 0] - found.influence[count:, 1]) ** 2).sum(axis=1)
+            # Both sides may be flat, with no influence at all. Their variances are then the floor of round-off.
+            variance = np.where(variance > 0, variance, found.variance[:count, 0] + found.variance[count:, 1])
             effective = np.minimum(found.effective[:count, 0], found.effective[count:, 1])
         se = np.where(np.isnan(difference), np.nan, np.sqrt(variance))
         half = se * self.estimator.multiplier((1 - level) / 2, effective)
@@ -180,7 +194,8 @@ class Results:
 
     def coverage(self, points: tuple[Floats, Floats] | None, level: float, progress: Progress = silent) -> pd.DataFrame:
         t, s = points or self.surface_points()
-        linear = self.model.smoother.search(replace(self.smoothing, method="corrected"), part(progress, 0, 0.4)).best
+        pilot = self._searching("corrected", part(progress, 0, 0.2))
+        linear = self.model.smoother.search(pilot, part(progress, 0.2, 0.4)).best
         check = self._wholes.get(
             ("coverage", t.tobytes(), s.tobytes()),
             lambda: check_against_pilot(self.estimator, linear, self.smoothing.exact, t, s, part(progress, 0.4, 1)),

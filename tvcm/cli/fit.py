@@ -95,9 +95,9 @@ def _run(options: dict[str, Any]) -> None:
     if by_profile := "profile" in options:
         options["profiles"] = [dict(map(_pair, profile)) for profile in options.pop("profile")]
     saved, saved_sums = request.load(files.read(spec, request.LARGEST_FILE)) if spec else (None, {})
-    if "grid" in options or "gamma" in options:  # a saved bandwidth would silence them
-        options.setdefault("bandwidth", None)
-    asked = Request.of({**(saved.options() if saved else {}), **options})
+    if by_profile and printed in ("tests", "coverage", "cv"):
+        raise TvcmError(f"A profile does not apply to the table of {printed}. Leave one of them out.", "profile")
+    asked = saved.changed(options) if saved else Request.of(options)
     points = read_points(at) if at else None
 
     with progress_bar() as progress:
@@ -116,7 +116,8 @@ def _run(options: dict[str, Any]) -> None:
             files.write(report, page.report(gallery, sums, warnings))
         if save:
             files.write(save, request.dump(asked, sums))
-    say(*remarks.summary(results, warnings + (remarks.fallback(table, results) if "degree" in table else [])))
+    warnings += remarks.cautions(table, gallery.curves(by_profile), results) if "degree" in table else []
+    say(*remarks.summary(results, warnings))
     if printed in ("tests", "coverage"):
         say("Note: " + (remarks.tests_caveat(results) if printed == "tests" else remarks.PILOT_CAVEAT))
     write(table)

@@ -16,7 +16,7 @@ from tvcm.progress import Progress, part
 from tvcm.report import remarks
 from tvcm.report.gallery import Gallery
 from tvcm.request import Display, Request
-from tvcm.results import Results, analyse
+from tvcm.results import analyse
 from tvcm.simulation.study import Study, run_study
 from tvcm.smoothing.local_fit import working_bytes
 
@@ -41,11 +41,15 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
                 workspace.say(job.error)
                 if files:  # the controls for sheets and encoding go back to what is in use
                     workspace.changed("rail")
+            elif workspace.pending is files:
+                workspace.pending = None
             workspace.discard(files)
 
     with workspace.lock:
         earlier, workspace.pending, workspace.used = workspace.pending, files, True
         workspace.say(None)
+        if workspace.active(RAIL):  # it may be opening an example, which the rail already names
+            workspace.changed("rail")
         try:
             workspace.start(RAIL, work, ended, memory)
         except TvcmError as error:
@@ -56,7 +60,7 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
 
 def add_file(workspace: Workspace, role: str, source: Source) -> None:
     """New visits start afresh, so that no table left from another cohort is joined to them."""
-    earlier = workspace.data
+    earlier = workspace.pending or workspace.data
     load(
         workspace,
         Data({role: source}) if role == "visits" else replace(earlier, sources={**earlier.sources, role: source}),
@@ -66,8 +70,7 @@ def add_file(workspace: Workspace, role: str, source: Source) -> None:
 def load(workspace: Workspace, files: Data) -> None:
     def work(progress: Progress) -> None:
         data = files.read(progress)
-        same_columns = not workspace.data.example and data.tables.columns == workspace.data.tables.columns
-        values = workspace.form if same_columns else form.guessed(data)
+        values = form.for_new_data(data, workspace.data, workspace.form)
         with _committing(workspace, progress):
             _adopt(workspace, data, values)
 
@@ -77,6 +80,7 @@ def load(workspace: Workspace, files: Data) -> None:
 def _adopt(workspace: Workspace, data: Data, values: form.Form) -> None:
     earlier, workspace.data, workspace.form, workspace.pending = workspace.data, data, values, None
     workspace.discard(earlier)
+    workspace.say(None)
     workspace.changed("rail")
 
 
@@ -121,6 +125,8 @@ def load_settings(workspace: Workspace, content: bytes) -> None:
 def fit(workspace: Workspace) -> None:
     data = workspace.data
     try:
+        if workspace.pending and workspace.active(RAIL):
+            raise TvcmError("A file is still being read. Press Fit when it is done, or cancel it.")
         asked = form.to_request(workspace.form, data)
     except TvcmError as error:
         workspace.say(error)
@@ -146,7 +152,9 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
         data.tables, asked.data, asked.smoothing, part(progress, 0, 0.9), before.results.model if same_data else None
     )
     if display is None and same_data:
-        display = _carried(before, results, asked.display)
+        display = replace(before.display.carried(before.results.model.data, asked.data), level=asked.display.level)
+        if before.results.model.terms != results.model.terms:  # other rows can bring other levels
+            display = replace(display, profiles=())
         view = {name: choice for name, choice in before.view.items() if name != "contrast"}
         shown = Shown(results, data, display, remarks.warnings(results), before.picked, before.kept, view)
     else:
@@ -156,24 +164,6 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
         results.slice(event_time, shown.gallery.curves(), shown.display.level)
     Gallery(results, shown.display).curves(by_profile=True)  # a saved profile may not suit these data
     return shown
-
-
-def _carried(before: Shown, results: Results, asked: Display) -> Display:
-    """The labels, profiles and event times that still mean what they meant."""
-    old, new, display = before.results.model, results.model, before.display
-
-    def same(*names: str) -> bool:
-        return all(getattr(old.data, name) == getattr(new.data, name) for name in names)
-
-    same_terms = old.terms == new.terms
-    return Display(
-        slices=display.slices if same("time", "event_time", "entry", "time_unit", "recorded_unit") else (),
-        level=asked.level,
-        profiles=display.profiles if same_terms else (),
-        response_label=display.response_label if same("response") else "",
-        event_label=display.event_label if same("event_time", "status", "event") else "",
-        term_labels=tuple(label for label in display.term_labels if same_terms or label[0] != "Intercept"),
-    )
 
 
 def _show(workspace: Workspace, shown: Shown) -> None:

@@ -194,6 +194,22 @@ def guessed(data: Data) -> Form:
     return form | {"event": obvious_event(data, form)}
 
 
+def for_new_data(data: Data, earlier: Data, form: Form) -> Form:
+    """Fresh guesses. What the user chose stays, if the visits have the same columns as before."""
+    fresh = guessed(data)
+    if earlier.example or data.tables.visits.columns != earlier.tables.visits.columns:
+        return fresh
+    before = guessed(earlier)
+    chosen = {name: value for name, value in form.items() if _blank_as_none(value) != _blank_as_none(before.get(name))}
+    if "status" not in chosen and fresh["status"] != before["status"]:
+        chosen.pop("event", None)  # it was a value of another column
+    return fresh | chosen
+
+
+def _blank_as_none(value: Any) -> Any:
+    return None if value in ("", []) else value
+
+
 def obvious_event(data: Data, form: Form) -> list[str]:
     try:
         event = (
@@ -246,8 +262,8 @@ def _rule(text: str, columns: Sequence[str]) -> str | tuple[str, ...]:
 
 def _grid(text: str) -> list[float] | None:
     try:
-        if re.search(r",\d", text) and re.search(r"[\s;]", text.strip()):
-            raise ValueError  # "1,500 to 2,000" and "0,5; 1" must not be read as longer lists
+        if re.search(r",\d", text) and (re.search(r"[\s;]", text.strip()) or text.count(",") == 1):
+            raise ValueError  # "1,500" and "0,5; 1" must not be read as longer lists
         if span := re.fullmatch(r"\s*(\S+)\s+to\s+(\S+)\s*", text):
             low, high = map(float, span.groups())
             return np.geomspace(low, high, 21).tolist() if 0 < low < high < np.inf else [min(low, high, 0)]

@@ -47,7 +47,7 @@ def upload(role: str) -> Response:
         return plain("Accepted.", 202)
     if role not in SHEET_OPTIONS:
         raise NotFound
-    if role != "visits" and workspace.data.example:
+    if role != "visits" and (workspace.pending or workspace.data).example:
         raise TvcmError("Upload your visits first, then the other tables.")
     if size > limits.FILE_BYTES:
         return plain(f"The file is over the limit of {limits.FILE_BYTES / limits.GIGABYTE:g} GB. Compress it.", 413)

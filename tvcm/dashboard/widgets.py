@@ -173,7 +173,7 @@ def profile_inputs(covariates: Sequence[Covariate], values: Mapping[str, float |
 def read_profile(covariates: Sequence[Covariate], key: str, which: int, name: str = "") -> Profile:
     """From the inputs that `profile_inputs` made with key=which."""
     values = given(key, "covariate")
-    pairs = ((covariate, values.get((which, place))) for place, covariate in enumerate(covariates))
+    pairs: list[tuple[Covariate, Any]] = [(c, values.get((which, place))) for place, c in enumerate(covariates)]
     return Profile(tuple((c.name, value if c.levels else number(value)) for c, value in pairs), name)
 
 

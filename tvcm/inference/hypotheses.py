@@ -38,10 +38,7 @@ def test_shapes(estimator: Estimator, progress: Progress = silent) -> list[list[
     """For each term, an outcome for each of HYPOTHESES."""
     ends = estimator.visits.event_time
     span = float(np.quantile(ends, 0.99))
-    t, s = triangle(span, min(max(math.ceil(span / estimator.bandwidth - 1e-9), 8), 26))
-    # Before the first event and after the last, the fit is an extrapolation.
-    inside = t + s >= ends[0] * (1 - 1e-9)
-    t, s = t[inside], s[inside]
+    t, s = triangle(span, min(max(math.ceil(span / estimator.bandwidth - 1e-9), 8), 26), ends[0])
     groups = (None, np.zeros(len(t), int), np.unique(t, return_inverse=True)[1], np.unique(s, return_inverse=True)[1])
 
     terms = np.eye(len(estimator.visits.x) + 1)
@@ -59,7 +56,8 @@ def test_shapes(estimator: Estimator, progress: Progress = silent) -> list[list[
 
 def _test(estimates: Estimates, k: int, covariance: Floats, group: Ints | None, t: Floats, s: Floats) -> Outcome:
     """Each point against zero, or against the mean of its group."""
-    used = np.flatnonzero(estimates.supported[k] & (estimates.variance[k] > 0))
+    # A point without slopes is biased, and its bias would pass for shape.
+    used = np.flatnonzero(estimates.supported[k] & (estimates.degree > 0) & (np.diag(covariance) > 0))
     contrasts = np.eye(len(used))
     if group is not None:
         # Weights from the design alone, so that the mean is precise and still independent of the errors.

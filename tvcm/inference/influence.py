@@ -21,6 +21,7 @@ from tvcm.smoothing.visits import Visits, first_at_least
 # Fewer effective subjects than this, and no figure draws the estimate.
 MIN_EFFECTIVE_SUBJECTS = 5
 
+_RESOLUTION = 1e-11  # of the response
 _CHUNK = 160  # rows of a window at a time
 
 
@@ -32,7 +33,7 @@ class Estimates(NamedTuple):
     effective: Floats  # (combinations, points) effective subjects, and the degrees of freedom
     weight: Floats  # (combinations, points) Σ a_i: the variance if errors were independent, of variance 1
     subjects: Ints  # (points,) in the window
-    degree: Ints  # (points,) of the polynomial that the window could support
+    degree: Ints  # (points,) the highest that the window supports in both times
     influence: Floats  # (combinations, points, subjects near the points); no subjects unless asked for
 
     @property
@@ -78,6 +79,11 @@ def estimate(
         _estimate(visits, residuals, float(bandwidth), monomials(degree), points, start, stop, scaled, first, out)
 
     parallel.each(run, range(0, len(ends), block))
+    # Where the response is constant, as at a score's ceiling, estimate and error are both round-off. Their ratio
+    # must not pass for evidence.
+    floor = (_RESOLUTION * visits.largest_y) ** 2 * out.weight
+    out.influence[out.variance < floor] = 0
+    np.maximum(out.variance, floor, out=out.variance)
     return out
 
 
@@ -199,25 +205,30 @@ def _fill(
 
 @compiled
 def _solve(gram: Floats, combinations: Floats) -> tuple[Floats, np.ndarray, int, bool]:
-    """c'(X'WX)⁻ at the highest degree that the window supports, by a Cholesky factor that skips dependent columns.
+    """c'(X'WX)⁻, by a Cholesky factor that skips dependent columns.
 
-    Also returns which combinations are estimable, that degree, and whether the terms themselves have full rank.
+    A monomial that any term cannot support is dropped for all, so that no covariate's origin matters. The rest stay:
+    two visit times rule out curvature in t, but not in s. Also returns which combinations are estimable, the highest
+    degree that is complete, and whether the terms themselves have full rank.
     """
     count, terms = combinations.shape
     size = len(gram)
-    lower, smallest = np.zeros((size, size)), 1.0
-    for j in range(size):
-        pivot, whole = gram[j, j] - _dot(lower[j], lower[j], j), max(gram[j, j], gram[j % terms, j % terms])
-        if j >= terms and lower[j % terms, j % terms] == 0:
-            continue
-        if is_independent(pivot, whole, smallest):
-            smallest = min(smallest, pivot / whole)
-            lower[j, j] = math.sqrt(pivot)
-            for i in range(j + 1, size):
-                lower[i, j] = (gram[i, j] - _dot(lower[i], lower[j], j)) / lower[j, j]
-        elif j >= terms:
-            size = terms * (1 if j < 3 * terms else 3)
-            break
+    lower, smallest, degree = np.zeros((size, size)), 1.0, size // terms // 3
+    for first in range(0, size, terms):
+        before = smallest
+        for j in range(first, first + terms):
+            if first and lower[j - first, j - first] == 0:
+                continue
+            pivot, whole = gram[j, j] - _dot(lower[j], lower[j], j), max(gram[j, j], gram[j - first, j - first])
+            if is_independent(pivot, whole, smallest):
+                smallest = min(smallest, pivot / whole)
+                lower[j, j] = math.sqrt(pivot)
+                for i in range(j + 1, size):
+                    lower[i, j] = (gram[i, j] - _dot(lower[i], lower[j], j)) / lower[j, j]
+            elif first:
+                lower[:, first : first + terms] = 0.0
+                smallest, degree = before, min(degree, first // terms // 3)
+                break
     solved, estimable = np.zeros((count, len(gram))), np.ones(count, np.bool_)
     for c in range(count):
         z = solved[c]
@@ -232,7 +243,7 @@ def _solve(gram: Floats, combinations: Floats) -> tuple[Floats, np.ndarray, int,
                 z[j] /= lower[j, j]
                 for i in range(j):
                     z[i] -= lower[j, i] * z[j]
-    return solved, estimable, size // terms // 3, np.diag(lower)[:terms].min() > 0
+    return solved, estimable, degree, np.diag(lower)[:terms].min() > 0
 
 
 @compiled

@@ -15,6 +15,7 @@ class Covariate:
     levels: tuple[str, ...]  # reference first; empty for a number
     typical: float | str  # a number's median among the analysed visits (a value that occurs); else the reference
     values: tuple[float, ...] = ()  # a number's distinct values, if it has at most five
+    span: tuple[float, float] | None = None  # a number's least and greatest value
 
 
 @dataclass(frozen=True)

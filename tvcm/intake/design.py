@@ -82,11 +82,11 @@ def describe_covariate(study: Study, coding: Coding, values: Values) -> tuple[Co
 
 
 def _describe_number(name: str, values: Values) -> Covariate:
-    middle = (len(values) - 1) // 2
+    middle, span = (len(values) - 1) // 2, (float(values.min()), float(values.max()))
     if len(pd.unique(values[:1000])) <= 5 and len(distinct := np.sort(pd.unique(values))) <= 5:
         median = next(value for value in distinct if np.count_nonzero(values <= value) > middle)
-        return Covariate(name, (), float(median), tuple(distinct.tolist()))
-    return Covariate(name, (), float(np.partition(values, middle)[middle]))
+        return Covariate(name, (), float(median), tuple(distinct.tolist()), span)
+    return Covariate(name, (), float(np.partition(values, middle)[middle]), span=span)
 
 
 def expand_terms(groups: Sequence[tuple[str, ...]], covariates: Mapping[str, Covariate]) -> tuple[Term, ...]:

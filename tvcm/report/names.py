@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from tvcm.intake import Term
 from tvcm.request import Display
 from tvcm.results import Model
 
@@ -30,6 +31,15 @@ def symbol(place: int) -> str:
     return f"β{place + 1}".translate(_SUBSCRIPTS)
 
 
+def _condition(term: Term, model: Model) -> str:
+    own = set(term.factors)
+    partners = {
+        name for other in model.terms if own and own < set(other.factors) for name, _ in set(other.factors) - own
+    }
+    values = [f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates if c.name in partners]
+    return f" where {' and '.join(values)}" if values else ""
+
+
 @dataclass(frozen=True)
 class Names:
     response: str  # as measured
@@ -38,6 +48,7 @@ class Names:
     the_event: str  # fits "before ..."
     unit: str
     terms: dict[str, str]
+    conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
 
     @classmethod
     def of(cls, model: Model, display: Display) -> "Names":
@@ -52,6 +63,7 @@ class Names:
             the_event=display.event_label or "the event",
             unit=model.time_unit or "",
             terms={term.name: labels.get(term.name, term.name) for term in model.terms},
+            conditions={term.name: _condition(term, model) for term in model.terms},
         )
 
     def curve(self, name: str) -> str:

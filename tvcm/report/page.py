@@ -79,7 +79,10 @@ def summary(results: Results, warnings: Sequence[str]) -> str:
 def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[str]) -> str:
     results, names, level = gallery.results, gallery.names, gallery.display.level
     model, table = results.model, gallery.slice_table()
-    parts = [_tag("p", remarks.meaning(names)), _list([*warnings, *remarks.fallback(table, results)], "warning")]
+    parts = [
+        _tag("p", remarks.meaning(names)),
+        _list([*warnings, *remarks.cautions(table, gallery.curves(True), results)], "warning"),
+    ]
     parts += [_tag("h2", "Who was analysed"), _flow(results), _list(remarks.notes(results))]
 
     groups = zip(gallery.curves(True).names, gallery.profiles, strict=True)

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tvcm.inference.influence import MIN_EFFECTIVE_SUBJECTS
 from tvcm.intake.cohort import Account
+from tvcm.profiles import Curves
 from tvcm.report.names import METHOD_NAMES, Names, counted, number, percent
 from tvcm.request import Display
 from tvcm.results import Model, Results
@@ -59,7 +61,13 @@ def tests_caveat(results: Results) -> str:
     return (
         f"Tests come from the corrected method (bandwidth {bandwidth}), whichever is drawn, because they need "
         "estimates with little bias. Each allows for looking at all times at once, but not for the other tests."
-    )
+    ) + "".join(f" {text}" for text in tests_warnings(results))
+
+
+def tests_warnings(results: Results) -> list[str]:
+    """What the corrected fit behind the tests warns of, beyond what this fit does."""
+    own = warnings(results)
+    return [f"In the corrected fit: {text}" for text in warnings(results.with_method("corrected")) if text not in own]
 
 
 def study_sentence(tally: Tally) -> str:
@@ -96,6 +104,8 @@ def terms_key(model: Model, names: Names) -> str:
     return (
         f"β₁(t, T−t) is the mean of {names.modelled} where {base}. Each other term is the difference for one unit "
         "more, or against the reference level, with the other covariates held fixed."
+    ) + "".join(
+        f" The effect of {names.terms[term]} is the one{where}." for term, where in names.conditions.items() if where
     )
 
 
@@ -118,7 +128,7 @@ def notes(results: Results) -> list[str]:
 def warnings(results: Results) -> list[str]:
     found, estimator = list(results.model.account.warnings), results.estimator
     search, visits = estimator.search, estimator.visits
-    if search and len(search.grid) > 1 and search.best in (search.grid[0], search.grid[-1]):
+    if search and len(search.grid) > 1 and search.at_an_end:
         end, way = ("smallest", "down") if search.best == search.grid[0] else ("largest", "up")
         found.append(
             f"Cross-validation chose the {end} bandwidth of the grid, {number(search.best)}, so a better one may lie "
@@ -138,9 +148,31 @@ def warnings(results: Results) -> list[str]:
     times = len(np.unique(visits.time[spread_sample(len(visits.time), 5000)]))
     if estimator.corrected and times <= _FEW_VISIT_TIMES:
         curves = results.model.curves()
-        probe = results.at(*triangle(float(visits.event_time[-1]), 16), curves, 0.95)
+        probe = results.at(*triangle(float(visits.event_time[-1]), 16, visits.event_time[0]), curves, 0.95)
         found += [f"Visits fall at only {counted(times, 'distinct time')}. {text}" for text in fallback(probe, results)]
     return found
+
+
+def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[str]:
+    """What was asked for that lies outside the data."""
+    first, last = model.event_times[[0, -1]]
+    found = [
+        f'A profile sets "{name}" outside the range of the data, so it is an extrapolation.' for name in curves.unseen
+    ]
+    if (np.abs(np.asarray(event_times) - (first + last) / 2) > (last - first) / 2 + last / 50).any():
+        found.append(
+            f"The analysed events lie between T = {number(first, 2)} and {number(last, 2)}. Estimates for other "
+            "event times are extrapolations."
+        )
+    return found
+
+
+def cautions(table: pd.DataFrame, curves: Curves, results: Results) -> list[str]:
+    """About the estimates of a table that are drawn."""
+    return [
+        *fallback(table, results),
+        *extrapolation(table.loc[table["supported"], "event_time"], curves, results.model),
+    ]
 
 
 def fallback(table: pd.DataFrame, results: Results) -> list[str]:
@@ -151,7 +183,7 @@ def fallback(table: pd.DataFrame, results: Results) -> list[str]:
         return []
     return [
         f"At {max(share, 0.01):.0%} of the points the visits nearby could not support a local quadratic fit, so the "
-        'corrected method fell back to a linear or constant one, which corrects less bias. See the column "degree".'
+        'corrected method fell back to fewer slopes and curvatures, which corrects less bias. See the column "degree".'
     ]
 
 

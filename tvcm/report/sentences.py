@@ -31,7 +31,7 @@ def p_text(p_value: float) -> str:
 
 def subject(term: str, names: Names) -> str:
     if term != "Intercept":
-        return f"the effect of {names.terms[term]}"
+        return f"the effect of {names.terms[term]}{names.conditions[term]}"
     if len(names.terms) == 1:
         return f"mean {names.modelled}"
     label = names.terms[term]
@@ -98,7 +98,7 @@ def profile_caption(results: Results, curves: Curves, end: float, names: Names, 
 def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float) -> str:
     """Where along one term's slice the simultaneous band, which allows for looking everywhere, excludes zero."""
     term, t, shown = rows["term"].iat[0], rows["time"].to_numpy(), rows["supported"].to_numpy()
-    label = names.terms[term]
+    label = names.terms[term] + names.conditions[term]
     if not shown.any():
         return f"Nothing can be said about {label} here: {rows['reason'].mode()[0]}."
     clear = {"higher": shown & (rows["band_lower"] > 0), "lower": shown & (rows["band_upper"] < 0)}

@@ -30,8 +30,7 @@ _REPLICATION, _PILOT = 0, 1  # separate streams of seeds
 
 def support() -> tuple[Floats, Floats]:
     """Every half unit over 5 ≤ T ≤ 20."""
-    t, s = triangle(LONGEST, 2 * LONGEST)
-    return t[t + s >= 5], s[t + s >= 5]
+    return triangle(LONGEST, 2 * LONGEST, 5)
 
 
 @dataclass(frozen=True)

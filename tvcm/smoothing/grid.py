@@ -109,15 +109,15 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
     for first in range(0, len(rows), _BATCH):
         count = 0
         for signed_row in rows[first : first + _BATCH]:
-            row, k = np.uint64(signed_row), np.uint64(count)
+            row, slot = np.uint64(signed_row), np.uint64(count)
             owner = np.uint64(subject[row])
-            i, up[0, k] = _place(time[row], spacing, exact, nodes[0])
-            j, up[1, k] = _place(ends[owner] - time[row], spacing, exact, nodes[2])
-            home[k], z[-1, k] = (fold[owner] * nodes[1] + i) * line + j * width, y[row]
+            i, up[0, slot] = _place(time[row], spacing, exact, nodes[0])
+            j, up[1, slot] = _place(ends[owner] - time[row], spacing, exact, nodes[2])
+            home[slot], z[-1, slot] = (fold[owner] * nodes[1] + i) * line + j * width, y[row]
             for a in range(len(x)):
-                z[a + 1, k] = x[a, row]
+                z[a + 1, slot] = x[a, row]
             # A row can fall off the rim of the box by round-off. It is then in no window.
-            count += (i >= 0) & (j >= 0) & (i + (up[0, k] > 0) < nodes[1]) & (j + (up[1, k] > 0) < nodes[3])
+            count += (i >= 0) & (j >= 0) & (i + (up[0, slot] > 0) < nodes[1]) & (j + (up[1, slot] > 0) < nodes[3])
         for corner in range(1 if exact else 4):
             for k in range(count):
                 share = (up[0, k] if corner & 1 else 1 - up[0, k]) * (up[1, k] if corner & 2 else 1 - up[1, k])

@@ -17,7 +17,8 @@ POWERS = np.array([(i, total - i) for total in range(5) for i in range(total, -1
 RANK_TOLERANCE = 1e-10
 
 # exp(−r²/8) on the disc, as a polynomial in r².
-_SERIES = tuple(Chebyshev.interpolate(lambda r2: np.exp(-r2 / 8), 9, [0, 6]).convert(kind=Polynomial).coef)
+_FIT = Chebyshev.interpolate(lambda r2: np.exp(-r2 / 8), 9, [0, 6]).convert(kind=Polynomial)
+_SERIES = tuple(map(float, _FIT.coef))
 
 
 @inlined

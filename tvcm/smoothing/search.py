@@ -25,6 +25,10 @@ class Search:
         """Of bandwidths that tie, as a tiny one does with its doublings, the largest."""
         return float(self.grid[self.scores <= self.scores.min() * (1 + 1e-10)][-1])
 
+    @property
+    def at_an_end(self) -> bool:
+        return self.best in (self.grid[0], self.grid[-1])
+
 
 def default_grid(visits: Visits) -> Floats:
     """21 bandwidths, from windows of a few dozen visits up to windows that hold most of the cohort."""

@@ -24,6 +24,7 @@ class Visits(NamedTuple):
     x: Floats  # (terms - 1, rows) as (value - centre) / scale, so that unit and origin cannot affect rank
     centre: Floats  # (terms - 1,)
     scale: Floats  # (terms - 1,)
+    largest_y: float  # in size
     step: float  # all times are whole multiples of this; 0 if they lie on no lattice
 
 
@@ -56,6 +57,7 @@ def arrange(offsets: Ints, event_time: Floats, time: Floats, y: Floats, design: 
         x=x,
         centre=centre,
         scale=scale,
+        largest_y=float(max(y.max(), -y.min())),
         step=_lattice_step(time, event_time),
     )
 
@@ -154,8 +156,9 @@ def spread_sample(count: int, size: int) -> Ints:
     return (np.arange(1, size + 1) * 0.6180339887498949 % 1 * count).astype(np.int64)
 
 
-def triangle(span: float, steps: int) -> tuple[Floats, Floats]:
-    """A square grid of (t, s) over t + s ≤ span, ordered by t and then s."""
-    i, j = np.nonzero(np.add.outer(np.arange(steps + 1), np.arange(steps + 1)) <= steps)
+def triangle(span: float, steps: int, earliest: float = 0) -> tuple[Floats, Floats]:
+    """A square grid of (t, s) over earliest ≤ t + s ≤ span, ordered by t and then s."""
     ticks: Floats = np.linspace(0, span, steps + 1)
+    diagonal = np.add.outer(np.arange(steps + 1), np.arange(steps + 1))
+    i, j = np.nonzero((diagonal <= steps) & (diagonal * span >= earliest * steps * (1 - 1e-9)))
     return ticks[i], ticks[j]

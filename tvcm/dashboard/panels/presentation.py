@@ -99,7 +99,7 @@ def register(app: dash.Dash) -> None:
         if term is None:
             title = f"How does {names.response} change on the way to {names.the_event}?"
             return figure, title, sentences.profile_caption(results, curves, picked, names, level)
-        title = f"How does {names.response} differ with {names.terms[term]}?"
+        title = f"How does {names.response} differ with {names.terms[term]}{names.conditions[term]}?"
         return figure, title, sentences.effect_caption(rows, results.model, names, level)
 
     app.clientside_callback(

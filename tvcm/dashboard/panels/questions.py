@@ -84,6 +84,7 @@ def _contrast(shown: Shown) -> list[Component]:
             className="answer",
         )
     ]
+    parts += map(widgets.alert, remarks.extrapolation(ends, results.model.curves(profiles), results.model))
     if points[0] != points[1]:
         terms = results.model.curves()
         rows = [

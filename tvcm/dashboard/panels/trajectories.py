@@ -158,7 +158,11 @@ def register(app: dash.Dash) -> None:
             truth=examples.truth(shown.data.example, results.model, gallery.curves(by_profile)),
         )
         table = gallery.slice_table(by_profile)
-        lines = [remarks.meaning(gallery.names), *remarks.gaps(table, gallery.names), *remarks.fallback(table, results)]
+        lines = [
+            remarks.meaning(gallery.names),
+            *remarks.gaps(table, gallery.names),
+            *remarks.cautions(table, gallery.curves(by_profile), results),
+        ]
         lines += [] if by_profile else [remarks.terms_key(results.model, gallery.names)]
         for fit in beside:
             lines += [
