@@ -197,3 +197,10 @@ def test_a_main_effect_under_an_interaction_says_where_it_holds(frame):
     assert sentences.subject("x2", names) == "the effect of x2 where x3 is 0"
     assert sentences.subject("x2:x3", names) == "the effect of x2:x3"
     assert "The effect of x3 is the one where x2 is 0." in remarks.terms_key(model, names)
+
+
+def test_the_report_states_the_level_that_it_drew(fitted, tmp_path):
+    fitted.save_report(tmp_path / "report.html", level=0.8)
+    page = (tmp_path / "report.html").read_text()
+    assert "<td>level</td><td>0.8</td>" in page
+    assert "Pointwise 80% intervals" in page

@@ -34,7 +34,10 @@ def _id(field: Field) -> dict[str, str]:
 def layout() -> Component:
     tabs = [dmc.TabsTab(f"{k}  {name}", value=step) for k, (step, name) in enumerate(_STEP_NAMES.items(), 1)]
     panels = [dmc.TabsPanel(html.Div(id={"step": step}, className="fields"), value=step) for step in _STEP_NAMES]
-    uploading = [widgets.note("Uploading", id="upload-stage"), dmc.Progress(id="upload-bar", value=0, size="sm")]
+    uploading = [
+        widgets.note("Uploading"),
+        dmc.Progress(id="upload-bar", value=0, size="sm", **{"aria-label": "Upload"}),
+    ]
     footer = [
         html.Div(id="message", role="alert"),
         dmc.Alert(

@@ -15,6 +15,7 @@ from tvcm.dashboard.widgets import Component, button
 from tvcm.dashboard.workspace import PARTS, Workspace
 from tvcm.dashboard.workspaces import GONE, current
 from tvcm.report import remarks, style
+from tvcm.report.names import counted
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
@@ -100,6 +101,9 @@ def _status(workspace: Workspace) -> Component:
     line = widgets.note(
         [html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {remarks.bandwidth_sentence(shown.results)}"]
     )
+    notes = [widgets.note(text) for text in remarks.notes(shown.results)]
+    if notes:
+        line = html.Details([html.Summary([line, html.Span(counted(len(notes), "note"))]), *notes])
     return html.Div([line, *(widgets.alert(text) for text in shown.warnings)], id="status")
 
 

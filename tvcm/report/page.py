@@ -17,7 +17,7 @@ from tvcm.report.coverage import study_heatmaps, study_slices
 from tvcm.report.gallery import Gallery
 from tvcm.report.style import Figure, graph_config
 from tvcm.report.tables import flow
-from tvcm.request import Request
+from tvcm.request import Display, Request
 from tvcm.results import Results
 from tvcm.simulation.study import Tally
 
@@ -109,9 +109,9 @@ def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[st
     parts += [_tag("h2", "Methods"), _tag("p", remarks.methods_paragraph(results, names, level))]
     parts.append(_tag("p", remarks.CITATION))
 
-    options = Request(model.data, results.smoothing).options()
+    options = Request(model.data, results.smoothing, Display(level=level)).options()
     chosen = [
-        (name, json.dumps(value, ensure_ascii=False)) for name, value in options.items() if value not in (None, [])
+        (name, json.dumps(value, ensure_ascii=False)) for name, value in options.items() if value not in (None, [], "")
     ]
     chosen += [(f"checksum of {table.replace('_', ' ')}", checksum) for table, checksum in checksums.items()]
     libraries = (f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "numba", "plotly"))

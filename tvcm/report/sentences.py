@@ -120,6 +120,8 @@ def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float)
     elif factors[0][1] is not None:
         reference = next(c.levels[0] for c in model.covariates if c.name == factors[0][0])
         lead = f"For {label}, compared with {reference}, mean {names.modelled} is"
+    elif any(c.name == factors[0][0] and c.values == (0, 1) for c in model.covariates):
+        lead = f"For {label} (1 against 0), mean {names.modelled} is"
     else:
         lead = f"With higher {label}, mean {names.modelled} is"
     rest = "" if (clear["higher"] | clear["lower"]).all() else " Elsewhere the data leave the direction open."

@@ -31,6 +31,14 @@ def _played_times(shown: Shown) -> list[float]:
     return sorted({min(max(round(round(T / step) * step, 12), low), high) for T in times.tolist()})
 
 
+def _caveats(shown: Shown) -> list[str]:
+    gallery, checked = shown.gallery, shown.extras.get("coverage")
+    lines = [remarks.meaning(gallery.names), "Gaps are where there are too few people."]
+    if checked and checked.succeeded and remarks.doubt(gallery.coverage_table(), shown.display.level, gallery.names):
+        lines.append("These intervals may be too narrow: see the Coverage tab.")
+    return lines
+
+
 def layout(workspace: Workspace) -> list[Component]:
     shown = workspace.shown
     charts = len(_story(shown))
@@ -45,7 +53,7 @@ def layout(workspace: Workspace) -> list[Component]:
     controls = [
         button("Play", "play", "filled", size="md", w=100),
         slider("story-time", shown, "lg"),
-        widgets.hinted(pages, "The course of the response, then each effect."),
+        html.Div([html.Span("Chart"), pages], className="kept"),
     ]
     return [
         html.Div(
@@ -54,7 +62,7 @@ def layout(workspace: Workspace) -> list[Component]:
                 html.Div(widgets.chart("story-chart"), className="stage"),
                 html.P(id="story-caption", role="status"),
                 html.Div(controls, className="times"),
-                widgets.note(remarks.meaning(shown.gallery.names)),
+                widgets.note(" ".join(_caveats(shown))),
             ],
             id="presentation",
         ),

@@ -169,7 +169,8 @@ def register(app: dash.Dash) -> None:
                 f"Overlaid: {remarks.bandwidth_sentence(fit)}",
                 *remarks.fallback(replace(gallery, results=fit).slice_table(by_profile), fit),
             ]
-        return figure, widgets.sized(figure), [widgets.note(line) for line in lines], waiting, not by_profile
+        tall = widgets.sized(figure) | {"minHeight": "min(100vh - 370px, 55vw)"}  # a large screen gets a large chart
+        return figure, tall, [widgets.note(line) for line in lines], waiting, not by_profile
 
     @app.callback(
         Output("profiles", "children"),
