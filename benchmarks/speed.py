@@ -10,6 +10,8 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 import tvcm
 from benchmarks import cohorts, peers
 from tvcm.warm import warm_kernels
@@ -44,7 +46,9 @@ def _measure(case):
     found = {"rows": int((frame["died"] == 1).sum()), "paper": 1e9, "corrected": 1e9}
 
     def analyse(method):
-        fit = tvcm.fit(frame, **options, method=method)
+        calls = [time.perf_counter()]
+        fit = tvcm.fit(frame, **options, method=method, progress=lambda *_: calls.append(time.perf_counter()))
+        found["gap"] = max(found.get("gap", 0), *np.diff(sorted(calls)))
         found[f"{method} binned"] = fit.binned
         return [fit.slice(T) for T in slices]
 
@@ -121,8 +125,9 @@ def main():
         ),
         "3000 ×; 2 GB",
     )
+    largest = sample
     if not arguments.quick:
-        row(
+        largest = row(
             "the same, every day",
             "all",
             lambda m: f"{m['paper'] / sample['paper']:.1f} × the time; {m['both gb']:.2f} GB",
@@ -131,6 +136,7 @@ def main():
     print(
         f"\nAt n = 4000, after a fit, the tests take {small['tests']:.2g} s and the coverage map {small['map']:.2g} s."
     )
+    print(f"On {largest['rows']:,} rows, the longest wait between two chances to cancel is {largest['gap']:.1f} s.")
 
 
 if __name__ == "__main__":

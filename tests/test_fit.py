@@ -186,7 +186,6 @@ def test_a_minimum_at_an_end_of_the_grid_warns(frame, grid, words):
         ({"method": "best"}, '"paper", "corrected"'),
         ({"bandwith": 1}, 'Did you mean "bandwidth"'),
         ({"transform": "log"}, "needs values above 0"),
-        ({"response": "died"}, "the same at every analysed visit"),
     ],
 )
 def test_bad_settings_name_cause_and_remedy(frame, option, words):
@@ -256,6 +255,17 @@ def test_no_argument_is_silently_ignored(frame, fitted):
     assert fitted.refit(grid=[3], gamma=0).bandwidth == 3
     with pytest.raises(tvcm.TvcmError, match="changes the fit"):
         fitted.plot_slices(method="corrected")
+
+
+@pytest.mark.parametrize("value", [0, 5])
+def test_a_constant_response_is_returned_with_a_warning(frame, value):
+    with pytest.warns(tvcm.TvcmWarning, match="the same value"):
+        found = fit(frame.assign(y=value))
+    assert_allclose(
+        found.slice(6).groupby("term")[["band_lower", "band_upper"]].max().T, [[value, 0, 0]] * 2, atol=1e-7
+    )
+    assert found.tests()["p_value"].isna().all()
+    assert not (found.coverage([3], [3])["coverage"] < 0.9).any()
 
 
 def test_many_events_at_entry_leave_default_slices(frame):

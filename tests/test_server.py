@@ -112,6 +112,13 @@ def test_demo_and_size_limits_refuse_uploads(client, monkeypatch):
         assert visitor.post("/upload/visits", data=b"a,b\n1,2\n3,4\n").status_code == status
 
 
+def test_only_the_upload_route_takes_a_large_body(client):
+    server, body = client(), b"a,b\n" + b"1,2\n" * 2**20
+    server.get("/_dash-layout")
+    assert server.post("/_dash-update-component", data=body, content_type="application/json").status_code == 413
+    assert server.post("/upload/visits", data=body).status_code == 202
+
+
 def test_a_full_server_says_so_and_idle_visitors_make_way(client):
     first = client(workspaces=1)
     second, third = (first.application.test_client() for _ in range(2))

@@ -57,18 +57,18 @@ class Model:
 
 
 def prepare(tables: Tables, data: DataSpec, progress: Progress = silent) -> Model:
-    cohort = build_cohort(tables, data, progress)
+    cohort = build_cohort(tables, data, part(progress, 0, 0.8))
     if not cohort.event_time.any():
         raise TvcmError(f'Every event time in "{data.event_time}" is 0. Choose the time from entry.', "event_time")
-    if cohort.response.min() == cohort.response.max():
-        raise TvcmError(f'"{data.response}" is the same at every analysed visit. Choose one that varies.', "response")
     rows, terms = len(cohort.time), len(cohort.terms)
     limits.require_memory(
         working_bytes(rows, terms),
         f"Fitting {rows:,} visits with {terms} terms",
         "Use fewer covariates, a subgroup or a sample of days.",
     )
-    visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.design)
+    visits = arrange(
+        cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.design, part(progress, 0.8, 1)
+    )
     smoother = Smoother(visits, cohort.population)
     return Model(data, cohort.terms, cohort.covariates, cohort.account, cohort.time_unit, smoother)
 

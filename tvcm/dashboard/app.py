@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException
 from tvcm.dashboard import guard, rail, shell
 from tvcm.dashboard.jobs import Busy, as_user_error
 from tvcm.dashboard.panels import PANELS
-from tvcm.dashboard.routes import routes
+from tvcm.dashboard.routes import SMALL_REQUEST, routes
 from tvcm.dashboard.workspaces import GONE, Gone, Workspaces, visitor_id
 from tvcm.errors import TvcmError
 from tvcm.files import shipped
@@ -21,6 +21,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
     """`exposed` says that other machines may reach the server, under names that it cannot know."""
     config, server = workspaces.config, Flask(__name__, static_folder=None)
     server.extensions["tvcm"] = workspaces
+    server.config["MAX_CONTENT_LENGTH"] = SMALL_REQUEST  # bodies are read whole, on every route but the upload
     guard.protect(server, config, exposed, functools.cache(lambda: app.csp_hashes()))
     server.register_blueprint(routes, url_prefix=config.prefix)
     app = dash.Dash(

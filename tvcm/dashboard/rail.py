@@ -20,7 +20,7 @@ from tvcm.dashboard.workspace import Workspace
 from tvcm.dashboard.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.intake import column_kind, column_levels, status_values
-from tvcm.report.names import counted
+from tvcm.intake.text import count as counted
 
 _STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing"}
 _MOST_ANSWERS = 12

@@ -16,7 +16,7 @@ from tvcm.dashboard.sources import SHEET_OPTIONS, Data, Source
 from tvcm.dashboard.widgets import Component, button
 from tvcm.dashboard.workspaces import current, store
 from tvcm.intake import preview
-from tvcm.report.names import counted
+from tvcm.intake.text import count as counted
 
 _ROLES = {
     "visits": ("Visits", "One row for each visit or stay: CSV, Excel, Parquet, SAS, Stata, SPSS or R."),

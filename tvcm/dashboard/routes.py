@@ -24,6 +24,8 @@ from tvcm.report.tables import flow, to_csv
 
 routes = Blueprint("tvcm", __name__)
 
+SMALL_REQUEST = 2**21
+
 # For each download: the background work that must have finished, and the table.
 _TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = {
     "estimates": (None, lambda shown: shown.gallery.slice_table()),
@@ -42,6 +44,7 @@ def upload(role: str) -> Response:
     if store().config.demo:
         return plain("This server offers the examples only.", 403)
     workspace, size = current(), request.content_length or 0
+    request.max_content_length = limits.FILE_BYTES
     if role == "settings":
         actions.load_settings(workspace, request.stream.read(settings_file.LARGEST_FILE + 1))
         return plain("Accepted.", 202)

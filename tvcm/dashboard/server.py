@@ -14,6 +14,7 @@ from flask import Flask
 from tvcm import limits
 from tvcm.dashboard.app import create_app
 from tvcm.dashboard.config import Config, is_loopback
+from tvcm.dashboard.routes import SMALL_REQUEST
 from tvcm.dashboard.workspaces import Workspaces
 from tvcm.errors import TvcmError
 from tvcm.warm import warm_kernels
@@ -61,7 +62,7 @@ def serve(given: Config) -> None:
             port=config.port,
             threads=12,
             connection_limit=400,
-            max_request_body_size=limits.FILE_BYTES + 1,
+            max_request_body_size=SMALL_REQUEST if config.demo else limits.FILE_BYTES + 1,
             clear_untrusted_proxy_headers=False,
             asyncore_use_poll=True,
             ident="tvcm",

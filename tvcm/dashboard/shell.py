@@ -14,8 +14,8 @@ from tvcm.dashboard.panels import PANELS
 from tvcm.dashboard.widgets import Component, button
 from tvcm.dashboard.workspace import PARTS, Workspace
 from tvcm.dashboard.workspaces import GONE, current
+from tvcm.intake.text import count as counted
 from tvcm.report import remarks, style
-from tvcm.report.names import counted
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]

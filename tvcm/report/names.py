@@ -23,10 +23,6 @@ def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def symbol(place: int) -> str:
     return f"β{place + 1}".translate(_SUBSCRIPTS)
 

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from tvcm.inference.influence import MIN_EFFECTIVE_SUBJECTS
 from tvcm.intake.cohort import Account
+from tvcm.intake.text import count as counted
 from tvcm.profiles import Curves
-from tvcm.report.names import METHOD_NAMES, Names, counted, number, percent
+from tvcm.report.names import METHOD_NAMES, Names, number, percent
 from tvcm.request import Display
 from tvcm.results import Model, Results
 from tvcm.simulation.study import Tally

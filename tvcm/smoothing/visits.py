@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.progress import Progress, silent
 from tvcm.smoothing.compiled import Floats, Ints, compiled, inlined
 
 Box = tuple[float, float, float, float]  # t from, t to, s from, s to; the upper ends are excluded
@@ -28,7 +29,9 @@ class Visits(NamedTuple):
     step: float  # all times are whole multiples of this; 0 if they lie on no lattice
 
 
-def arrange(offsets: Ints, event_time: Floats, time: Floats, y: Floats, design: Floats) -> Visits:
+def arrange(
+    offsets: Ints, event_time: Floats, time: Floats, y: Floats, design: Floats, progress: Progress = silent
+) -> Visits:
     """From subjects in the order of their ids, each with visits in order of time."""
     order = np.argsort(event_time, kind="stable")
     counts = np.diff(offsets)[order]
@@ -39,6 +42,7 @@ def arrange(offsets: Ints, event_time: Floats, time: Floats, y: Floats, design: 
     starts = offsets[:-1][order].astype(np.int64)
 
     def moved(values: Floats, shift: float = 0.0, unit: float = 1.0, out: Floats | None = None) -> Floats:
+        progress(0, "Sorting the visits")
         out = np.empty(len(time)) if out is None else out
         _copy_runs(np.require(values, np.float64, ["C", "W"]), starts, counts, shift, unit, out)
         return out
@@ -47,13 +51,15 @@ def arrange(offsets: Ints, event_time: Floats, time: Floats, y: Floats, design: 
     for k in range(len(x)):
         moved(design[k], centre[k], scale[k], x[k])
     time, event_time = moved(time), event_time[order].astype(np.float64)
+    y = moved(y)
+    progress(1, "Sorting the visits")
     return Visits(
         offsets=np.concatenate([[0], np.cumsum(counts)]),
         event_time=event_time,
         id_rank=order,
         subject=np.repeat(np.arange(len(order), dtype=np.int32), counts),
         time=time,
-        y=moved(y),
+        y=y,
         x=x,
         centre=centre,
         scale=scale,
