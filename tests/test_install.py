@@ -18,3 +18,22 @@ def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
     assert {path.name for path in (target / "tvcm" / "data").iterdir()} == {
         path.name for path in (ROOT / "data").iterdir()
     }
+
+
+def test_warming_leaves_no_kernel_to_compile():
+    code = """if True:
+        import gc, numba, tvcm.warm
+        from tests.cohorts import daily, fit
+
+        def loaded():
+            kernels = [one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher]
+            return sum(len(kernel.signatures) for kernel in kernels)
+
+        tvcm.warm.warm_kernels()
+        before = loaded()
+        for found in (fit(tvcm.simulate(1000)), fit(daily(), covariates=[], method="corrected")):
+            found.slice(9), found.tests(), found.coverage()
+        tvcm.coverage_study(200, 2)
+        assert loaded() == before > 0
+    """
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

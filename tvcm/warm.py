@@ -8,13 +8,14 @@ from tvcm.smoothing.visits import arrange
 
 
 def warm_kernels() -> None:
-    """On whole days, and large enough that the search uses both back ends."""
-    rng, subjects, days = np.random.default_rng(0), 200, 30
+    rng, subjects, days = np.random.default_rng(0), 100, 30
     rows = subjects * days
-    time, event_time = np.tile(np.arange(days, dtype=float), subjects), days + rng.integers(days, size=subjects) * 1.0
-    visits = arrange(np.arange(0, rows + 1, days), event_time, time, rng.normal(size=rows), rng.normal(size=(1, rows)))
-    estimator = Smoother(visits, subjects).estimator(Smoothing(grid=(0.1, 5)))
-    estimator.at(np.array([3.0]), np.array([30.0]), np.eye(2))
+    time, y, x = np.tile(np.arange(days, dtype=float), subjects), rng.normal(size=rows), rng.normal(size=(1, rows))
+    # Event times on whole days take the grid, and the others take direct sums.
+    for event_time in (days + rng.integers(days, size=subjects) * 1.0, days + rng.random(subjects)):
+        visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
+        estimator = Smoother(visits, subjects).estimator(Smoothing(grid=(3,)))
+        estimator.at(np.array([3.0]), np.array([30.0]), np.eye(2))
 
 
 if __name__ == "__main__":
