@@ -76,6 +76,7 @@ def main():
     print(f"{USERS} users with {len(files[0]) / 1e6:.0f} MB each, {seconds:.0f} s: {dict(seen)}")
     print(f"Another user's requests: median {1e3 * np.median(waits):.0f} ms, longest {1e3 * max(waits):.0f} ms")
     print(f"Memory: {before / 1e6:.0f} MB before, {peak / 1e6:.0f} MB at most, {after / 1e6:.0f} MB after expiry")
+    assert after - before < (peak - before) / 4, "memory did not fall back"
 
 
 if __name__ == "__main__":

@@ -1,15 +1,11 @@
 """Background work on threads: bounded in number and memory, with progress and Cancel."""
 
-import ctypes
-import gc
 import logging
-import sys
 import threading
 import traceback
 from collections.abc import Callable
 
 import psutil
-import pyarrow
 
 from tvcm import limits
 from tvcm.dashboard.config import Config
@@ -38,14 +34,6 @@ def as_user_error(error: Exception) -> TvcmError:
         return TvcmError("The server ran out of memory. Use fewer rows or covariates, or try again later.")
     log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
     return TvcmError("Something went wrong inside tvcm. Your data and results are kept. The server's log has details.")
-
-
-def release_memory() -> None:
-    """Allocators keep freed memory for reuse unless they are told to hand it back."""
-    gc.collect()
-    pyarrow.default_memory_pool().release_unused()
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
-        libc.malloc_trim(0)
 
 
 class Job:

@@ -14,6 +14,7 @@ from flask import Flask
 from tvcm import limits
 from tvcm.dashboard.app import create_app
 from tvcm.dashboard.config import Config, is_loopback
+from tvcm.dashboard.memory import share_one_heap
 from tvcm.dashboard.routes import SMALL_REQUEST
 from tvcm.dashboard.workspaces import Workspaces
 from tvcm.errors import TvcmError
@@ -21,6 +22,7 @@ from tvcm.warm import warm_kernels
 
 
 def _start(config: Config, exposed: bool) -> tuple[Flask, Workspaces]:
+    share_one_heap()
     workspaces = Workspaces(config)
     atexit.register(workspaces.close)
 

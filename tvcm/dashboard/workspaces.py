@@ -12,7 +12,8 @@ from tvcm.dashboard import form
 from tvcm.dashboard.config import Config
 from tvcm.dashboard.examples import EXAMPLES, FIRST, Examples
 from tvcm.dashboard.guard import cookie_name
-from tvcm.dashboard.jobs import Busy, Jobs, release_memory
+from tvcm.dashboard.jobs import Busy, Jobs
+from tvcm.dashboard.memory import release_memory
 from tvcm.dashboard.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.report import remarks
