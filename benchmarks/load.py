@@ -14,7 +14,7 @@ import psutil
 
 import tvcm
 from benchmarks.cohorts import SIMULATED
-from tests.servers import Visitor, eventually, running
+from tests.servers import Visitor, eventually, running, uploads
 
 USERS, SUBJECTS, TRIES = 20, 20_000, 40
 MODEL = {**SIMULATED, "covariates": ["x2", "x3"]}
@@ -63,7 +63,7 @@ def main():
                 peak = max(peak, memory().rss)
                 time.sleep(0.2)
         seconds, seen = time.perf_counter() - start, Counter()
-        eventually(lambda: not any(path.is_file() for path in (Path(name) / "tmp").rglob("*")), 180)
+        eventually(lambda: not uploads(Path(name)), 180)
         time.sleep(12)
         after = memory().rss
 

@@ -22,6 +22,11 @@ def eventually(condition, seconds=60):
     return result
 
 
+def uploads(folder):
+    """The files that a server started in `folder` holds. os.walk bears folders that vanish while it looks."""
+    return [name for _, _, names in os.walk(folder / "tmp") for name in names]
+
+
 @contextlib.contextmanager
 def running(folder, *flags, command=(sys.executable, "-m", "tvcm", "--port", "0"), **environment):
     """The real command. Its temporary files go to folder/tmp, and what it says to folder/log."""

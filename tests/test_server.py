@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import tvcm
 from tests.cohorts import MODEL, ROOT, fit
-from tests.servers import Visitor, eventually, running
+from tests.servers import Visitor, eventually, running, uploads
 from tvcm import limits
 from tvcm.dashboard.app import create_app
 from tvcm.dashboard.config import Config
@@ -41,10 +41,6 @@ def get(url, **options):
     with requests.Session() as http:
         http.trust_env = False
         return http.get(url, **options)
-
-
-def uploads(folder):
-    return [path for path in (folder / "tmp").rglob("*") if path.is_file()]
 
 
 def test_flags_win_over_the_environment_and_exposure_brings_a_token():

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from tests.browser.test_analysis import drawn, field, fit_upload
 from tests.cohorts import FLAGS
+from tests.servers import uploads
 from tvcm.cli import main
 
 HOSTILE = '<a href=x>"=1+1'
@@ -30,14 +31,11 @@ def test_saved_settings_give_the_same_numbers_after_deleting_the_data(page, visi
     assert printed.out == table
     assert "checksum" not in printed.err
 
-    def stored():
-        return sum(path.is_file() for path in (server.folder / "tmp").rglob("*"))
-
-    files = stored()
+    files = len(uploads(server.folder))
     page.press("Delete my data")
     page.click("#delete-confirm")
     page.shows("were deleted")
-    assert stored() == files - 1
+    assert len(uploads(server.folder)) == files - 1
     page.open(server.url)
     page.shows("workspace is gone", "#message")
     page.upload(saved, "settings")

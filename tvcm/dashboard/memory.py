@@ -12,6 +12,7 @@ _M_ARENA_MAX = -8
 
 def share_one_heap() -> None:
     """Call before any thread starts. glibc would give threads heaps of their own, which it cannot trim on request."""
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())  # Arrow's own pool keeps what ended threads freed
     if _LIBC and hasattr(_LIBC, "mallopt"):
         _LIBC.mallopt(_M_ARENA_MAX, 1)
 
