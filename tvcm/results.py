@@ -154,9 +154,9 @@ class Results:
         count = len(first.names)
         if points[0] == points[1]:
             # One window, so the difference is itself a combination, with an effective number of subjects of its own.
-            found = self.estimator.at(t[:1], s[:1], first.combinations - second.combinations)
             if np.array_equal(first.combinations, second.combinations):
                 raise TvcmError("Both sides of the contrast are the same. Change a time or a profile.")
+            found = self.estimator.at(t[:1], s[:1], first.combinations - second.combinations)
             difference, variance, effective = found.estimate[:, 0], found.variance[:, 0], found.effective[:, 0]
         else:
             found = self.estimator.at(t, s, np.vstack([first.combinations, second.combinations]), with_influence=True)

@@ -14,7 +14,6 @@ from tvcm.dashboard.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.progress import Progress, part
 from tvcm.report import remarks
-from tvcm.report.gallery import Gallery
 from tvcm.request import Display, Request
 from tvcm.results import analyse
 from tvcm.simulation.study import Study, run_study
@@ -162,7 +161,7 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
     for event_time in shown.display.slices:
         progress(0.9, "Drawing")
         results.slice(event_time, shown.gallery.curves(), shown.display.level)
-    Gallery(results, shown.display).curves(by_profile=True)  # a saved profile may not suit these data
+    shown.gallery.curves(by_profile=True)  # a saved profile may not suit these data
     return shown
 
 

@@ -146,8 +146,10 @@ def warnings(results: Results) -> list[str]:
             "The visits cannot give every term a slope in time, so the corrected method fell back to local constant "
             "fits for its bandwidth and residuals."
         )
+    if not estimator.corrected:
+        return found
     times = len(np.unique(visits.time[spread_sample(len(visits.time), 5000)]))
-    if estimator.corrected and times <= _FEW_VISIT_TIMES:
+    if times <= _FEW_VISIT_TIMES:
         curves = results.model.curves()
         probe = results.at(*triangle(float(visits.event_time[-1]), 16, visits.event_time[0]), curves, 0.95)
         found += [f"Visits fall at only {counted(times, 'distinct time')}. {text}" for text in fallback(probe, results)]
