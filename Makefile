@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
 
-.PHONY: run setup test lint lock
+.PHONY: run setup test quick lint lock
 
 run: .venv/runtime
 	$(BIN)/tvcm $(ARGS)
@@ -11,12 +12,16 @@ setup: .venv/development
 
 test: .venv/development
 	@bash .ci/system-packages
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: .venv/development
+	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Needs uv. Pinned versions stay where they still fit the ranges.
 lock:
@@ -28,7 +33,6 @@ lock:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -r requirements.txt
 	$(BIN)/pip install --quiet --no-deps -e .
-	@echo "Compiling the kernels, once..."
 	$(BIN)/python -m tvcm.warm
 	@touch $@
 

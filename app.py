@@ -5,6 +5,6 @@ if __name__ == "__main__":
 
     raise SystemExit(main())
 
-from tvcm.dashboard.server import wsgi_application
+from tvcm.dashboard.server.serving import wsgi_application
 
 server = wsgi_application()

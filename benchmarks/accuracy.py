@@ -10,8 +10,8 @@ import pandas as pd
 
 import tvcm
 from benchmarks.cohorts import PAPER, PAPER_SLICES, SIMULATED
-from tvcm import parallel
-from tvcm.files import shipped
+from tvcm.runtime import parallel
+from tvcm.runtime.files import shipped
 
 MODEL = {**SIMULATED, "covariates": ["x2", "x3"]}
 RESULTS = Path("build")

@@ -11,7 +11,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
 from benchmarks.cohorts import registry
-from tests.browser.page import Page, chrome_options
+from tests.dashboard.browser.page import Page, chrome_options
 from tests.servers import running
 
 # From a key press on the slider to the end of the redraw that it causes.

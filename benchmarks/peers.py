@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from tests import oracle
+from tests.estimators.kernel import oracle
 
 _MGCV = """
 suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])

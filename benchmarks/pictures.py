@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.accuracy import RESULTS
 from benchmarks.browser import browser
 from tests.servers import running
-from tvcm.report.coverage import study_heatmaps, study_slices
-from tvcm.report.notebook import PrivateFigure
+from tvcm.report.figures.coverage import study_heatmaps, study_slices
+from tvcm.report.figures.notebook import PrivateFigure
 
 IMAGES = Path("docs/images")
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import tvcm
 from benchmarks import cohorts, peers
-from tvcm.warm import warm_kernels
+from tvcm.analysis.warming import warm_up
 
 _CASES = {
     "4000": lambda: (tvcm.simulate(4000), cohorts.PAPER, cohorts.PAPER_SLICES, 9),
@@ -41,7 +41,7 @@ def _peak_gb():
 def _measure(case):
     """From the DataFrame to the slices with their bands. The methods take turns, and each keeps its best time."""
     warnings.simplefilter("ignore", tvcm.TvcmWarning)
-    warm_kernels()
+    warm_up()
     frame, options, slices, repeats = _CASES[case]()
     found = {"rows": int((frame["died"] == 1).sum()), "paper": 1e9, "corrected": 1e9}
 

@@ -10,8 +10,8 @@ import time
 
 import requests
 
-from tvcm.dashboard.form import FIELDS
-from tvcm.dashboard.workspace import PARTS
+from tvcm.dashboard.state.form import FIELDS
+from tvcm.dashboard.state.workspace import PARTS
 
 
 def eventually(condition, seconds=60):

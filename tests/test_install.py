@@ -1,8 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.cohorts import ROOT
 from tests.servers import Visitor, running
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
@@ -23,13 +27,14 @@ def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
 def test_warming_leaves_no_kernel_to_compile():
     code = """if True:
         import gc, numba, tvcm.warm
-        from tests.cohorts import daily, fit
+        from tests.cohorts import daily
+        from tests.cohorts import fit
 
         def loaded():
             kernels = [one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher]
             return sum(len(kernel.signatures) for kernel in kernels)
 
-        tvcm.warm.warm_kernels()
+        tvcm.warm.warm_up()
         before = loaded()
         for found in (fit(tvcm.simulate(1000)), fit(daily(), covariates=[], method="corrected")):
             found.slice(9), found.tests(), found.coverage()

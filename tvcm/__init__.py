@@ -1,10 +1,10 @@
 """Regression on time since entry and time left before a terminal event."""
 
-from tvcm.analysis import Fit, fit, fit_from_spec
+import importlib
+from typing import TYPE_CHECKING
+
 from tvcm.errors import TvcmError, TvcmWarning
-from tvcm.files import VERSION as __version__
-from tvcm.simulation.design import Design, simulate
-from tvcm.simulation.study import coverage_study
+from tvcm.runtime.files import VERSION as __version__
 
 __all__ = [
     "Design",
@@ -17,3 +17,27 @@ __all__ = [
     "fit_from_spec",
     "simulate",
 ]
+
+# Editors read these imports. At run time each name loads on first use, since pandas and Numba take a second or two.
+if TYPE_CHECKING:
+    from tvcm.api.fitted import Fit
+    from tvcm.api.fitting import fit, fit_from_spec
+    from tvcm.simulation.designs import Design, simulate
+    from tvcm.simulation.study import coverage_study
+else:
+    _HOMES = {
+        "Fit": "api.fitted",
+        "fit": "api.fitting",
+        "fit_from_spec": "api.fitting",
+        "Design": "simulation.designs",
+        "simulate": "simulation.designs",
+        "coverage_study": "simulation.study",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tvcm' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"tvcm.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

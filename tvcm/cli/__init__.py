@@ -1,15 +1,16 @@
 """The command line. Tables go to standard output, and everything else to standard error."""
 
 import argparse
+import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from tvcm.cli import fit, serve, study
+from tvcm.cli import flags
 from tvcm.errors import TvcmError
-from tvcm.files import VERSION
+from tvcm.runtime.files import VERSION
 
 _COMMANDS = ("serve", "fit", "simulate", "coverage")
 
@@ -30,13 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="tvcm", description="Effects that change with time since entry and time before death.")
     parser.add_argument("--version", action="version", version=f"tvcm {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
-    for module in (serve, fit, study):
-        module.add_commands(commands)
+    flags.add_commands(commands)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
         options = vars(parser.parse_args(words))
-        status = options.pop("run")(options)
+        importlib.import_module(f"tvcm.cli.{options.pop('run')}").run(options)
         sys.stdout.flush()
     except TvcmError as error:
         flag = f" (Option: --{error.option.replace('_', '-')})" if error.option else ""
@@ -50,4 +50,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; the interpreter must not flush again on the way out
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    return status or 0
+    return 0

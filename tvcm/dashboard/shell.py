@@ -1,4 +1,4 @@
-"""The page round the panels, and the poll that keeps it in step with its workspace."""
+"""The page round the tabs, and the poll that keeps it in step with its workspace."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,15 +7,16 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
-from tvcm.dashboard import rail, rail_files, widgets
-from tvcm.dashboard.config import Config
-from tvcm.dashboard.form import Field
-from tvcm.dashboard.panels import PANELS
-from tvcm.dashboard.widgets import Component, button
-from tvcm.dashboard.workspace import PARTS, Workspace
-from tvcm.dashboard.workspaces import GONE, current
-from tvcm.intake.text import count as counted
-from tvcm.report import remarks, style
+from tvcm.dashboard.controls import file_controls, rail, widgets
+from tvcm.dashboard.controls.widgets import Component, button
+from tvcm.dashboard.server.config import Config
+from tvcm.dashboard.state.form import Field
+from tvcm.dashboard.state.workspace import PARTS, Workspace
+from tvcm.dashboard.state.workspaces import GONE, current
+from tvcm.dashboard.tabs import TABS
+from tvcm.report.figures import style
+from tvcm.report.words import remarks
+from tvcm.tables.values.text import count as counted
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
@@ -40,7 +41,7 @@ def show_gone() -> None:
 
 
 def layout(workspace: Workspace, config: Config) -> Component:
-    tabs = [dmc.TabsTab(name.capitalize(), value=name) for name in PANELS if name != "presentation"]
+    tabs = [dmc.TabsTab(name.capitalize(), value=name) for name in TABS if name != "presentation"]
     tools = [
         button("Rename", "rename"),
         button("Present", "present", "light"),
@@ -73,7 +74,7 @@ def layout(workspace: Workspace, config: Config) -> Component:
             dmc.Modal(
                 id="rename-dialog", title="Names in figures and reports", closeButtonProps={"aria-label": "Close"}
             ),
-            rail_files.delete_dialog(),
+            file_controls.delete_dialog(),
             dcc.Interval(id="tick", interval=_BUSY_MS),
             dcc.Store(id="wake"),
             *(dcc.Store(id={"version": part}, data=workspace.versions[part]) for part in PARTS),
@@ -101,10 +102,10 @@ def _status(workspace: Workspace) -> Component:
     line = widgets.note(
         [html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {remarks.bandwidth_sentence(shown.results)}"]
     )
-    notes = [widgets.note(text) for text in remarks.notes(shown.results)]
+    notes = [widgets.note(note.text) for note in remarks.notes(shown.results)]
     if notes:
         line = html.Details([html.Summary([line, html.Span(counted(len(notes), "note"))]), *notes])
-    return html.Div([line, *(widgets.alert(text) for text in shown.warnings)], id="status")
+    return html.Div([line, *(widgets.alert(one.text) for one in shown.warnings)], id="status")
 
 
 def register(app: dash.Dash) -> None:
@@ -148,7 +149,7 @@ def register(app: dash.Dash) -> None:
         version = workspace.versions["result"]
         # The key makes React start afresh, so that no control keeps a value from an earlier fit.
         key = f"{tab} {version} {workspace.versions['display']}"
-        content = html.Div([dcc.Store(id="drawn-for", data=version), *PANELS[tab].layout(workspace)], key=key)
+        content = html.Div([dcc.Store(id="drawn-for", data=version), *TABS[tab].layout(workspace)], key=key)
         return [_status(workspace), content]
 
     @app.callback(Input({"cancel": ALL}, "n_clicks"), Input({"retry": ALL}, "n_clicks"), prevent_initial_call=True)

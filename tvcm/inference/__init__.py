@@ -1,1 +1,1 @@
-"""From each subject's influence to standard errors, bands, contrasts, tests and the coverage check."""
+"""Intervals, bands, contrasts and checks for any estimator. Nothing here asks which method is in use."""

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tvcm.inference.estimator import Estimator
-from tvcm.inference.influence import Estimates, estimate
-from tvcm.progress import Progress, part, silent
-from tvcm.smoothing.compiled import Floats
-from tvcm.smoothing.local_fit import residuals
+from tvcm.estimators.protocol import Estimates, Estimator
+from tvcm.inference.intervals import multiplier
+from tvcm.runtime.arrays import Floats
+from tvcm.runtime.progress import Progress, part, silent
 
-PILOT_WIDTH = 2.0  # in local linear bandwidths
 _CHI_LEVELS = (np.arange(24) + 0.5) / 24
 
 
@@ -21,10 +19,10 @@ class PilotCheck:
     bias: Floats  # (terms, points) of the user's estimator, under the pilot
     sd: Floats  # (terms, points) of the same, were each subject's pilot residuals given a random sign
 
-    def coverage(self, estimator: Estimator, level: float) -> Floats:
+    def coverage(self, level: float) -> Floats:
         """P(|bias + sd·Z| ≤ q·se), with se² varying as a χ² on the effective number of subjects."""
         df = self.estimates.effective
-        reach = estimator.multiplier((1 - level) / 2, df) * np.sqrt(self.estimates.variance)
+        reach = multiplier((1 - level) / 2, self.estimates.degrees) * np.sqrt(self.estimates.variance)
         reach = reach[..., None] * np.sqrt(special.chdtri(df[..., None], _CHI_LEVELS) / df[..., None])
         bias, sd = self.bias[..., None], self.sd[..., None]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -32,15 +30,11 @@ class PilotCheck:
 
 
 def check_against_pilot(
-    estimator: Estimator, linear_bandwidth: float, exact: bool, t: Floats, s: Floats, progress: Progress = silent
+    estimator: Estimator, pilot: Estimator, t: Floats, s: Floats, progress: Progress = silent
 ) -> PilotCheck:
-    visits, terms = estimator.visits, np.eye(len(estimator.visits.x) + 1)
-    width, stage = PILOT_WIDTH * linear_bandwidth, "Checking coverage"
-    errors = residuals(visits, width, 2, None, exact, part(progress, 0, 0.4, stage)).values
-    pilot = estimate(visits, errors, width, 2, t, s, terms, progress=part(progress, 0.4, 0.8, stage))
-    # The estimator is linear, so its mean under the pilot is its value on the pilot's fitted values.
-    smooth = visits._replace(y=visits.y - errors)
-    share = part(progress, 0.8, 0.9, stage)
-    expected = estimate(smooth, errors, estimator.bandwidth, estimator.degree, t, s, terms, progress=share)
-    own = estimator.at(t, s, terms, progress=part(progress, 0.9, 1, stage))
-    return PilotCheck(own, expected.estimate - pilot.estimate, np.sqrt(expected.variance))
+    terms = np.eye(len(estimator.visits.x) + 1)
+    truth, expected, own = (
+        one.at(t, s, terms, progress=part(progress, k / 3, (k + 1) / 3, "Checking coverage"))
+        for k, one in enumerate((pilot, estimator.under(pilot), estimator))
+    )
+    return PilotCheck(own, expected.estimate - truth.estimate, np.sqrt(expected.variance))

@@ -7,15 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from tvcm.profiles import Curves, Profile, default_profiles
-from tvcm.report.coverage import own_coverage_figure
-from tvcm.report.diagnostics import search_figure
-from tvcm.report.names import Names
-from tvcm.report.style import Figure
-from tvcm.report.surfaces import Shown, surface_figure
-from tvcm.report.trajectories import SliceView, slices_figure
-from tvcm.request import Display
-from tvcm.results import Results
+from tvcm.analysis.results import Results
+from tvcm.inference.curves import Curves, default_profiles
+from tvcm.report.figures.coverage import own_coverage_figure
+from tvcm.report.figures.diagnostics import search_figure
+from tvcm.report.figures.style import Figure
+from tvcm.report.figures.surfaces import SurfaceMeasure, surface_figure
+from tvcm.report.figures.trajectories import SliceView, slices_figure
+from tvcm.report.words.names import Names
+from tvcm.request.display import Display
+from tvcm.request.profiles import Profile
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Gallery:
     def surface_table(self) -> pd.DataFrame:
         return self.results.surface(self.curves(), self.display.level)
 
-    def surface(self, shown: Shown = "estimate") -> Figure:
+    def surface(self, shown: SurfaceMeasure = "estimate") -> Figure:
         return surface_figure(self.surface_table(), self.names, self.display.level, shown)
 
     def coverage_table(self) -> pd.DataFrame:

@@ -10,15 +10,17 @@ from importlib import metadata
 
 from scipy import special
 
-from tvcm.files import VERSION, shipped
-from tvcm.profiles import complete, describe
-from tvcm.report import remarks, sentences
-from tvcm.report.coverage import study_heatmaps, study_slices
+from tvcm.analysis.results import Results
+from tvcm.inference.curves import complete, describe
+from tvcm.report.figures.coverage import study_heatmaps, study_slices
+from tvcm.report.figures.style import Figure, graph_config
 from tvcm.report.gallery import Gallery
-from tvcm.report.style import Figure, graph_config
-from tvcm.report.tables import flow
-from tvcm.request import Display, Request
-from tvcm.results import Results
+from tvcm.report.spreadsheets import flow
+from tvcm.report.words import remarks, sentences
+from tvcm.request.display import Display
+from tvcm.request.notes import texts
+from tvcm.request.request import Request
+from tvcm.runtime.files import VERSION, shipped
 from tvcm.simulation.study import Tally
 
 _WIDTH = 940  # pixels; the print style scales it to the paper
@@ -83,7 +85,7 @@ def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[st
         _tag("p", remarks.meaning(names)),
         _list([*warnings, *remarks.cautions(table, gallery.curves(True), results)], "warning"),
     ]
-    parts += [_tag("h2", "Who was analysed"), _flow(results), _list(remarks.notes(results))]
+    parts += [_tag("h2", "Who was analysed"), _flow(results), _list(texts(remarks.notes(results)))]
 
     groups = zip(gallery.curves(True).names, gallery.profiles, strict=True)
     defined = [f"{name}: {describe(complete(model.covariates, p))}." for name, p in groups if p.name]
@@ -101,7 +103,7 @@ def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[st
             remarks.doubt(gallery.coverage_table(), level, names),
         ),
     ]
-    if results.estimator.search:
+    if results.search:
         parts.append(_figure("Choice of bandwidth", gallery.search()))
 
     findings = [(names.terms[row.term], sentences.finding(row, names, level)) for row in results.tests().itertuples()]

@@ -10,17 +10,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tvcm import settings
 from tvcm.errors import TvcmError
-from tvcm.inference.estimator import Smoother, final_bandwidth
-from tvcm.inference.influence import MIN_EFFECTIVE_SUBJECTS
-from tvcm.progress import Progress, silent
-from tvcm.settings import Method, Smoothing
-from tvcm.simulation.design import DESIGNS, LONGEST, TERMS, Design, draw, resolve, subject_count
+from tvcm.estimators.kernel.estimator import final_bandwidth
+from tvcm.estimators.kernel.search import Search
+from tvcm.estimators.methods import Smoother
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
+from tvcm.estimators.visits import arrange, triangle
+from tvcm.inference.intervals import multiplier
+from tvcm.request import checks
+from tvcm.request.smoothing import Method, Smoothing
+from tvcm.runtime.arrays import Floats
+from tvcm.runtime.progress import Progress, silent
+from tvcm.simulation.designs import DESIGNS, LONGEST, TERMS, Design, draw, resolve, subject_count
 from tvcm.simulation.workers import Mapper, workers
-from tvcm.smoothing.compiled import Floats
-from tvcm.smoothing.search import Search
-from tvcm.smoothing.visits import arrange, triangle
 
 PAPER_GRID = tuple(1.2**k for k in range(-10, 11))
 SEARCHES = ("pilot", "each")
@@ -47,10 +49,10 @@ class Study:
     def __post_init__(self) -> None:
         checked = {
             "n": subject_count(self.n),
-            "replications": settings.whole_number(self.replications, "replications", 1),
-            "seed": settings.whole_number(self.seed, "seed", 0),
-            "level": settings.confidence_level(self.level),
-            "search": settings.choice(self.search, "search", SEARCHES),
+            "replications": checks.whole_number(self.replications, "replications", 1),
+            "seed": checks.whole_number(self.seed, "seed", 0),
+            "level": checks.confidence_level(self.level),
+            "search": checks.choice(self.search, "search", SEARCHES),
             "smoothing": replace(self.smoothing, grid=self.smoothing.grid or PAPER_GRID),
         }
         for name, value in checked.items():
@@ -63,7 +65,7 @@ class Study:
         own = {f.name for f in fields(cls)}
         smoothing = Smoothing(**{name: given.pop(name) for name in list(given) if name not in own})
         design = resolve(given.pop("design", "paper"))
-        points = settings.points(*given.pop("points", support()))
+        points = checks.points(*given.pop("points", support()))
         return cls(smoothing=smoothing, design=design, points=points, **given)
 
     @property
@@ -170,7 +172,7 @@ def run_study(
     study: Study, scheduler: str | None = None, threads: int | None = None, progress: Progress = silent
 ) -> Iterator[Tally]:
     """The tally after each replication. They are added in order, so the sums are the same wherever they ran."""
-    threads = None if threads is None else settings.whole_number(threads, "threads", 1)
+    threads = None if threads is None else checks.whole_number(threads, "threads", 1)
     truth = study.design.truth(*study.points)
     tally = Tally(study, truth, np.zeros((7, *truth.shape)))
 
@@ -199,15 +201,15 @@ def _pilot_bandwidth(study: Study, mapper: Mapper) -> float:
 
 def _pilot(study: Study, index: int, progress: Progress) -> Search | None:
     smoother = study.smoother(index, _PILOT)
-    return smoother.search(study.smoothing, progress) if smoother else None
+    return smoother.bandwidths.search(study.smoothing, progress) if smoother else None
 
 
 def _replicate(study: Study, smoothing: Smoothing, index: int, progress: Progress) -> tuple[float, Floats] | None:
     smoother = study.smoother(index)
     if smoother is None:
         return None
-    estimator = smoother.estimator(smoothing, progress)
+    estimator = smoother.bandwidths.estimator(smoothing, progress)
     found = estimator.at(*study.points, np.eye(len(TERMS)), progress=progress)
     se = np.sqrt(found.variance)
-    half_width = se * estimator.multiplier((1 - study.level) / 2, found.effective)
+    half_width = se * multiplier((1 - study.level) / 2, found.degrees)
     return estimator.bandwidth, np.array([found.estimate, se, half_width, found.effective])

@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-from tvcm import parallel
 from tvcm.errors import TvcmError
-from tvcm.progress import Progress, silent
+from tvcm.runtime import parallel
+from tvcm.runtime.progress import Progress, silent
 
 Task = Callable[[int, Progress], Any]
 Mapper = Callable[[Task, int], Generator[Any, None, None]]  # results for 0, 1, ..., count − 1, in that order

@@ -1,0 +1,55 @@
+"""From a request to results."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from tvcm.analysis import checksums
+from tvcm.analysis.model import Model, prepare
+from tvcm.analysis.results import Results
+from tvcm.request import saved
+from tvcm.request.notes import Note
+from tvcm.request.request import TABLES, Request
+from tvcm.runtime.progress import Progress, part, silent
+from tvcm.tables.reading import load_tables
+from tvcm.tables.table import Tables
+
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    request: Request
+    results: Results
+    sums: Mapping[str, Callable[[], str]]  # by table; a DataFrame is summed only if asked
+    warnings: tuple[Note, ...] = ()  # about the request; the results have their own
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        return {table: checksum() for table, checksum in self.sums.items()}
+
+
+def run(
+    request: Request,
+    sources: Mapping[str, Source | None],
+    progress: Progress = silent,
+    saved_checksums: Mapping[str, str] | None = None,
+) -> Analysis:
+    """Read the sources, which are named as in TABLES, and fit them."""
+    visits, subject_table, change_table = (sources.get(table) for table in TABLES)
+    tables = load_tables(visits, subject_table, change_table, request.data, part(progress, 0, 0.15))
+    sums = {table: checksums.of(source) for table, source in sources.items() if source is not None}
+    analysis = Analysis(request, analyse(tables, request, part(progress, 0.15, 1)), sums)
+    if saved_checksums is None:
+        return analysis
+    return replace(analysis, warnings=tuple(saved.checksum_warnings(saved_checksums, analysis.checksums)))
+
+
+def analyse(tables: Tables, request: Request, progress: Progress = silent, earlier: Model | None = None) -> Results:
+    """`earlier` is a model of the same tables. It is reused if they were read in the same way."""
+    data = request.data
+    model = earlier if earlier and earlier.data == data else prepare(tables, data, part(progress, 0, 0.1))
+    return Results.of(model, request.smoothing, part(progress, 0.1, 1))

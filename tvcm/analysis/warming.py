@@ -1,0 +1,18 @@
+"""A small fit that calls every compiled function, so that none is left to compile later."""
+
+import numpy as np
+
+from tvcm.estimators.methods import Smoother
+from tvcm.estimators.visits import arrange
+from tvcm.request.smoothing import Smoothing
+
+
+def warm_up() -> None:
+    rng, subjects, days = np.random.default_rng(0), 100, 30
+    rows = subjects * days
+    time, y, x = np.tile(np.arange(days, dtype=float), subjects), rng.normal(size=rows), rng.normal(size=(1, rows))
+    # Event times on whole days take the grid, and the others take direct sums.
+    for event_time in (days + rng.integers(days, size=subjects) * 1.0, days + rng.random(subjects)):
+        visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
+        estimator = Smoother(visits, subjects).estimator(Smoothing(grid=(3,)))
+        estimator.at(np.array([3.0]), np.array([30.0]), np.eye(2))

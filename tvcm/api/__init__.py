@@ -1,0 +1,1 @@
+"""The library's front end: `fit` and `Fit`."""

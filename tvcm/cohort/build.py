@@ -1,0 +1,215 @@
+"""From tables and a options to a cohort."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvcm.cohort.cohort import Cohort
+from tvcm.cohort.rows.covariates import covariate_values
+from tvcm.cohort.rows.observations import STAGE, Observations, observe_visits, tied_rows
+from tvcm.cohort.rows.stays import observe_stays
+from tvcm.cohort.rows.terms import describe_covariate, expand_terms, model_columns, require_independent, term_values
+from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.cohort.subjects.selection import apply_rules
+from tvcm.errors import TvcmError
+from tvcm.request.data import DataOptions
+from tvcm.runtime import limits
+from tvcm.runtime.progress import Progress, part, silent
+from tvcm.tables.column import Column
+from tvcm.tables.table import Tables
+from tvcm.tables.values.text import count, quote
+
+FEWEST_EVENTS = 5
+_EVENTS_PER_TERM = 10
+_FEW_EVENTS = 30
+
+
+def build_cohort(tables: Tables, options: DataOptions, progress: Progress = silent) -> Cohort:
+    """The complete cases as arrays, with an account of every row that was left out."""
+    progress(0, STAGE)
+    visits = len(tables.visits.frame)
+    limits.require_memory(
+        visits * (40 + 16 * len(options.covariates)), f"Preparing {visits:,} rows", "Use fewer rows or covariates."
+    )
+    joined = Joined(tables, options)
+    groups = model_columns(joined)
+    change_time = _change_time(joined)
+    _note_tables(joined)
+    progress(0.1, STAGE)
+    apply_rules(joined)
+    dated_changes = [] if change_time is None else [change_time]
+    if options.stay_end:
+        rows = observe_stays(joined, options.stay_end, dated_changes, part(progress, 0.1, 0.6))
+    else:
+        rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
+
+    codings = {}
+    for name in dict.fromkeys(name for group in groups for name in group):
+        progress(0.65, STAGE)
+        codings[name], rows.covariates[name] = covariate_values(joined, rows, name, change_time)
+    progress(0.7, STAGE)
+    _drop_missing(joined, rows)
+    _require_events(joined, rows, len(groups) + 1)
+
+    progress(0.75, STAGE)
+    described = {name: describe_covariate(joined, codings[name], rows.covariates[name]) for name in codings}
+    covariates = {name: covariate for name, (covariate, _) in described.items()}
+    terms = expand_terms(groups, covariates)
+    _require_events(joined, rows, len(terms))
+    _warn_of_few_events(joined, rows, len(terms))
+    progress(0.8, STAGE)
+    level_numbers = {name: numbers for name, (_, numbers) in described.items()}
+    x = term_values(terms, rows.covariates, level_numbers, len(rows.time))
+    rows.covariates.clear()
+    require_independent(terms, x)
+
+    progress(0.9, STAGE)
+    offsets = np.concatenate(([0], np.cumsum(rows.ledger.rows[rows.ledger.present])))
+    response = _transformed(joined, rows)
+    _settle_ties(joined, offsets, rows.time, response, x)
+    progress(1, STAGE)
+    return Cohort(
+        offsets=offsets,
+        event_time=rows.clock.in_result_unit(rows.end[rows.ledger.present]),
+        time=rows.clock.in_result_unit(rows.time),
+        response=response,
+        x=x,
+        terms=terms,
+        covariates=tuple(covariates.values()),
+        population=rows.population,
+        time_unit=rows.clock.unit,
+        account=rows.ledger.close(joined.remarks),
+    )
+
+
+def _change_time(joined: Joined) -> Column | None:
+    changes, name = joined.tables.changes, joined.options.change_time
+    if changes is None:
+        if name:
+            raise TvcmError("A time of change is chosen, but there is no table of changes. Add it.", "change_table")
+        return None
+    if name is None:
+        raise TvcmError(
+            f"Choose the column of {quote(changes.name)} that says when each change happened.",
+            "change_time",
+            [(column, column) for column in changes.columns],
+        )
+    return joined.own_column("changes", name, "change_time")
+
+
+def _note_tables(joined: Joined) -> None:
+    remarks, roster, tables = joined.remarks, joined.roster, joined.tables.by_role()
+    for role, table in tables.items():
+        remarks.notes += [f"Table of {role}: {note}" if len(tables) > 1 else note for note in table.notes]
+    if variants := roster.spelling_variants():
+        remarks.warnings.append(
+            f"Found {count(variants, 'id')} differing from another only in letter case or leading zeros. "
+            "They were kept as different subjects."
+        )
+    if len(tables) == 1:
+        return
+    listed = {role: roster.rows_each(subject)[:-1] > 0 for role, subject in roster.subject_of.items()}
+    for role in list(tables)[1:]:
+        if listed[role].any() and listed["visits"].any() and not (listed[role] & listed["visits"]).any():
+            examples = [quote(str(roster.ids[np.argmax(listed[each])])) for each in ("visits", role)]
+            raise TvcmError(
+                f"No id of {quote(tables['visits'].name)} (such as {examples[0]}) is in {quote(tables[role].name)} "
+                f"(such as {examples[1]}). Write the ids alike in both, leading zeros included.",
+                "id",
+            )
+    if (
+        "subjects" in listed
+        and not joined.options.stay_end
+        and (unseen := (listed["subjects"] & ~listed["visits"]).sum())
+    ):
+        remarks.notes.append(f"The table of subjects lists {count(int(unseen), 'subject')} with no visit.")
+    if "changes" in listed and (
+        strangers := (listed["changes"] & ~listed["visits"] & ~listed.get("subjects", np.False_)).sum()
+    ):
+        remarks.notes.append(f"The table of changes lists {count(int(strangers), 'subject')} found in no other table.")
+
+
+def _drop_missing(joined: Joined, rows: Observations) -> None:
+    before = len(rows.time)
+    reasons = {
+        f"missing {name}": values
+        for name, values in {joined.options.response: rows.response, **rows.covariates}.items()
+    }
+    for reason, lost in rows.drop_missing(reasons).items():
+        if lost > before / 2:
+            joined.remarks.warnings.append(f"Most rows ({lost:,} of {before:,}) were left out for {reason}.")
+
+
+def _require_events(joined: Joined, rows: Observations, terms: int) -> None:
+    events, needed = int(rows.ledger.present.sum()), max(FEWEST_EVENTS, terms + 1)
+    if events >= needed:
+        return
+    found = f"Too few events: {count(events, 'subject')}" if events else "There are no events to analyse: no subject"
+    left_out = f" Rows left out: {summary}." if (summary := rows.ledger.summary()) else ""
+    raise TvcmError(
+        " ".join(
+            [
+                f"{found} had the event and a usable visit, and a model of {count(terms, 'term')} needs at least "
+                f"{needed}.{left_out}",
+                *joined.remarks.warnings,
+                "Check the event value and the time columns, or use more data or fewer covariates.",
+            ]
+        )
+    )
+
+
+def _warn_of_few_events(joined: Joined, rows: Observations, terms: int) -> None:
+    events = int(rows.ledger.present.sum())
+    if events < max(_FEW_EVENTS, _EVENTS_PER_TERM * terms):
+        joined.remarks.warnings.append(
+            f"Only {events} subjects had the event, for a model of {count(terms, 'term')}. "
+            "Estimates will be rough, and intervals may be too narrow."
+        )
+
+
+def _transformed(joined: Joined, rows: Observations) -> Values:
+    options = joined.options
+    with np.errstate(over="ignore"):
+        response = rows.response / options.response_scale
+    if options.transform:
+        bound, advice = {
+            "log": (0.0, "the log needs values above 0. Use log1p, which allows 0, or no transform"),
+            "log1p": (-1.0, "log1p needs scaled values above −1. Use a larger scale, or no transform"),
+            "sqrt": (0.0, "the square root needs values of 0 or more. Use no transform"),
+        }[options.transform]
+        outside = response < bound if options.transform == "sqrt" else response <= bound
+        if outside.any():
+            first = int(np.argmax(outside))
+            subject = np.searchsorted(rows.offsets(), first, "right") - 1
+            raise TvcmError(
+                f"Column {quote(options.response)} has {count(int(outside.sum()), 'value')} that cannot be transformed "
+                f"(first: id {joined.roster.ids[subject]}, with {rows.response[first]:g}): {advice}.",
+                "transform",
+            )
+        getattr(np, options.transform)(response, out=response)
+    low, high = response.min(), response.max()
+    if max(-low, high) > 1e150:
+        raise TvcmError(
+            f"Column {quote(options.response)} has values too large to work with. Scale it.", "response_scale"
+        )
+    if low == high:
+        joined.remarks.warnings.append(f"{quote(options.response)} has the same value in every analysed row.")
+    rows.response = response
+    return response
+
+
+def _settle_ties(joined: Joined, offsets: NDArray[np.int64], time: Values, response: Values, x: Values) -> None:
+    """Order a subject's visits at one time by their values, so that the order of the input leaves no trace."""
+    same_time = time[1:] == time[:-1]
+    same_time[offsets[1:-1] - 1] = False
+    if not same_time.any():
+        return
+    tied = tied_rows(same_time)
+    continues = same_time[tied[:-1]]
+    group = np.concatenate(([0], np.cumsum(~continues)))
+    order = tied[np.lexsort((*x[:, tied], response[tied], group))]
+    response[tied], x[:, tied] = response[order], x[:, order]
+    repeats = continues & (np.diff(response[tied]) == 0) & (np.diff(x[:, tied]) == 0).all(axis=0)
+    joined.remarks.notes.append(
+        f"Kept {count(int(same_time.sum()), 'visit')} at the same time as another of the same subject, "
+        f"including {count(int(repeats.sum()), 'repeated row')} with the same values."
+    )

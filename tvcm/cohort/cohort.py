@@ -1,0 +1,73 @@
+"""What intake hands to the estimator: arrays, the meaning of their columns, and an account of every row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """One column of the model, as a user thinks of it."""
+
+    name: str
+    levels: tuple[str, ...]  # reference first; empty for a number
+    typical: float | str  # a number's median among the analysed visits (a value that occurs); else the reference
+    values: tuple[float, ...] = ()  # a number's distinct values, if it has at most five
+    span: tuple[float, float] | None = None  # a number's least and greatest value
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient: a product of factors, each a number (level None) or the indicator of a level."""
+
+    factors: tuple[tuple[str, str | None], ...]  # (column, level); empty for the intercept
+
+    @property
+    def name(self) -> str:
+        parts = [column if level is None else f"{column}[{level}]" for column, level in self.factors]
+        return ":".join(parts) or "Intercept"
+
+    def value(self, profile: Mapping[str, float | str]) -> float:
+        """What this term is for someone with the given covariate values."""
+        product = 1.0
+        for column, level in self.factors:
+            product *= float(profile[column]) if level is None else float(profile[column] == level)
+        return product
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    reason: str  # a short phrase in lower case, such as "censored"
+    rows: int
+    subjects: int  # those who lost their last row to this reason
+
+
+@dataclass(frozen=True)
+class Account:
+    """The flow from what was given to what was analysed. The exclusions add up to the difference."""
+
+    rows_given: int
+    subjects_given: int
+    exclusions: tuple[Exclusion, ...]
+    rows_used: int
+    subjects_used: int
+    notes: tuple[str, ...] = ()  # how the input was read
+    warnings: tuple[str, ...] = ()  # what looks wrong
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Complete cases. Subjects are in the natural order of their ids, and each one's visits in order of time."""
+
+    offsets: NDArray[np.int64]  # (subjects + 1,) subject i has rows offsets[i]:offsets[i + 1], at least one
+    event_time: NDArray[np.float64]  # (subjects,)
+    time: NDArray[np.float64]  # (rows,) from 0 to the subject's event time
+    response: NDArray[np.float64]  # (rows,) scaled and transformed
+    x: NDArray[np.float64]  # (terms - 1, rows) every term but the intercept
+    terms: tuple[Term, ...]  # the intercept first
+    covariates: tuple[Covariate, ...]
+    population: int  # eligible subjects, censored ones included: the n of n^(-gamma)
+    time_unit: str | None  # "days", "weeks", "months" or "years"; None if unknown
+    account: Account

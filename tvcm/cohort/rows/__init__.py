@@ -1,0 +1,1 @@
+"""What changes from row to row: visits, days of stays, covariates and terms."""

@@ -1,0 +1,153 @@
+"""The rows on their way into a cohort, and how ordinary visits become them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvcm.cohort.ledger import Ledger
+from tvcm.cohort.subjects.clock import Clock
+from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
+from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
+from tvcm.errors import TvcmError
+from tvcm.runtime.progress import Progress
+from tvcm.tables.column import ALL, Column, Rows
+from tvcm.tables.values.text import count, quote
+
+STAGE = "Preparing the data"
+
+
+@dataclass
+class Observations:
+    """Complete cases' rows, in order of subject and then time, in the clock's working unit."""
+
+    clock: Clock
+    ledger: Ledger  # its counts say which rows are whose
+    end: Values  # by subject
+    time: Values
+    response: Values
+    population: int
+    source: Rows | None = None  # which of the kept visits these are; None for days made from stays
+    covariates: dict[str, Values] = field(default_factory=dict)
+
+    def offsets(self) -> NDArray[np.int64]:
+        return np.concatenate(([0], np.cumsum(self.ledger.rows)))
+
+    def drop_missing(self, reasons: dict[str, Values]) -> dict[str, int]:
+        """Leave out rows with NaN, each under the first reason that applies."""
+        offsets, lost = self.offsets(), {}
+        gone = np.zeros(len(self.time), dtype=bool)
+        for reason, values in reasons.items():
+            missing = np.isnan(values)
+            if missing.any():
+                missing &= ~gone
+                lost[reason] = self.ledger.drop_rows(reason, np.diff(np.searchsorted(np.flatnonzero(missing), offsets)))
+                gone |= missing
+        if lost:
+            reasons.clear()
+            self.time = self.time[~gone]
+            self.response = self.response[~gone]
+            for name in self.covariates:
+                self.covariates[name] = self.covariates[name][~gone]
+        return lost
+
+
+def screen_subjects(joined: Joined, ledger: Ledger) -> None:
+    """Leave out those whom the table of subjects does not list, or whom its rules reject."""
+    if joined.tables.subjects is None:
+        return
+    roster = joined.roster
+    if unmatched := ledger.drop_subjects(
+        "not in the table of subjects", roster.rows_each(roster.subject_of["subjects"]) == 0
+    ):
+        joined.remarks.warnings.append(
+            f"Left out {count(unmatched, 'subject')} whom the table of subjects does not list."
+        )
+    ledger.drop_subjects("not selected", roster.rows_each(joined.subjects("subjects")) == 0)
+
+
+def observe_visits(joined: Joined, change_time: list[Column], progress: Progress) -> Observations:
+    options, roster = joined.options, joined.roster
+    given = roster.rows_each(roster.subject_of["visits"])
+    ledger = Ledger(given, given > 0)
+    screen_subjects(joined, ledger)
+    subject = joined.subjects("visits")
+    if joined.kept["visits"] is not ALL:
+        ledger.drop_rows("not selected", given - roster.rows_each(subject))
+    require_subjects(joined, ledger)
+
+    progress(0.2, STAGE)
+    time_column = joined.own_column("visits", options.time, "time")
+    response = joined.own_column("visits", options.response, "response").numbers()
+    progress(0.3, STAGE)
+    clock, time, outcome = start_clock(joined, time_column, change_time)
+    keep_complete_cases(joined, outcome, ledger)
+
+    progress(0.5, STAGE)
+    used = ledger.present[subject]
+    candidates = int(ledger.rows.sum())
+
+    def drop(reason: str, faulty: NDArray[np.bool_]) -> int:
+        faulty &= used
+        if not faulty.any():
+            return 0
+        used[faulty] = False
+        return ledger.drop_rows(reason, roster.rows_each(subject[faulty]))
+
+    drop(f"missing {time_column.name}", np.isnan(time))
+    early = drop("before entry", time < 0)
+    progress(0.6, STAGE)
+    late = drop("after the event", time > (outcome.end * (1 + ROUNDING))[subject])
+    if late > candidates / 2:
+        joined.remarks.warnings.append(
+            f"Most visits ({late:,} of {candidates:,}) fall after the event. "
+            f"Check that {quote(options.time)} and {quote(options.event_time)} are in the same unit."
+        )
+    if early > candidates / 2:
+        joined.remarks.warnings.append(f"Most visits ({early:,} of {candidates:,}) fall before entry. Check the entry.")
+
+    progress(0.7, STAGE)
+    source: Rows = ALL if used.all() else used
+    subject, time = subject[source], time[source]
+    progress(0.8, STAGE)
+    order = _sorting(subject, time)
+    progress(0.9, STAGE)
+    if order is not None:
+        source = order if source is ALL else np.flatnonzero(used)[order]
+        time = time[order]
+    # A new array, so the cohort shares no memory with the user's table.
+    limit = np.repeat(outcome.end, ledger.rows)
+    time = np.minimum(time, limit, out=limit)
+    if len(time) and clock.entry is None and time.min() > 0.5 * outcome.end[ledger.present].max():
+        joined.remarks.warnings.append(
+            f"No visit is near time 0. If {quote(options.time)} is an age or a calendar time, choose the entry column."
+        )
+    return Observations(clock, ledger, outcome.end, time, response[source], int(joined.eligible.sum()), source)
+
+
+def require_subjects(joined: Joined, ledger: Ledger) -> None:
+    joined.eligible = ledger.present.copy()
+    if not joined.eligible.any():
+        raise TvcmError(
+            f"No rows are left ({ledger.summary()}). Check the id column and the rules for keeping rows.",
+            "keep" if joined.options.keep else "id",
+        )
+
+
+def _sorting(subject: NDArray[np.int32], time: Values) -> NDArray[np.intp] | None:
+    """The order by subject and then time, or None if the rows are in it."""
+    if (subject[1:] >= subject[:-1]).all() and ((time[1:] >= time[:-1]) | (subject[1:] != subject[:-1])).all():
+        return None
+    # One key sorts several times faster than two. Rounding can only tie it, and ties are then settled exactly.
+    key = subject * (2 * float(time.max()) or 1.0)
+    key += time
+    order = np.argsort(key)
+    key = key[order]
+    tied = tied_rows(key[1:] == key[:-1])
+    order[tied] = order[tied][np.lexsort((time[order[tied]], key[tied]))]
+    return order
+
+
+def tied_rows(same_as_next: NDArray[np.bool_]) -> NDArray[np.intp]:
+    places = np.flatnonzero(same_as_next)
+    return np.union1d(places, places + 1)

@@ -1,0 +1,108 @@
+"""Dates, durations and numbers, brought to one scale of time since entry."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.errors import TvcmError
+from tvcm.request.data import value_text
+from tvcm.tables.column import Column
+from tvcm.tables.values.dates import date_text
+from tvcm.tables.values.numerals import matches
+from tvcm.tables.values.text import quote
+
+DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+_SHORT_YEAR = r"^\s*\d\d?[-/.]\d\d?[-/.]\d\d(\s|$)"
+Scale = Literal["date", "duration", "number"]
+
+
+def scale_of(column: Column) -> Scale | None:
+    """How a column tells time. None if it is empty."""
+    if column.cells.dtype.kind == "m":
+        return "duration"
+    if column.kind == "date":
+        return "date"
+    if column.kind == "text":
+        column.numbers("Dates may be written like 2020-01-31.")
+    values = column.take(slice(0, 1000)).numbers() if column.texts is None else column.numbers()
+    if np.isnan(values).all():
+        values = column.numbers()
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return None
+    month, day = values // 100 % 100, values % 100
+    packed = (
+        (values >= 19e6) & (values < 23e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (day % 1 == 0)
+    )
+    # Dates such as 20200131 must never be subtracted as numbers. A few impossible ones are then named as faults.
+    return "date" if packed.mean() > 0.9 else "number"
+
+
+class Clock:
+    """Works in days if any column holds dates or durations, and otherwise in the numbers' own unit."""
+
+    def __init__(self, joined: Joined, columns: Sequence[Column]) -> None:
+        options = joined.options
+        self._scales = {(id(column.table), column.name): scale_of(column) for column in columns}
+        scales = set(self._scales.values())
+        self.has_dates = "date" in scales
+        in_days = self.has_dates or "duration" in scales
+        if in_days and "number" in scales and options.recorded_unit is None:
+            name = next(name for (_, name), scale in self._scales.items() if scale == "number")
+            raise TvcmError(
+                f"Column {quote(name)} holds numbers, while other times are dates or durations. "
+                "If the numbers are times since entry, say which unit they are in.",
+                "recorded_unit",
+                [(unit, unit) for unit in DAYS_IN],
+            )
+        if options.stay_end and not in_days and options.recorded_unit not in (None, "days"):
+            raise TvcmError("Stays must be given as dates or in whole days. Convert them to days.", "recorded_unit")
+        working = "days" if in_days or options.stay_end else options.recorded_unit or options.time_unit
+        self.unit = options.time_unit or working
+        self._number_factor = DAYS_IN[options.recorded_unit] if in_days and options.recorded_unit else 1.0
+        self._working_days = DAYS_IN[working] if working else 1.0
+        self._shown_days = DAYS_IN[self.unit] if self.unit else 1.0
+        self.entry: Values | None = None
+        self.whole_days = False
+        for column in columns:
+            if column.texts is not None and self.scale(column) == "date" and matches(column.texts, _SHORT_YEAR).any():
+                joined.remarks.warnings.append(
+                    f"{quote(column.name)} has years of two digits. "
+                    "They were taken to come last, and to lie in 1969 to 2068."
+                )
+        if self.has_dates:
+            joined.remarks.notes.append(f"Calendar dates were turned into {self.unit} since entry.")
+        elif working != self.unit:
+            joined.remarks.notes.append(f"Times were converted from {working} to {self.unit}.")
+
+    def scale(self, column: Column) -> Scale | None:
+        return self._scales[id(column.table), column.name]
+
+    def read(self, column: Column) -> Values:
+        scale = self.scale(column)
+        if scale == "date":
+            return column.days()
+        values = column.numbers()
+        return values * self._number_factor if scale == "number" and self._number_factor != 1 else values
+
+    def show(self, column: Column, value: float) -> str:
+        return date_text(value) if self.scale(column) == "date" else value_text(value)
+
+    def since_entry(self, column: Column, values: Values, subject: np.ndarray | slice) -> Values:
+        """Beside dates, a number is already a time since entry."""
+        is_date = self.scale(column) == "date"
+        if self.entry is None or (self.has_dates and not is_date):
+            return values
+        if is_date and self.whole_days:
+            return np.floor(values) - np.floor(self.entry)[subject]
+        return values - self.entry[subject]
+
+    def in_result_unit(self, values: Values) -> Values:
+        """Every time goes through the same two roundings, so their order and their ties survive."""
+        if self._working_days == self._shown_days:
+            return values
+        converted = values * self._working_days
+        converted /= self._shown_days
+        return converted

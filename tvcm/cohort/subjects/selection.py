@@ -1,0 +1,87 @@
+"""The rules for keeping rows."""
+
+import operator
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from tvcm.cohort.subjects.joined import Joined
+from tvcm.errors import TvcmError
+from tvcm.request.data import Rule, value_text
+from tvcm.tables.column import ALL, Column
+from tvcm.tables.values.dates import read_dates
+from tvcm.tables.values.numerals import read_numerals
+from tvcm.tables.values.text import listing, match_key, natural_key, quote, tidy
+
+_BOUNDS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+Mask = NDArray[np.bool_]
+
+
+def apply_rules(joined: Joined) -> None:
+    """Set the rows of each table that are kept. A row whose value is missing passes no rule but "is empty"."""
+    passing: dict[str, Mask] = {}
+    # Equalities go first: once one test is picked from a name and value table, its values are all numbers.
+    for rule in sorted(joined.options.keep, key=lambda rule: rule[1] in _BOUNDS):
+        verdicts = {}
+        for role, column in joined.columns(rule[0], "keep").items():
+            rows = passing.get(role, ALL) if rule[1] in _BOUNDS else ALL
+            passes, known = np.zeros((2, len(column.cells)), dtype=bool)
+            passes[rows], known[rows] = _judge(column.take(rows), rule, joined)
+            verdicts[role] = passes, known
+        if len(verdicts) == 2:
+            _reconcile(joined, rule[0], verdicts)
+        for role, (passes, _) in verdicts.items():
+            passing[role] = passing[role] & passes if role in passing else passes
+    joined.kept.update(passing)
+
+
+def _reconcile(joined: Joined, name: str, verdicts: dict[str, tuple[Mask, Mask]]) -> None:
+    """With the column in both tables, they must agree, and the table of subjects speaks for empty visits."""
+    subject_of = joined.roster.subject_of
+    subject = subject_of["visits"]
+    passes, known = verdicts["visits"]
+    subject_passes, subject_known = (
+        joined.roster.rows_each(subject_of["subjects"][m]) > 0 for m in verdicts["subjects"]
+    )
+    clash = known & (subject_known & joined.eligible)[subject] & (passes != subject_passes[subject])
+    if clash.any():
+        joined.refuse_disagreement(name, subject[clash], "keep")
+    passes |= ~known & subject_passes[subject]
+
+
+def _judge(column: Column, rule: Rule, joined: Joined) -> tuple[Mask, Mask]:
+    """Which rows pass, and which have a value."""
+    _, comparison, wanted = rule
+    if comparison in _BOUNDS:
+        values = column.days() if column.kind == "date" else column.numbers()
+        return _BOUNDS[comparison](values, _bound(column, wanted[0])), ~np.isnan(values)
+    codes, names = column.levels()
+    key = tidy if joined.options.match_case else match_key
+    code_of = {label: value_text(code) for code, label in column.labels.items()}
+    keys = [{key(name), key(code_of.get(name, name))} for name in names]
+    wanted_keys = {key(value) for value in wanted}
+    if unknown := [value for value in wanted if value and not any(key(value) in known for known in keys)]:
+        fault = f"No row has {listing(unknown)} in column {quote(column.name)}."
+        if comparison == "=" and len(unknown) == len(wanted):
+            present = sorted(set(names[:1000]), key=natural_key)
+            raise TvcmError(f"{fault} Its values are {listing(present)}.", "keep", [(v, v) for v in present[:50]])
+        joined.remarks.warnings.append(
+            f"A rule on {quote(column.name)} names a value that no row has. Check its spelling."
+        )
+    equal = np.array([bool(known & wanted_keys) for known in keys] + ["" in wanted])[codes]
+    return (equal if comparison == "=" else ~equal & (codes >= 0)), codes >= 0
+
+
+def _bound(column: Column, text: str) -> float:
+    if column.kind == "date":
+        dates = read_dates([text])
+        if dates.two_ways[0] or not dates.readable[0]:
+            raise TvcmError(f"Column {quote(column.name)} holds dates. Compare it with one like 2020-01-31.", "keep")
+        return float(np.fmax(dates.day_first, dates.month_first)[0])
+    numerals = read_numerals(pa.array([text]))
+    if "," in text or np.isnan(numerals.with_point[0]):
+        raise TvcmError(
+            f"Column {quote(column.name)} is compared with {quote(text)}. Give a plain number, such as 1234.5.", "keep"
+        )
+    return float(numerals.with_point[0])

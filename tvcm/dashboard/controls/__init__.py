@@ -1,0 +1,1 @@
+"""The rail of settings, and the widgets that it shares with the tabs."""

@@ -1,0 +1,1 @@
+"""HTTP: the app, its routes, who may enter, and the server's configuration."""

@@ -1,0 +1,92 @@
+"""The app factory."""
+
+import functools
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from flask import Flask, Response, g, request
+from werkzeug.exceptions import HTTPException
+
+from tvcm.dashboard import shell
+from tvcm.dashboard.controls import rail
+from tvcm.dashboard.server import access
+from tvcm.dashboard.server.routes import SMALL_REQUEST, routes
+from tvcm.dashboard.state.jobs import Busy, as_user_error
+from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, visitor_id
+from tvcm.dashboard.tabs import TABS
+from tvcm.errors import TvcmError
+from tvcm.runtime.files import shipped
+
+
+def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
+    """`exposed` says that other machines may reach the server, under names that it cannot know."""
+    config, server = workspaces.config, Flask(__name__, static_folder=None)
+    server.extensions["tvcm"] = workspaces
+    server.config["MAX_CONTENT_LENGTH"] = SMALL_REQUEST  # bodies are read whole, on every route but the upload
+    access.protect(server, config, exposed, functools.cache(lambda: app.csp_hashes()))
+    server.register_blueprint(routes, url_prefix=config.prefix)
+    app = dash.Dash(
+        __name__,
+        server=server,  # type: ignore[arg-type]
+        title="tvcm",
+        update_title=None,
+        url_base_pathname=config.prefix,
+        assets_folder=str(shipped("assets")),
+        assets_ignore=r"report\.css",
+        suppress_callback_exceptions=True,  # tabs are drawn when they are opened
+        enable_mcp=False,
+        add_log_handler=False,
+        on_error=_callback_failed,
+    )
+    app.index_string = app.index_string.replace("<html>", '<html lang="en">')
+
+    def layout() -> Any:
+        # Dash also calls this to check the layout, outside any visit.
+        if not request or request.path != f"{config.prefix}_dash-layout":
+            return dmc.MantineProvider()
+        workspace = workspaces.find(visitor_id()) or g.get("new_workspace")
+        if workspace is None:
+            try:
+                workspace = g.new_workspace = workspaces.create()
+            except Busy as busy:
+                return shell.notice(busy.text)
+            if visitor_id():
+                workspace.say(Gone(GONE))
+        return shell.layout(workspace, config)
+
+    app.layout = layout
+    for module in (shell, rail, *TABS.values()):
+        module.register(app)
+
+    @server.after_request
+    def remember_workspace(response: Response) -> Response:
+        if "new_workspace" in g:
+            access.set_cookie(response, "workspace", g.new_workspace.id, config)
+        return response
+
+    server.register_error_handler(Exception, _request_failed)
+    return app
+
+
+def _request_failed(error: Exception) -> Response | HTTPException:
+    if isinstance(error, HTTPException):
+        return error
+    told = as_user_error(error)
+    status = (
+        503
+        if isinstance(error, Busy)
+        else 410
+        if isinstance(error, Gone)
+        else 400
+        if isinstance(error, TvcmError)
+        else 500
+    )
+    return access.plain(told.text, status)
+
+
+def _callback_failed(error: Exception) -> None:
+    if isinstance(error, Gone):
+        shell.show_gone()
+    else:
+        dash.set_props("failure", {"children": as_user_error(error).text, "hide": False})

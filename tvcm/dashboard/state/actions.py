@@ -1,0 +1,214 @@
+"""What a visitor can set going. Each action changes the workspace only when it has fully succeeded."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from tvcm.analysis.run import analyse
+from tvcm.dashboard.state import form
+from tvcm.dashboard.state.examples import EXAMPLES, Examples
+from tvcm.dashboard.state.jobs import Job
+from tvcm.dashboard.state.uploads import Data, Upload
+from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.errors import TvcmError
+from tvcm.estimators.kernel.local_fit import working_bytes
+from tvcm.report.words import remarks
+from tvcm.request import saved
+from tvcm.request.display import Display
+from tvcm.request.request import Request
+from tvcm.runtime.progress import Progress, part
+from tvcm.simulation.study import Study, run_study
+
+RAIL = "rail"  # reading and fitting share this key, so the later one replaces the earlier
+_BYTES_PER_FILE_BYTE = 3
+
+
+@contextlib.contextmanager
+def _committing(workspace: Workspace, progress: Progress) -> Iterator[None]:
+    """Cancel takes the same lock, so a job that was cancelled changes nothing."""
+    with workspace.lock:
+        progress(1, "")
+        yield
+
+
+def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float, files: Data | None = None) -> None:
+    def ended(job: Job) -> None:
+        with workspace.lock:
+            if job.error and not job.cancelled:
+                is_question = bool(files and job.error.choices and job.error.option in files.file_options)
+                workspace.pending = files if is_question else None
+                workspace.say(job.error)
+                if files:  # the controls for sheets and encoding go back to what is in use
+                    workspace.changed("rail")
+            elif workspace.pending is files:
+                workspace.pending = None
+            workspace.discard(files)
+
+    with workspace.lock:
+        earlier, workspace.pending, workspace.used = workspace.pending, files, True
+        workspace.say(None)
+        if workspace.active(RAIL):  # it may be opening an example, which the rail already names
+            workspace.changed("rail")
+        try:
+            workspace.start(RAIL, work, ended, memory)
+        except TvcmError as error:
+            workspace.pending = None
+            workspace.say(error)
+        workspace.discard(earlier, files)
+
+
+def add_file(workspace: Workspace, role: str, source: Upload) -> None:
+    """New visits start afresh, so that no table left from another cohort is joined to them."""
+    earlier = workspace.pending or workspace.data
+    load(
+        workspace,
+        Data({role: source}) if role == "visits" else replace(earlier, sources={**earlier.sources, role: source}),
+    )
+
+
+def load(workspace: Workspace, files: Data) -> None:
+    def work(progress: Progress) -> None:
+        data = files.read(progress)
+        values = form.for_new_data(data, workspace.data, workspace.form)
+        with _committing(workspace, progress):
+            _adopt(workspace, data, values)
+
+    _start(workspace, work, _BYTES_PER_FILE_BYTE * files.unread_bytes(), files)
+
+
+def _adopt(workspace: Workspace, data: Data, values: form.Form) -> None:
+    earlier, workspace.data, workspace.form, workspace.pending = workspace.data, data, values, None
+    workspace.discard(earlier)
+    workspace.say(None)
+    workspace.changed("rail")
+
+
+def open_example(workspace: Workspace, examples: Examples, key: str) -> None:
+    example = EXAMPLES[key]
+
+    def work(progress: Progress) -> None:
+        data = examples.data(key)
+        shown = _fit(workspace, data, example.request, progress, example.request.display)
+        shown.view["by"] = "profile" if example.by_profile else "term"
+        with _committing(workspace, progress):
+            _adopt(workspace, data, form.from_request(example.request, data.tables.columns))
+            _show(workspace, shown)
+
+    _start(workspace, work, 0)
+
+
+def load_settings(workspace: Workspace, content: bytes) -> None:
+    asked, checksums = saved.load(content)
+    files = workspace.data
+    for option in files.file_options if not files.example else ():
+        files = files.with_option(option, getattr(asked.data, option))
+
+    def work(progress: Progress) -> None:
+        data = files.read(part(progress, 0, 0.2))
+        values = form.from_request(asked, data.tables.columns)
+        now = {role: source.checksum for role, source in data.sources.items()}
+        differences = saved.checksum_warnings(checksums, now)
+        try:
+            shown = _fit(workspace, data, form.to_request(values, data), part(progress, 0.2, 1), asked.display)
+        except TvcmError as error:
+            advice = " Upload the data that the settings were saved with, then load them." if differences else ""
+            raise TvcmError(error.text + advice) from None
+        shown.warnings[:0] = differences
+        with _committing(workspace, progress):
+            _adopt(workspace, data, values)
+            _show(workspace, shown)
+
+    _start(workspace, work, _fit_bytes(files, asked) if files is workspace.data else 0)
+
+
+def fit(workspace: Workspace) -> None:
+    data = workspace.data
+    try:
+        if workspace.pending and workspace.active(RAIL):
+            raise TvcmError("A file is still being read. Press Fit when it is done, or cancel it.")
+        asked = form.to_request(workspace.form, data)
+    except TvcmError as error:
+        workspace.say(error)
+        return
+
+    def work(progress: Progress) -> None:
+        shown = _fit(workspace, data, asked, progress)
+        with _committing(workspace, progress):
+            _show(workspace, shown)
+
+    _start(workspace, work, _fit_bytes(data, asked))
+
+
+def _fit_bytes(data: Data, asked: Request) -> int:
+    """A first guess from the tables. The fit checks again, once it knows its rows and terms."""
+    return 2 * working_bytes(len(data.tables.visits.frame), len(asked.data.covariates) + 1, grids=False)
+
+
+def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, display: Display | None = None) -> Shown:
+    before = workspace.shown
+    same_data = data is before.data
+    results = analyse(data.tables, asked, part(progress, 0, 0.9), before.results.model if same_data else None)
+    if display is None and same_data:
+        display = replace(before.display.carried(before.results.model.data, asked.data), level=asked.display.level)
+        if before.results.model.terms != results.model.terms:  # other rows can bring other levels
+            display = replace(display, profiles=())
+        view = {name: choice for name, choice in before.view.items() if name != "contrast"}
+        shown = Shown(results, data, display, remarks.warnings(results), before.picked, before.kept, view)
+    else:
+        shown = Shown(results, data, display or asked.display, remarks.warnings(results))
+    for event_time in shown.display.slices:
+        progress(0.9, "Drawing")
+        results.slice(event_time, shown.gallery.curves(), shown.display.level)
+    shown.gallery.curves(by_profile=True)  # a saved profile may not suit these data
+    return shown
+
+
+def _show(workspace: Workspace, shown: Shown) -> None:
+    workspace.cancel("extra")
+    workspace.shown = shown
+    workspace.changed("result")
+
+
+def extra(workspace: Workspace, name: str, work: Callable[[Progress], object]) -> Job:
+    """Work that a panel needs before it can draw. It runs once; the results object keeps what it computed."""
+    shown = workspace.shown
+    with workspace.lock:
+        job = shown.extras.get(name)
+        if job is not None:
+            return job
+        visits = shown.results.model.smoother.visits
+        memory = working_bytes(len(visits.time), 1, grids=False)
+
+        def run(progress: Progress) -> None:
+            work(progress)
+
+        try:
+            job = workspace.start(f"extra:{name}", run, lambda _: workspace.changed("extra"), memory)
+        except TvcmError as error:
+            job = Job.refused(error)
+        shown.extras[name] = job
+    job.ended.wait(0.2)  # small cohorts then need no second round trip
+    return job
+
+
+def start_study(workspace: Workspace, slot: str, study: Study, scheduler: str | None) -> None:
+    def work(progress: Progress) -> None:
+        drawn = 0.0
+        for tally in run_study(study, scheduler, progress=progress):
+            with _committing(workspace, lambda *_: progress(0, "")):
+                workspace.studies[slot] = tally
+            if time.monotonic() - drawn > 1:
+                drawn = time.monotonic()
+                workspace.changed("study")
+
+    def ended(job: Job) -> None:
+        workspace.view["study_error"] = job.error
+        workspace.changed("study")
+
+    with workspace.lock:
+        workspace.used = True
+        workspace.start(f"study:{slot}", work, ended, 6000 * study.n)
+        workspace.studies.pop(slot, None)
+        workspace.view["study_error"] = None
+        workspace.changed("study")

@@ -1,0 +1,115 @@
+"""The shipped cohorts, each with the settings that show it best."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tvcm.analysis import checksums
+from tvcm.analysis.model import Model
+from tvcm.analysis.results import Results
+from tvcm.analysis.run import analyse
+from tvcm.dashboard.state.uploads import Data, Upload
+from tvcm.inference.curves import Curves
+from tvcm.report.figures.trajectories import Truth
+from tvcm.request.request import Request
+from tvcm.runtime.files import shipped
+from tvcm.runtime.memo import Memo
+from tvcm.runtime.progress import silent
+from tvcm.simulation import claims
+from tvcm.simulation.designs import TERMS, Design
+
+FIRST = "pbc"
+
+
+@dataclass(frozen=True)
+class Example:
+    title: str
+    credit: str
+    files: Mapping[str, str]
+    options: Mapping[str, Any]
+    by_profile: bool = False
+
+    @property
+    def request(self) -> Request:
+        return Request.of({**self.options, "event_label": "death"})
+
+
+EXAMPLES = {
+    "pbc": Example(
+        "Liver disease (Mayo Clinic PBC)",
+        "312 people with primary biliary cholangitis. Murtaugh et al. 1994, from R's survival package.",
+        {"visits": "pbcseq.csv"},
+        {"id": "id", "time": "day", "response": "bili", "event_time": "futime", "status": "status", "event": 2}
+        | {"covariates": ["trt"], "transform": "log", "recorded_unit": "days", "time_unit": "years"}
+        | {"response_label": "bilirubin", "term_labels": {"Intercept": "Placebo group", "trt": "D-penicillamine"}}
+        | {"profiles": {"Placebo": {"trt": 0}, "D-penicillamine": {"trt": 1}}, "slices": (2, 4, 6)},
+    ),
+    "simulation": Example(
+        "The paper's simulation (synthetic)",
+        "Synthetic: 4,000 subjects drawn as in section 4 of Wang, Nan and Kalbfleisch.",
+        {"visits": "simulation.csv.gz"},
+        {"id": "id", "time": "time", "response": "y", "event_time": "end", "status": "died", "event": 1}
+        | {"covariates": ["x2", "x3"], "slices": (8, 12, 16)},
+    ),
+    "claims": Example(
+        "Kidney-failure claims (synthetic)",
+        "Synthetic hospital stays, spread over their days as in section 5 of the paper. No real patients.",
+        {"visits": "synthetic_claims_stays.csv.gz", "subject_table": "synthetic_claims_patients.csv.gz"}
+        | {"change_table": "synthetic_claims_payers.csv.gz"},
+        {"id": "id", "time": "admitted", "stay_end": "discharged", "response": "cost", "entry": "entry_date"}
+        | {"event_time": "end_date", "status": "status", "event": "dead", "change_time": "from_date"}
+        | {"covariates": ["payer"], "transform": "log1p", "response_scale": 1000, "time_unit": "days"}
+        | {"sample_days": 0.25, "grid": (11.4, 17.1, 25.6, 38.4), "slices": (360, 900, 1440)}
+        | {
+            "response_label": "daily cost",
+            "term_labels": {"Intercept": "Primary payer", "payer[secondary]": "Secondary payer"},
+        }
+        | {"profiles": {"Medicare primary": {"payer": "primary"}, "Medicare secondary": {"payer": "secondary"}}},
+        by_profile=True,
+    ),
+}
+
+
+class Examples:
+    """Read once and shared: they hold nothing of any visitor's."""
+
+    def __init__(self) -> None:
+        self._memo, self._lock = Memo(len(EXAMPLES) + 1), threading.RLock()
+
+    def data(self, key: str) -> Data:
+        def read() -> Data:
+            paths = {role: shipped("data") / name for role, name in EXAMPLES[key].files.items()}
+            sources = {role: Upload(path.name, path, checksums.of_file(path)) for role, path in paths.items()}
+            return Data(sources, example=key).read(silent)
+
+        with self._lock:
+            return self._memo.get(key, read)
+
+    def first_fit(self) -> Results:
+        asked = EXAMPLES[FIRST].request
+        with self._lock:
+            return self._memo.get("fit", lambda: analyse(self.data(FIRST).tables, asked))
+
+
+def truth(example: str | None, model: Model, curves: Curves) -> Truth | None:
+    """The true curves, while the model is still the one that the synthetic data were drawn from."""
+    if example not in ("simulation", "claims"):
+        return None
+    drawn = EXAMPLES[example].request.data
+    free = {name: getattr(drawn, name) for name in ("covariates", "sample_days", "sample_seed")}
+    terms = [term.name for term in model.terms]
+    known = list(TERMS) if example == "simulation" else ["Intercept", "payer[secondary]"]
+    if sorted(terms) != sorted(known) or replace(model.data, **free) != drawn:
+        return None
+
+    def curve(name: str, t: np.ndarray, s: np.ndarray) -> np.ndarray:
+        if example == "simulation":
+            beta = Design().truth(t, s)
+        else:
+            beta = np.array([claims.truth(t, s), claims.truth(t, s, True) - claims.truth(t, s)])
+        return curves.combinations[curves.names.index(name)] @ beta[[known.index(term) for term in terms]]
+
+    return curve

@@ -1,0 +1,125 @@
+"""Background work on threads: bounded in number and memory, with progress and Cancel."""
+
+import logging
+import threading
+import traceback
+from collections.abc import Callable
+
+import psutil
+
+from tvcm.dashboard.server.config import Config
+from tvcm.errors import TvcmError
+from tvcm.runtime import limits
+from tvcm.runtime.progress import Progress
+
+log = logging.getLogger("tvcm")
+
+# Studies have a lane of their own, so that a long one never holds up a fit.
+_LANES = {"study": 1, "other": 3}
+
+
+class Busy(TvcmError):
+    """The server is full. Nothing was lost, and a later try may succeed."""
+
+
+class Cancelled(Exception):
+    pass
+
+
+def as_user_error(error: Exception) -> TvcmError:
+    """Logs what was not the user's fault: where it happened, but not its message, which may quote a cell."""
+    if isinstance(error, TvcmError):
+        return TvcmError(error.text, error.option, error.choices)  # without the traceback, which holds the data
+    if isinstance(error, MemoryError):
+        return TvcmError("The server ran out of memory. Use fewer rows or covariates, or try again later.")
+    log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
+    return TvcmError("Something went wrong inside tvcm. Your data and results are kept. The server's log has details.")
+
+
+class Job:
+    def __init__(self, memory: float) -> None:
+        self.memory = memory
+        self.fraction, self.stage = 0.0, "Waiting for a turn"
+        self.cancelled = self.done = False
+        self.error: TvcmError | None = None
+        self.ended = threading.Event()
+
+    @classmethod
+    def refused(cls, error: TvcmError) -> "Job":
+        job = cls(0)
+        job.error = as_user_error(error)
+        job.done = True
+        job.ended.set()
+        return job
+
+    @property
+    def succeeded(self) -> bool:
+        return self.done and not (self.cancelled or self.error)
+
+    @property
+    def active(self) -> bool:
+        return not (self.cancelled or self.ended.is_set())
+
+    def report(self, fraction: float, stage: str) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.fraction, self.stage = max(self.fraction, fraction), stage or self.stage
+
+
+class Jobs:
+    def __init__(self, config: Config) -> None:
+        self._most = config.queue
+        self._memory = config.memory_gb * limits.GIGABYTE or limits.free_memory() + psutil.Process().memory_info().rss
+        self._lanes = {lane: threading.Semaphore(width) for lane, width in _LANES.items()}
+        self._jobs: set[Job] = set()
+        self._lock = threading.Lock()
+
+    def submit(
+        self, work: Callable[[Progress], None], ended: Callable[[Job], None], memory: float = 0, study: bool = False
+    ) -> Job:
+        """`memory` is the most that the work will add, in bytes. `ended` is called however it ends."""
+        if memory > self._memory:
+            raise TvcmError(
+                f"This needs about {memory / limits.GIGABYTE:.2g} GB of memory, and the server allows "
+                f"{self._memory / limits.GIGABYTE:.2g} GB. Use fewer rows or covariates."
+            )
+        with self._lock:
+            if len(self._jobs) >= self._most:
+                raise Busy("The server is busy with other work. Nothing was lost: try again in a minute.")
+            promised = sum(job.memory for job in self._jobs)
+            if psutil.Process().memory_info().rss + promised + memory > self._memory:
+                raise Busy("The server is busy: its memory is full. Nothing was lost: try later, or with less data.")
+            self._jobs.add(job := Job(memory))
+        lane = self._lanes["study" if study else "other"]
+        threading.Thread(target=self._run, args=(job, lane, work, ended), daemon=True, name="tvcm-job").start()
+        return job
+
+    def _run(
+        self, job: Job, lane: threading.Semaphore, work: Callable[[Progress], None], ended: Callable[[Job], None]
+    ) -> None:
+        try:
+            while not lane.acquire(timeout=0.1):
+                job.report(0, "")
+            try:
+                job.report(0, "Starting")
+                work(job.report)
+            finally:
+                lane.release()
+        except Cancelled:
+            pass
+        except Exception as error:
+            job.error = as_user_error(error)
+        finally:
+            with self._lock:
+                self._jobs.discard(job)
+            job.done = True
+            ended(job)
+            job.ended.set()  # last, so that a page which sees no job also sees all that it changed
+
+    def stop(self, seconds: float) -> None:
+        with self._lock:
+            jobs = list(self._jobs)
+        for job in jobs:
+            job.cancelled = True
+        for job in jobs:
+            job.ended.wait(seconds / len(jobs))

@@ -1,0 +1,114 @@
+"""The two kernel methods: which bandwidth, which polynomial, which residuals and which quantiles."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvcm.estimators.kernel.hypotheses import test_shapes
+from tvcm.estimators.kernel.influence import LocalFits, estimate
+from tvcm.estimators.kernel.local_fit import Residuals, residuals, supports_slopes
+from tvcm.estimators.kernel.search import Search, cross_validate, default_grid
+from tvcm.estimators.maxima import MOST_POINTS
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome
+from tvcm.estimators.visits import Visits
+from tvcm.request.smoothing import Smoothing
+from tvcm.runtime.arrays import Floats
+from tvcm.runtime.memo import Memo
+from tvcm.runtime.progress import Progress, part, silent
+
+
+@dataclass(frozen=True)
+class KernelEstimator:
+    """The paper's local constant fit, or the corrected one: local quadratic at the local linear bandwidth."""
+
+    visits: Visits
+    corrected: bool
+    bandwidth: float
+    errors: Residuals
+    search: Search | None = None
+
+    @property
+    def degree(self) -> int:
+        return 2 if self.corrected else 0
+
+    @property
+    def residuals(self) -> Floats:
+        return self.errors.values
+
+    @property
+    def binned(self) -> bool:
+        return self.errors.binned or bool(self.search and self.search.binned)
+
+    @property
+    def resolution(self) -> float:
+        return self.bandwidth
+
+    def slice_times(self, event_time: float) -> Floats:
+        steps = math.ceil(min(max(2 * event_time / self.bandwidth - 1e-6, 48), MOST_POINTS - 1))
+        return np.linspace(0, event_time, steps + 1)
+
+    def at(
+        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+    ) -> Estimates:
+        return self._labelled(self._fit_at(t, s, combinations, with_loadings, progress))
+
+    def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
+        return test_shapes(self.visits, self.bandwidth, self._fit_at, progress)
+
+    def under(self, pilot: Estimator) -> "KernelEstimator":
+        """It is linear, so its mean under the pilot is its value on the pilot's fitted values."""
+        smooth = self.visits._replace(y=self.visits.y - pilot.residuals)
+        return replace(self, visits=smooth, errors=replace(self.errors, values=pilot.residuals))
+
+    def _fit_at(
+        self, t: Floats, s: Floats, combinations: Floats, with_influence: bool, progress: Progress
+    ) -> LocalFits:
+        local = (self.visits, self.residuals, self.bandwidth, self.degree)
+        return estimate(*local, t, s, combinations, with_influence, progress)
+
+    def _labelled(self, fits: LocalFits) -> Estimates:
+        crowded = fits.subjects >= MIN_EFFECTIVE_SUBJECTS + len(self.visits.x) + 1
+        causes = [fits.effective >= MIN_EFFECTIVE_SUBJECTS, fits.subjects == 0, np.isnan(fits.estimate) & crowded]
+        return Estimates(
+            estimate=fits.estimate,
+            variance=fits.variance,
+            degrees=fits.effective if self.corrected else np.full_like(fits.effective, np.inf),
+            effective=fits.effective,
+            gap=np.select(causes, [Gap.NONE, Gap.NO_VISITS, Gap.NO_VARIATION], Gap.TOO_FEW),
+            subjects=fits.subjects,
+            degree=fits.degree,
+            loadings=fits.influence,
+        )
+
+
+class Bandwidths:
+    """Makes kernel estimators for one cohort. It keeps its searches, so a change of γ or of method repeats none."""
+
+    def __init__(self, visits: Visits, population: int) -> None:
+        self.visits, self.population = visits, population
+        self._memo = Memo(16)
+
+    def residual_degree(self, smoothing: Smoothing) -> int:
+        """Of the fit that is cross-validated and that gives the residuals."""
+        return int(smoothing.method == "corrected" and self._memo.get("slopes", lambda: supports_slopes(self.visits)))
+
+    def search(self, smoothing: Smoothing, progress: Progress = silent, grid: Floats | None = None) -> Search:
+        if grid is None:
+            grid = default_grid(self.visits) if smoothing.grid is None else np.array(smoothing.grid)
+        request = (self.residual_degree(smoothing), smoothing.folds, smoothing.seed, smoothing.exact)
+        return self._memo.get((grid.tobytes(), *request), lambda: cross_validate(self.visits, grid, *request, progress))
+
+    def estimator(self, smoothing: Smoothing, progress: Progress = silent) -> KernelEstimator:
+        search, bandwidth = None, smoothing.bandwidth
+        if bandwidth is None:
+            search = self.search(smoothing, part(progress, 0, 0.9))
+            bandwidth = final_bandwidth(search.best, smoothing, self.population)
+        progress = part(progress, 0.9 if search else 0, 1, "Computing residuals")
+        errors = residuals(self.visits, bandwidth, self.residual_degree(smoothing), None, smoothing.exact, progress)
+        return KernelEstimator(self.visits, smoothing.method == "corrected", bandwidth, errors, search)
+
+
+def final_bandwidth(chosen: float, smoothing: Smoothing, population: int) -> float:
+    """The paper undersmooths by n^(−γ) to shrink the bias. The corrected method removes the bias instead."""
+    return chosen * population**-smoothing.gamma if smoothing.method == "paper" else chosen

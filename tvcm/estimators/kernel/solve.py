@@ -1,0 +1,91 @@
+"""From window sums to each visit's fitted value, many windows at a time."""
+
+import functools
+
+import numpy as np
+
+from tvcm.estimators.kernel.weights import POWERS, is_independent, monomials, products
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.compiled import compiled
+
+SINGULAR, THIN, AMPLE = 0, 1, 2
+
+# Binning smears rows over neighbouring nodes, and can so feign rank. A window is ample, and its binned sums trusted,
+# if every column has the weight of this many rows left in it, and its times spread by this much (in h²).
+_AMPLE_WEIGHT = 8.0
+_AMPLE_SPREAD = 0.07
+
+_LANES = 64
+
+
+@functools.cache
+def _layout(terms: int, degree: int) -> Ints:
+    """Where each entry of [X'WX; y'WX] lies in a point's flattened sums."""
+    pairs = [(a, b) for a in range(terms) for b in range(a, terms + 1)]
+    powers = [tuple(power) for power in POWERS]
+    columns = [(POWERS[m], a) for m in range(monomials(degree)) for a in range(terms)]
+    return np.array(
+        [
+            [powers.index(tuple(p + q)) * products(terms) + pairs.index((min(a, b), max(a, b))) for q, b in columns]
+            for p, a in [*columns, (POWERS[0], terms)]
+        ]
+    )
+
+
+def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int) -> tuple[Floats, Ints, Floats]:
+    """At each row: x'β̂ with β̂ = (X'WX)⁻¹X'Wy, the window's quality, and the leverage x'(X'WX)⁻¹x.
+
+    `sums` is (rows, monomials, products), as `sums/window.py` defines them. Dependent columns get no coefficient.
+    """
+    return _eliminate(sums.reshape(len(sums), -1), _layout(len(x) + 1, degree), x, rows)
+
+
+@compiled
+def _eliminate(sums: Floats, layout: Ints, x: Floats, rows: Ints) -> tuple[Floats, Ints, Floats]:
+    """LDL' with the windows innermost, so that it vectorises. With X'WX = LDL', two more rows of the factor,
+    p = L⁻¹X'Wy and q = L⁻¹x, give fitted = Σ p_j q_j / D_j and leverage = Σ q_j² / D_j.
+
+    `sums` is (windows, monomials × products), `layout` (size + 1, size) and `lower` (size + 2, size, lanes).
+    """
+    size, terms = layout.shape[1], len(x) + 1
+    fitted, quality = np.zeros(len(rows) + _LANES), np.full(len(rows) + _LANES, AMPLE)
+    leverage = np.zeros(len(rows) + _LANES)
+    across = np.zeros((sums.shape[1], _LANES))
+    lower = np.zeros((size + 2, size, _LANES))
+    inverse, scaled = np.empty((size, _LANES)), np.empty((size, _LANES))
+    entry, smallest = np.empty(_LANES), np.empty(_LANES)
+    for first in range(0, len(rows), _LANES):
+        lower[size + 1] = 0.0
+        for k in range(min(_LANES, len(rows) - first)):
+            for c in range(sums.shape[1]):
+                across[c, k] = sums[np.uint64(first + k), c]
+            lower[size + 1, 0, k] = 1.0
+            for a in range(1, terms):
+                lower[size + 1, a, k] = x[a - 1, rows[first + k]]
+        smallest[:] = 1.0
+        for j in range(size):
+            for before in range(j):
+                for k in range(_LANES):
+                    scaled[before, k] = lower[j, before, k] * inverse[before, k]
+            for i in range(j, size + 2):
+                source = layout[min(i, size), j]
+                for k in range(_LANES):
+                    entry[k] = across[source, k] if i <= size else lower[i, j, k]
+                for before in range(j):
+                    for k in range(_LANES):
+                        entry[k] -= lower[i, before, k] * scaled[before, k]
+                for k in range(_LANES):
+                    lower[i, j, k] = entry[k]
+            term = j % terms
+            own, plain = layout[j, j], layout[term, term]
+            for k in range(_LANES):
+                at = np.uint64(first + k)
+                pivot, whole = lower[j, j, k], max(across[own, k], across[plain, k])
+                kept = is_independent(pivot, whole, smallest[k])
+                ample = (pivot > _AMPLE_WEIGHT) & (pivot > _AMPLE_SPREAD * lower[term, term, k])
+                inverse[j, k] = 1 / pivot if kept else 0.0
+                smallest[k] = min(smallest[k], pivot / whole if kept else 1.0)
+                quality[at] = min(quality[at], (AMPLE if ample else THIN) if kept else SINGULAR)
+                fitted[at] += lower[size, j, k] * lower[size + 1, j, k] * inverse[j, k]
+                leverage[at] += lower[size + 1, j, k] ** 2 * inverse[j, k]
+    return fitted[: len(rows)], quality[: len(rows)], leverage[: len(rows)]

@@ -1,0 +1,68 @@
+"""The window-sums interface, which both back ends serve.
+
+For a point (t, s), with u and v a visit's offsets from it over h, the sums are
+
+    S[m, c] = Σ K(u, v) · u^i v^j · z_a z_b        over the visits outside the point's fold.
+
+m runs over `weights.POWERS` up to twice the degree. c runs over a ≤ b, row by row, in z = (1, x, y), without y·y.
+They hold the normal equations of a local polynomial fit of that degree.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from tvcm.estimators.kernel.weights import REACH
+from tvcm.estimators.visits import Box, Visits, bounds, coordinates, rows_in_box, spread_sample
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.compiled import compiled
+
+_ALL_ROWS = np.empty(0, np.bool_)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A request for sums at some visits' own points."""
+
+    points: Ints  # rows at which sums are wanted
+    sources: Ints  # rows that may lie in their windows
+    point_box: Box
+    source_box: Box
+    bandwidth: float
+    degree: int
+    fold: Ints  # (subjects,)
+    folds: int  # 0: nothing is held out
+    neighbours: float  # rows in an average window, estimated
+
+
+class WindowSums(Protocol):
+    exact: bool
+    points: Ints  # the request's points, in the order that suits this back end
+    block: int  # how many to ask for at once, so that Cancel is prompt and the sums stay in cache
+
+    def sums(self, points: Ints) -> Floats:
+        """(points, monomials, products)"""
+
+
+def window_at(visits: Visits, points: Ints, bandwidth: float, degree: int, fold: Ints, folds: int) -> Window:
+    point_box = t_from, t_to, s_from, s_to = bounds(visits, points)
+    radius = REACH * bandwidth
+    margin = radius + 1e-9 * visits.event_time[-1]
+    sources = rows_in_box(visits, (t_from - margin, t_to + margin, s_from - margin, s_to + margin), _ALL_ROWS)
+    share = _share_within(
+        *coordinates(visits, points[spread_sample(len(points), 61)]),
+        *coordinates(visits, sources[spread_sample(len(sources), 1024)]),
+        radius,
+    )
+    source_box = (max(t_from - margin, 0.0), t_to + margin, max(s_from - margin, 0.0), s_to + margin)
+    return Window(points, sources, point_box, source_box, bandwidth, degree, fold, folds, 1 + share * len(sources))
+
+
+@compiled
+def _share_within(t: Floats, s: Floats, other_t: Floats, other_s: Floats, radius: float) -> float:
+    within = 0
+    for i in range(len(t)):
+        for k in range(len(other_t)):
+            within += (other_t[k] - t[i]) ** 2 + (other_s[k] - s[i]) ** 2 <= radius * radius
+    return within / (len(t) * len(other_t))

@@ -1,0 +1,85 @@
+"""What every method offers. Inference is written against this alone.
+
+For a combination c'β(t, s) an estimator gives the estimate and its loadings: independent error terms u_k, with
+
+    variance = Σ_k u_k²,        covariance of two estimates = Σ_k u_k u'_k.
+"""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+from tvcm.estimators.visits import Visits
+from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.progress import Progress, silent
+
+MIN_EFFECTIVE_SUBJECTS = 5
+HYPOTHESES = ("zero", "constant", "no_event_dependence", "no_time_dependence")
+
+
+class Gap(enum.IntEnum):
+    """Why the data do not support an estimate."""
+
+    NONE = 0
+    NO_VISITS = enum.auto()
+    TOO_FEW = enum.auto()
+    NO_VARIATION = enum.auto()
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """NaN wherever a combination cannot be estimated."""
+
+    estimate: Floats  # (combinations, points)
+    variance: Floats  # (combinations, points)
+    degrees: Floats  # (combinations, points) of freedom; infinite for normal quantiles
+    effective: Floats  # (combinations, points) how many subjects it rests on
+    gap: Ints  # (combinations, points) of `Gap`
+    subjects: Ints  # (points,) with a visit nearby
+    degree: Ints  # (points,) of the polynomial that is fitted there
+    loadings: Floats  # (combinations, points, error terms); no error terms unless asked for
+
+    @property
+    def supported(self) -> Flags:
+        """The one rule for what figures show."""
+        return self.gap == Gap.NONE
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one test. NaN throughout if it cannot be made."""
+
+    statistic: float = math.nan  # on the normal scale
+    p_value: float = math.nan
+    time: float = math.nan  # where the departure from the hypothesis is clearest
+    time_to_event: float = math.nan
+    difference: float = math.nan  # there: the estimate less what the hypothesis says
+    points: int = 0
+
+
+class Estimator(Protocol):
+    @property
+    def visits(self) -> Visits: ...
+
+    @property
+    def residuals(self) -> Floats:
+        """(rows,) the response less its fitted mean."""
+
+    @property
+    def resolution(self) -> float:
+        """A step in time that is fine enough for a map of the whole surface."""
+
+    def slice_times(self, event_time: float) -> Floats:
+        """Times from 0 to the event that are close enough to draw the slice."""
+
+    def at(
+        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+    ) -> Estimates:
+        """Each combination (count, terms), in the covariates' own units, at each point."""
+
+    def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
+        """For each term, an outcome for each of HYPOTHESES."""
+
+    def under(self, pilot: "Estimator") -> "Estimator":
+        """With the pilot as the truth and the smoothing held: this estimator's mean, and its sampling variance."""

@@ -1,0 +1,81 @@
+"""What is drawn: each term by itself, or group profiles, which combine the terms for given covariate values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvcm.cohort.cohort import Covariate, Term
+from tvcm.errors import TvcmError
+from tvcm.request.profiles import Profile
+from tvcm.runtime.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Curves:
+    names: tuple[str, ...]
+    combinations: Floats  # (curves, terms)
+    unseen: tuple[str, ...] = ()  # covariates that a profile sets outside the range of the data
+
+
+def default_profiles(covariates: Sequence[Covariate]) -> tuple[Profile, ...]:
+    """The groups of the first covariate that has few, or else one typical subject."""
+    for covariate in covariates:
+        groups: Sequence[float | str] = covariate.levels or covariate.values
+        if 2 <= len(groups) <= 4:
+            return tuple(Profile(((covariate.name, group),)) for group in groups)
+    return (Profile(()),)
+
+
+def term_curves(terms: Sequence[Term]) -> Curves:
+    return Curves(tuple(term.name for term in terms), np.eye(len(terms)))
+
+
+def profile_curves(terms: Sequence[Term], covariates: Sequence[Covariate], profiles: Sequence[Profile]) -> Curves:
+    names: list[str] = []
+    rows, unseen = [], set()
+    for profile in profiles:
+        values = complete(covariates, profile)
+        name = profile.name or describe(values)
+        names.append(f"{name} ({len(names) + 1})" if name in names else name)
+        rows.append([term.value(values) for term in terms])
+        unseen |= {c.name for c in covariates if c.span and not c.span[0] <= float(values[c.name]) <= c.span[1]}
+    return Curves(tuple(names), np.array(rows), tuple(sorted(unseen)))
+
+
+def describe(values: Mapping[str, float | str]) -> str:
+    parts = [f"{name} {value}" if isinstance(value, str) else f"{name} {value:.4g}" for name, value in values.items()]
+    return ", ".join(parts) or "Everyone"
+
+
+def complete(covariates: Sequence[Covariate], profile: Profile) -> dict[str, float | str]:
+    known, given = [covariate.name for covariate in covariates], dict(profile.values)
+    for name in given:
+        if name not in known:
+            listed = ", ".join(known) or "none"
+            raise TvcmError(f'"{name}" is not a covariate of this fit. Its covariates are: {listed}.', "profiles")
+    return {c.name: _checked(c, given[c.name]) if c.name in given else c.typical for c in covariates}
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _checked(covariate: Covariate, value: Any) -> float | str:
+    if not covariate.levels:
+        if math.isfinite(_number(value)):
+            return _number(value)
+        raise TvcmError(f'"{covariate.name}" is a number, and the profile gives it {value!r}.', "profiles")
+    if value in covariate.levels:
+        return str(value)
+    for level in covariate.levels:
+        if level.casefold() == str(value).strip().casefold() or _number(level) == _number(value):
+            return level
+    raise TvcmError(
+        f'"{covariate.name}" has no level {value!r}. Use one of: {", ".join(covariate.levels)}.', "profiles"
+    )

@@ -1,0 +1,1 @@
+"""Charts, as plain Plotly dictionaries made from tables."""

@@ -1,0 +1,34 @@
+"""Plotly figures for notebooks and scripts."""
+
+from typing import Any
+
+import plotly.graph_objects as go
+import plotly.io as pio
+
+from tvcm.report.figures.style import graph_config
+
+
+class PrivateFigure(go.Figure):
+    """A figure that offers no upload to Plotly's cloud, however it is shown or saved."""
+
+    def show(self, *args: Any, **kwargs: Any) -> Any:
+        return super().show(*args, **_configured(kwargs))
+
+    def to_html(self, *args: Any, **kwargs: Any) -> str:
+        return super().to_html(*args, **_configured(kwargs))
+
+    def write_html(self, *args: Any, **kwargs: Any) -> Any:
+        return super().write_html(*args, **_configured(kwargs))
+
+    def _repr_mimebundle_(self, *args: Any, **kwargs: Any) -> Any:
+        return super()._repr_mimebundle_(*args, **_configured(kwargs))
+
+    def _ipython_display_(self) -> None:
+        if pio.renderers.render_on_display and pio.renderers.default:
+            self.show()
+        else:
+            super()._ipython_display_()
+
+
+def _configured(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {**arguments, "config": graph_config(**arguments.get("config") or {})}

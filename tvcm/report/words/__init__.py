@@ -1,0 +1,1 @@
+"""Labels, findings, notes and warnings."""

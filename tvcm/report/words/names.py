@@ -1,0 +1,82 @@
+"""The user's own words for the response, the terms, the event and the unit of time."""
+
+import math
+from dataclasses import dataclass
+
+from tvcm.analysis.model import Model
+from tvcm.cohort.cohort import Term
+from tvcm.request.display import Display
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method"}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To a few significant digits, never in powers of ten at everyday sizes."""
+    if not math.isfinite(value) or not value or not 1e-4 <= abs(value) < 1e12:
+        return f"{value + 0.0:.{digits}g}".replace("-", "−")
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def symbol(place: int) -> str:
+    return f"β{place + 1}".translate(_SUBSCRIPTS)
+
+
+def _condition(term: Term, model: Model) -> str:
+    own = set(term.factors)
+    partners = {
+        name for other in model.terms if own and own < set(other.factors) for name, _ in set(other.factors) - own
+    }
+    values = [f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates if c.name in partners]
+    return f" where {' and '.join(values)}" if values else ""
+
+
+@dataclass(frozen=True)
+class Names:
+    response: str  # as measured
+    modelled: str  # after scale and transform
+    event: str  # fits "whose ... came at"
+    the_event: str  # fits "before ..."
+    unit: str
+    terms: dict[str, str]
+    conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
+
+    @classmethod
+    def of(cls, model: Model, display: Display) -> "Names":
+        data, labels = model.data, dict(display.term_labels)
+        response = display.response_label or data.response
+        scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:g}"
+        forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
+        return cls(
+            response=response,
+            modelled=forms[data.transform].format(scaled),
+            event=display.event_label or "event",
+            the_event=display.event_label or "the event",
+            unit=model.time_unit or "",
+            terms={term.name: labels.get(term.name, term.name) for term in model.terms},
+            conditions={term.name: _condition(term, model) for term in model.terms},
+        )
+
+    def curve(self, name: str) -> str:
+        """A term's label with its symbol beside it; a profile's name as it is."""
+        return f"{self.terms[name]} · {symbol(list(self.terms).index(name))}" if name in self.terms else name
+
+    def time(self, value: float, digits: int = 4) -> str:
+        text = number(value, digits)
+        return f"{text} {self.unit.removesuffix('s') if text == '1' else self.unit}".strip()
+
+    def duration(self, value: float, digits: int = 4) -> str:
+        """For sentences, where a bare number would puzzle."""
+        return self.time(value, digits) if self.unit else f"{number(value, digits)} time units"
+
+    def axis(self, before_event: bool = False) -> str:
+        words = f"Time before {self.the_event}" if before_event else "Time since entry"
+        return f"{words} ({self.unit})" if self.unit else words
+
+    def group(self, event_time: float) -> str:
+        return f"{self.event[0].upper()}{self.event[1:]} at {'' if self.unit else 'T = '}{self.time(event_time)}"

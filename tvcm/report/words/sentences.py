@@ -1,0 +1,129 @@
+"""Tests, contrasts and captions in plain words. None claims more than its interval or p-value supports."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from tvcm.analysis.model import Model
+from tvcm.analysis.results import Results
+from tvcm.inference.curves import Curves
+from tvcm.report.figures.style import stretches
+from tvcm.report.words.names import Names, number, percent
+
+QUESTIONS = {
+    "zero": "Is it zero?",
+    "constant": "Is it constant?",
+    "no_event_dependence": "Does it depend on time before {event}?",
+    "no_time_dependence": "Does it depend on time since entry?",
+}
+_CLAIMS = {
+    "zero": ("differs from zero", "zero"),
+    "constant": ("changes over time", "its overall average"),
+    "no_event_dependence": ("depends on the time left before {event}", "its average at that time since entry"),
+    "no_time_dependence": ("depends on time since entry", "its average at that time before {event}"),
+}
+
+
+def p_text(p_value: float) -> str:
+    text = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def subject(term: str, names: Names) -> str:
+    if term != "Intercept":
+        return f"the effect of {names.terms[term]}{names.conditions[term]}"
+    if len(names.terms) == 1:
+        return f"mean {names.modelled}"
+    label = names.terms[term]
+    return f"the reference level of {names.modelled}" if label == term else f"mean {names.modelled} ({label})"
+
+
+def place(t: float, s: float, names: Names, digits: int = 2) -> str:
+    since = f"{names.duration(float(f'{t:.{digits}g}'), digits)} after entry" if t else "at entry"
+    before = f"{names.duration(float(f'{s:.{digits}g}'), digits)} before" if s else "just before"
+    return f"{since} and {before} {names.the_event}"
+
+
+def finding(row: Any, names: Names, level: float) -> str:
+    """One row of the table of tests."""
+    claim, baseline = (words.replace("{event}", names.the_event) for words in _CLAIMS[row.hypothesis])
+    what = subject(row.term, names)
+    if math.isnan(row.p_value):
+        return f"There are too few subjects to tell whether {what} {claim}."
+    if row.p_value >= 1 - level:
+        return f"These data do not show that {what} {claim} ({p_text(row.p_value)}), which does not rule it out."
+    side = "above" if row.difference > 0 else "below"
+    return (
+        f"There is evidence that {what} {claim} ({p_text(row.p_value)}), clearest "
+        f"{place(row.time, row.time_to_event, names)}, where it is {number(abs(row.difference), 2)} {side} {baseline}."
+    )
+
+
+def difference(row: Any, what: str, first: str, second: str, level: float, as_ratio: bool = False) -> str:
+    """One row of a contrast. `as_ratio` undoes a log, which turns a difference of means into a ratio."""
+    if not row.supported:
+        return f"There are too few subjects to compare the {what} {first} and {second}."
+    shown = [number(math.exp(min(value, 700)) if as_ratio else value) for value in (row.estimate, row.lower, row.upper)]
+    interval = f"{percent(level)} interval {shown[1]} to {shown[2]}"
+    if row.lower <= 0 <= row.upper:
+        size = f"ratio {shown[0]}" if as_ratio else f"difference {shown[0]}"
+        return (
+            f"The data do not settle whether the {what} is higher or lower {first} than {second} ({size}, {interval})."
+        )
+    if as_ratio:
+        return f"The {what} is {shown[0]} times as high {first} as {second} ({interval})."
+    side = "higher" if row.estimate > 0 else "lower"
+    return f"The {what} is {side} {first} than {second} (difference {shown[0]}, {interval})."
+
+
+def measured(results: Results, names: Names) -> tuple[str, bool]:
+    """What a contrast of profiles compares, and whether as a ratio."""
+    as_ratio = results.model.data.transform == "log"
+    return (f"geometric mean of {names.response}" if as_ratio else f"mean of {names.modelled}"), as_ratio
+
+
+def profile_caption(results: Results, curves: Curves, end: float, names: Names, level: float) -> str:
+    """How each group's level just before the event compares with its level halfway there."""
+    table = results.contrast(((end, 0.0), (end / 2, end / 2)), curves, curves, level)
+    what, as_ratio = measured(results, names)
+    when = f"just before {names.the_event}", f"{names.duration(end / 2)} earlier"
+    lines = [difference(row, what, *when, level, as_ratio) for row in table.itertuples()]
+    return (
+        lines[0]
+        if len(lines) == 1
+        else "\n".join(f"{name}: {line}" for name, line in zip(curves.names, lines, strict=True))
+    )
+
+
+def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float) -> str:
+    """Where along one term's slice the simultaneous band, which allows for looking everywhere, excludes zero."""
+    term, t, shown = rows["term"].iat[0], rows["time"].to_numpy(), rows["supported"].to_numpy()
+    label = names.terms[term] + names.conditions[term]
+    if not shown.any():
+        return f"Nothing can be said about {label} here: {rows['reason'].mode()[0]}."
+    clear = {"higher": shown & (rows["band_lower"] > 0), "lower": shown & (rows["band_upper"] < 0)}
+    parts = []
+    for side, where in clear.items():
+        spans = [
+            f"from {number(t[a])} to {names.duration(t[b - 1], 3)}" if b - a > 1 else f"at {names.duration(t[a], 3)}"
+            for a, b in stretches(where.to_numpy())
+        ]
+        parts += [f"{side} {' and '.join(spans)}"] if spans else []
+    if not parts:
+        return (
+            f"The {percent(level)} band includes zero wherever it is drawn, so these data do not show a link between "
+            f"{label} and {names.response} here. That does not rule one out."
+        )
+    factors = next(one.factors for one in model.terms if one.name == term)
+    if len(factors) > 1:
+        lead = f"Beyond what its parts add up to, {names.response} with {label} is"
+    elif factors[0][1] is not None:
+        reference = next(c.levels[0] for c in model.covariates if c.name == factors[0][0])
+        lead = f"For {label}, compared with {reference}, mean {names.modelled} is"
+    elif any(c.name == factors[0][0] and c.values == (0, 1) for c in model.covariates):
+        lead = f"For {label} (1 against 0), mean {names.modelled} is"
+    else:
+        lead = f"With higher {label}, mean {names.modelled} is"
+    rest = "" if (clear["higher"] | clear["lower"]).all() else " Elsewhere the data leave the direction open."
+    return f"{lead} {', and '.join(parts)} after entry.{rest}"

@@ -1,0 +1,208 @@
+"""How to read the data: a part of the request. Each field is an argument of `tvcm.fit`, under the same name."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from tvcm.errors import TvcmError
+
+Transform = Literal["log", "log1p", "sqrt"]
+TimeUnit = Literal["days", "weeks", "months", "years"]
+Comparison = Literal["=", "!=", "<", "<=", ">", ">="]
+Rule = tuple[str, Comparison, tuple[str, ...]]
+
+_REQUIRED = ("id", "time", "response", "event_time")
+_OPTIONAL = ("status", "entry", "interval_start", "stay_end", "change_time")
+_FILE_SETTINGS = ("sheet", "subject_sheet", "change_sheet", "encoding")
+_CHOICES = {
+    "transform": get_args(Transform),
+    "time_unit": get_args(TimeUnit),
+    "recorded_unit": get_args(TimeUnit),
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy"),
+}
+_RULE = re.compile(r"(.+?)(<=|>=|!=|==|=|<|>)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """How tables become a cohort. Lists, dicts and numbers are accepted, and stored in the forms declared here."""
+
+    id: str
+    time: str
+    response: str
+    event_time: str
+    status: str | None = None
+    event: tuple[str, ...] = ()
+    covariates: tuple[str | tuple[str, ...], ...] = ()
+    categorical: tuple[str, ...] = ()
+    reference: tuple[tuple[str, str], ...] = ()
+    transform: Transform | None = None
+    response_scale: float = 1
+    entry: str | None = None
+    time_unit: TimeUnit | None = None
+    recorded_unit: TimeUnit | None = None
+    keep: tuple[Rule, ...] = ()
+    interval_start: str | None = None
+    stay_end: str | None = None
+    sample_days: float | None = None  # the share of days kept, above 0 and at most 1
+    sample_seed: int = 0
+    change_time: str | None = None
+    sheet: str | None = None
+    subject_sheet: str | None = None
+    change_sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    missing: tuple[str, ...] = ()  # "-99" for every column but the id, "bili=-99" for one
+    match_case: bool = False  # True keeps the levels "Aa" and "AA" apart
+
+    def __post_init__(self) -> None:
+        normal: dict[str, Any] = {
+            **{option: _name(getattr(self, option), option) for option in _REQUIRED + _OPTIONAL + _FILE_SETTINGS},
+            **{option: _choice(getattr(self, option), option) for option in _CHOICES},
+            **{option: _texts(getattr(self, option), option) for option in ("event", "categorical", "missing")},
+            "covariates": tuple(_covariate(item) for item in _items(self.covariates)),
+            "reference": _references(self.reference),
+            "keep": _rules(self.keep),
+            "response_scale": _positive(self.response_scale, "response_scale", "The response's scale"),
+            "sample_days": None if self.sample_days is None else _share(self.sample_days),
+            "sample_seed": _seed(self.sample_seed),
+            "match_case": bool(self.match_case),
+        }
+        for option, value in normal.items():
+            object.__setattr__(self, option, value)
+        for option in _REQUIRED:
+            if normal[option] is None:
+                raise TvcmError(f"No column is chosen as the {option.replace('_', ' ')}. Choose one.", option)
+        if self.event and self.status is None:
+            raise TvcmError("An event value is given without a status column. Choose the column too.", "status")
+        if self.sample_days is not None and self.stay_end is None:
+            raise TvcmError("Days can be sampled only from stays. Choose the column where a stay ends.", "stay_end")
+
+
+def value_text(value: object) -> str:
+    """A value as text, with one spelling for 2 and 2.0."""
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        number = float(value)
+        return str(int(number)) if number.is_integer() and abs(number) < 1e16 else repr(number)
+    return str(value).strip()
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=str)
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if value is None:
+        return []
+    return list(value) if _is_collection(value) else [value]
+
+
+def _text(value: object, option: str) -> str:
+    if value is None or _is_collection(value):
+        raise TvcmError(f"One name or value is expected here, not a {type(value).__name__}.", option)
+    return value_text(value)
+
+
+def _texts(values: object, option: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(_text(value, option) for value in _items(values)))
+
+
+def _name(value: object, option: str) -> str | None:
+    return None if value is None else _text(value, option) or None
+
+
+def _choice(value: object, option: str) -> str | None:
+    text = _name(value, option)
+    if text is None or (option == "transform" and text.lower() == "none"):
+        return None
+    allowed = _CHOICES[option]
+    for choice in allowed:
+        if choice in (text.lower(), text.lower() + "s"):
+            return choice
+    listed = ", ".join(f'"{choice}"' for choice in allowed)
+    raise TvcmError(
+        f'"{text}" is not a known {option.replace("_", " ")}. Choose one of {listed}.',
+        option,
+        [(choice, choice) for choice in allowed],
+    )
+
+
+def _positive(value: Any, option: str, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise TvcmError(f"{what} must be a number above 0, not {value!r}.", option)
+    return number
+
+
+def _share(value: object) -> float:
+    share = _positive(value, "sample_days", "The share of days to keep")
+    if share > 1:
+        raise TvcmError(f"The share of days to keep is at most 1, not {share:g}. For 5%, give 0.05.", "sample_days")
+    return share
+
+
+def _seed(value: object) -> int:
+    text = value_text(value)
+    if not text.isdecimal():
+        raise TvcmError(f"The seed must be a whole number, 0 or more, not {value!r}.", "sample_seed")
+    return int(text)
+
+
+def _covariate(item: object) -> str | tuple[str, ...]:
+    names = tuple(_text(name, "covariates") for name in _items(item))
+    if not names or not all(names):
+        raise TvcmError("A covariate has no name. Give a column's name, or leave it out.", "covariates")
+    return names if _is_collection(item) else names[0]
+
+
+def _references(given: object) -> tuple[tuple[str, str], ...]:
+    chosen: dict[str, str] = {}
+    for item in _items(given):
+        pair = item.split("=", 1) if isinstance(item, str) else _items(item)
+        if len(pair) != 2:
+            raise TvcmError(f'A reference names a column and its level, such as "sex=m", not {item!r}.', "reference")
+        column, level = (_text(part, "reference") for part in pair)
+        if chosen.setdefault(column, level) != level:
+            raise TvcmError(f'Column "{column}" is given two reference levels. Keep one.', "reference")
+    return tuple(chosen.items())
+
+
+def _rules(given: object) -> tuple[Rule, ...]:
+    items = _items(given)
+    is_lone_rule = len(items) == 3 and isinstance(items[1], str) and items[1] in (*get_args(Comparison), "==")
+    rules: dict[tuple[str, Comparison, tuple[str, ...]], tuple[str, ...]] = {}
+    for item in [items] if is_lone_rule else items:
+        column, comparison, values = _rule(item)
+        # Equalities on one column are alternatives, so they share a key; each bound stands alone.
+        key = (column, comparison, () if comparison in ("=", "!=") else values)
+        rules[key] = tuple(dict.fromkeys(rules.get(key, ()) + values))
+    return tuple((column, comparison, values) for (column, comparison, _), values in rules.items())
+
+
+def _rule(item: object) -> Rule:
+    parts: list[Any] = _items(item)
+    if isinstance(item, str) and (match := _RULE.fullmatch(item)):
+        parts = list(match.groups())
+    if len(parts) == 2:
+        parts.insert(1, "=")
+    if len(parts) != 3 or parts[1] not in (*get_args(Comparison), "=="):
+        raise TvcmError(
+            f'A rule for keeping rows has a column, a comparison and a value, such as "age>=65", not {item!r}.', "keep"
+        )
+    column, values = _text(parts[0], "keep"), _texts(parts[2], "keep")
+    comparison: Comparison = "=" if parts[1] == "==" else parts[1]
+    if not values or (len(values) > 1 and comparison not in ("=", "!=")):
+        raise TvcmError(f'The rule on "{column}" has {len(values)} values to compare with. Give one.', "keep")
+    return column, comparison, values

@@ -1,0 +1,54 @@
+"""The part of a request that says how results are shown."""
+
+from dataclasses import dataclass
+
+from tvcm.errors import TvcmError
+from tvcm.request import checks
+from tvcm.request.data import DataOptions
+from tvcm.request.profiles import Profile, as_profiles
+
+MOST_SLICES = 1000
+CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit")
+
+
+@dataclass(frozen=True)
+class Display:
+    """What figures and reports show. None of it changes an estimate."""
+
+    slices: tuple[float, ...] = ()
+    level: float = 0.95
+    profiles: tuple[Profile, ...] = ()
+    response_label: str = ""
+    event_label: str = ""
+    term_labels: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        slices = list(self.slices) if hasattr(self.slices, "__iter__") else [self.slices]
+        if len(slices) > MOST_SLICES:
+            raise TvcmError(f"There are {len(slices)} slices. Ask for at most {MOST_SLICES}.", "slices")
+        checked = {
+            "slices": tuple(dict.fromkeys(checks.finite_number(T, "slices", "a time above 0", 0) for T in slices)),
+            "level": checks.confidence_level(self.level),
+            "profiles": as_profiles(self.profiles),
+            "response_label": str(self.response_label or "").strip(),
+            "event_label": str(self.event_label or "").strip(),
+            "term_labels": tuple((str(term), str(label)) for term, label in dict(self.term_labels).items() if label),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def carried(self, old: DataOptions, new: DataOptions) -> "Display":
+        """The labels, profiles and event times that mean for the new roles what they meant for the old."""
+        other_terms = differ(old, new, ("covariates", "categorical", "reference", "keep", "missing", "match_case"))
+        return Display(
+            slices=() if differ(old, new, CLOCK) else self.slices,
+            level=self.level,
+            profiles=() if other_terms else self.profiles,
+            response_label="" if old.response != new.response else self.response_label,
+            event_label="" if differ(old, new, ("event_time", "status", "event")) else self.event_label,
+            term_labels=tuple(label for label in self.term_labels if not (other_terms and label[0] == "Intercept")),
+        )
+
+
+def differ(old: DataOptions, new: DataOptions, names: tuple[str, ...]) -> bool:
+    return any(getattr(old, name) != getattr(new, name) for name in names)

@@ -1,0 +1,28 @@
+"""What the user is told beside the numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["data", "checksum", "no_effect", "binning", "bandwidth", "method"]
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """A change to the request that answers a warning. The dashboard offers it as a button."""
+
+    label: str
+    changes: tuple[tuple[str, Any], ...]  # (argument of `tvcm.fit`, its whole new value)
+
+
+@dataclass(frozen=True)
+class Note:
+    """Code tells notes apart by their kind, never by their words."""
+
+    kind: Kind
+    text: str
+    remedy: Remedy | None = None
+
+
+def texts(notes: Iterable[Note]) -> list[str]:
+    return [note.text for note in notes]

@@ -1,0 +1,1 @@
+"""Threads, progress, limits, caches and compilation. Nothing here knows of cohorts or models."""

@@ -1,0 +1,69 @@
+"""How the inner loops are compiled, and where the machine code is kept."""
+
+import atexit
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_COMPILING = (
+    "tvcm is compiling its numerical code for this machine. That takes about a minute, and is done once after an "
+    "install. `python -m tvcm.warm` does it in advance."
+)
+
+# Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def _move_cache_to_temporary_folder() -> None:
+    """Numba reads a cache only where it can also write, so a read-only one is copied."""
+    folder = tempfile.mkdtemp(prefix="tvcm-kernels-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    built = os.environ.get("NUMBA_CACHE_DIR", "")
+    if os.path.isdir(built):
+        shutil.copytree(built, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        for parent, _, _ in os.walk(folder):
+            os.chmod(parent, 0o700)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    numba.core.config.reload_config()
+
+
+_chosen = os.environ.get("NUMBA_CACHE_DIR", "")
+if os.path.isdir(_chosen) and not os.access(_chosen, os.W_OK):
+    _move_cache_to_temporary_folder()
+
+
+class _Announcer(event.Listener):
+    """Numba raises this event only when its cache has no answer."""
+
+    announced = False
+
+    def on_start(self, happening: event.Event) -> None:
+        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("tvcm."):
+            self.announced = True
+            logging.getLogger("tvcm").warning(_COMPILING)
+
+    def on_end(self, happening: event.Event) -> None:
+        """The work that follows shows that it is over."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Serial on purpose: with `parallel=True`, two calling threads can abort the process."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install nor the home folder can be written
+        _move_cache_to_temporary_folder()
+        return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that only compiled functions call."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)

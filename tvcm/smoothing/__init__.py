@@ -1,1 +1,0 @@
-"""Arrays only: the kernel, window sums, local fits and the bandwidth search."""

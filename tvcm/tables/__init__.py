@@ -1,0 +1,1 @@
+"""Files to typed tables. No column has a role yet."""

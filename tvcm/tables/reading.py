@@ -1,0 +1,241 @@
+"""From a file or a DataFrame to a table. The format is told from the content, never from the name."""
+
+import bz2
+import contextlib
+import gzip
+import lzma
+import os
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tvcm.errors import TvcmError
+from tvcm.request.data import DataOptions
+from tvcm.runtime import limits
+from tvcm.runtime.progress import Progress, part, silent
+from tvcm.tables.readers import formats
+from tvcm.tables.readers.delimited import not_a_table, read_delimited
+from tvcm.tables.table import Table, Tables
+from tvcm.tables.values.text import count, fold, quote
+
+Source: TypeAlias = pd.DataFrame | Table | str | os.PathLike[str]
+
+_SIGNATURES = {
+    "gzip": (b"\x1f\x8b",),
+    "bzip2": tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)),
+    "xz": (b"\xfd7zXZ\x00",),
+    "zip": (b"PK\x03\x04",),
+    "workbook": (b"\xd0\xcf\x11\xe0",),
+    "parquet": (b"PAR1",),
+    "sas7bdat": (bytes(12) + b"\xc2\xea\x81\x60",),
+    "xport": (b"HEADER RECORD*******LIB",),
+    "dta": (b"<stata_dta>", *(bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2))),
+    "sav": (b"$FL2", b"$FL3"),
+    "r": (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00", b"A\n2\n", b"A\n3\n"),
+}
+_UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+
+
+class _Stopped(BaseException):
+    """Carries what a progress callback raised past the handlers of damaged files."""
+
+
+def read_table(
+    source: Source,
+    *,
+    name: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    progress: Progress = silent,
+) -> Table:
+    """Read one table. `name` is what messages call it; `sheet` picks a sheet, or a table in an R file."""
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, pd.DataFrame):
+        table = formats.from_frame(source, name or "the table")
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        name = name or path.name
+        with _opened(path, name, progress) as (path, kind, report):
+            table = _without_total(_without_empty_rows(_read(path, kind, name, sheet, encoding, report)))
+    else:
+        raise TvcmError(f"A table is a pandas DataFrame or the path of a file, not a {type(source).__name__}.")
+    if table.frame.empty:
+        raise TvcmError(f"{quote(table.name)} has no rows of data. Choose a table with column names and rows.")
+    return table
+
+
+def list_sheets(path: str | os.PathLike[str], *, name: str | None = None) -> list[str]:
+    """The sheets of a workbook or the tables of an R file. Other formats have none."""
+    name = name or Path(path).name
+    with _opened(Path(path), name, silent) as (unpacked, kind, _):
+        if kind == "workbook":
+            return list(formats.workbook_sheets(unpacked))
+        return list(formats.r_tables(unpacked, name)) if kind == "r" else []
+
+
+def load_tables(
+    visits: Source | None,
+    subject_table: Source | None,
+    change_table: Source | None,
+    options: DataOptions,
+    progress: Progress = silent,
+) -> Tables:
+    """Read an analysis's tables. A sheet named without its own file is taken from the file of the visits."""
+
+    def read(source: Source | None, role: str, option: str, start: float, end: float) -> Table | None:
+        sheet = getattr(options, option)
+        if source is None and (sheet is None or not isinstance(visits, str | os.PathLike)):
+            return None
+        source = visits if source is None else source
+        name = role if isinstance(source, pd.DataFrame) else None
+        try:
+            return read_table(
+                source, name=name, sheet=sheet, encoding=options.encoding, progress=part(progress, start, end)
+            )
+        except TvcmError as error:
+            if error.option != "sheet":
+                raise
+            raise TvcmError(error.text, option, error.choices) from None
+
+    first = read(visits, "visits", "sheet", 0, 0.9)
+    if first is None:
+        raise TvcmError("No table of visits is given. Choose a file or a DataFrame.")
+    return Tables(
+        first,
+        read(subject_table, "subjects", "subject_sheet", 0.9, 0.95),
+        read(change_table, "changes", "change_sheet", 0.95, 1),
+    )
+
+
+def _read(path: Path, kind: str, name: str, sheet: str | None, encoding: str | None, progress: Progress) -> Table:
+    progress(0, "Reading the file")
+    if kind == "text":
+        return read_delimited(path, name, encoding, progress)
+    if kind == "workbook":
+        return formats.read_workbook(path, name, sheet, progress)
+    if kind == "parquet":
+        return formats.read_parquet(path, name, progress)
+    if kind == "r":
+        return formats.read_r(path, name, sheet, encoding)
+    if kind in ("sas7bdat", "xport", "dta", "sav"):
+        return formats.read_statistical(path, name, kind, encoding)
+    raise TvcmError(f"{quote(name)} is an archive inside an archive. Unpack it first.")
+
+
+@contextlib.contextmanager
+def _opened(path: Path, name: str, progress: Progress) -> Iterator[tuple[Path, str, Progress]]:
+    """The unpacked file, its format and the callback to report to. A reader's failure becomes a user's message."""
+
+    def report(fraction: float, stage: str) -> None:
+        try:
+            progress(fraction, stage)
+        except Exception as error:
+            raise _Stopped(error) from None
+
+    if not os.path.isfile(path):
+        raise TvcmError(f"There is no file {quote(name)}. Check its name and folder.")
+    if (size := path.stat().st_size) > limits.FILE_BYTES:
+        raise TvcmError(
+            f"{quote(name)} has {size / limits.GIGABYTE:.2g} GB, and the limit is "
+            f"{limits.FILE_BYTES / limits.GIGABYTE:g} GB. Save a copy with fewer columns, or as Parquet."
+        )
+    try:
+        with contextlib.ExitStack() as stack:
+            kind = _format(path)
+            if kind == "zip" and _is_workbook(path, name):
+                kind = "workbook"
+            if kind == "zip" or kind in _UNPACKERS:
+                unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tvcm-"))) / "table"
+                _unpack(path, kind, unpacked, name, part(report, 0, 0.3))
+                kind = _format(unpacked)
+                is_workbook = kind == "zip" and _is_workbook(unpacked, name)
+                yield unpacked, "workbook" if is_workbook else kind, part(report, 0.3, 1)
+            else:
+                yield path, kind, report
+    except _Stopped as stopped:
+        raise stopped.args[0] from None
+    except (TvcmError, MemoryError):
+        raise
+    except PermissionError:
+        raise TvcmError(
+            f"{quote(name)} cannot be opened. Close it in other programs, and check who may read it."
+        ) from None
+    except Exception as error:
+        # Each library has its own exceptions, and their text may hold the path or a cell.
+        raise TvcmError(
+            f"{quote(name)} cannot be read: it is cut off, damaged or protected by a password. "
+            "Export it again, or save it as CSV."
+        ) from error
+
+
+def _format(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(32)
+    return next((kind for kind, signatures in _SIGNATURES.items() if start.startswith(signatures)), "text")
+
+
+def _is_workbook(path: Path, name: str) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    size = sum(member.file_size for member in members)
+    formats.require_unpacked(size, name)
+    if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
+        return False
+    limits.require_memory(3 * size, f"Reading {quote(name)}", "Save the sheet as CSV.")
+    return True
+
+
+def _unpack(path: Path, kind: str, target: Path, name: str, progress: Progress) -> None:
+    size = path.stat().st_size
+    with (
+        path.open("rb") as packed,
+        target.open("wb") as output,
+        _only_member(packed, name) if kind == "zip" else _UNPACKERS[kind](packed) as stream,
+    ):
+        while chunk := stream.read(1 << 23):
+            formats.require_unpacked(output.tell() + len(chunk), name)
+            limits.require_memory(2 * output.tell(), f"Reading {quote(name)}", "Save a copy with fewer columns.")
+            output.write(chunk)
+            progress(packed.tell() / size, "Unpacking the file")
+
+
+def _only_member(packed: IO[bytes], name: str) -> IO[bytes]:
+    archive = zipfile.ZipFile(packed)
+    members = [member for member in archive.namelist() if not member.endswith("/") and "__MACOSX" not in member]
+    if "[Content_Types].xml" in members:
+        raise not_a_table(name)
+    if len(members) != 1:
+        raise TvcmError(f"{quote(name)} is an archive of {count(len(members), 'file')}. Unpack it and choose one.")
+    return archive.open(members[0])
+
+
+def _without_empty_rows(table: Table) -> Table:
+    frame = table.frame
+    unnamed = [name for place, name in enumerate(frame.columns, 1) if name == f"column {place}"]
+    frame = frame.drop(columns=[name for name in unnamed if frame[name].isna().all()])
+    empty = np.ones(len(frame), dtype=bool)
+    for name in frame.columns:
+        empty &= frame[name].isna().to_numpy()
+        if not empty.any():
+            return replace(table, frame=frame)
+    filled = np.flatnonzero(~empty)
+    # Empty rows at the end, the usual case, cost no copy.
+    frame = frame.iloc[: len(filled)] if not empty[: len(filled)].any() else frame.iloc[filled]
+    return replace(table, frame=frame, notes=(*table.notes, f"Skipped {count(int(empty.sum()), 'empty row')}."))
+
+
+def _without_total(table: Table) -> Table:
+    """A closing row of totals would count as one more subject."""
+    frame = table.frame
+    if frame.empty or fold(str(last := frame.iloc[-1, 0])).rstrip(":") not in ("total", "totals", "grand total", "sum"):
+        return table
+    if (frame.iloc[:, 0] == last).sum() > 1:
+        return table
+    return replace(table, frame=frame.iloc[:-1], notes=(*table.notes, "Skipped a last row of totals."))
