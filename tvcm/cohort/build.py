@@ -23,14 +23,19 @@ _EVENTS_PER_TERM = 10
 _FEW_EVENTS = 30
 
 
-def build_cohort(tables: Tables, options: DataOptions, progress: Progress = silent) -> Cohort:
-    """The complete cases as arrays, with an account of every row that was left out."""
+def build_cohort(
+    tables: Tables, options: DataOptions, progress: Progress = silent, beyond: float | None = None
+) -> Cohort:
+    """The complete cases as arrays, with an account of every row that was left out.
+
+    With `beyond`, it is instead everyone still event-free at that time, with their rows up to it.
+    """
     progress(0, STAGE)
     visits = len(tables.visits.frame)
     limits.require_memory(
         visits * (40 + 16 * len(options.covariates)), f"Preparing {visits:,} rows", "Use fewer rows or covariates."
     )
-    joined = Joined(tables, options)
+    joined = Joined(tables, options, beyond)
     groups = model_columns(joined)
     change_time = _change_time(joined)
     _note_tables(joined)
@@ -68,6 +73,7 @@ def build_cohort(tables: Tables, options: DataOptions, progress: Progress = sile
     _settle_ties(joined, offsets, rows.time, response, x)
     progress(1, STAGE)
     return Cohort(
+        ids=joined.roster.ids[rows.ledger.present[:-1]],
         offsets=offsets,
         event_time=rows.clock.in_result_unit(rows.end[rows.ledger.present]),
         time=rows.clock.in_result_unit(rows.time),
@@ -143,6 +149,12 @@ def _require_events(joined: Joined, rows: Observations, terms: int) -> None:
     events, needed = int(rows.ledger.present.sum()), max(FEWEST_EVENTS, terms + 1)
     if events >= needed:
         return
+    if joined.beyond is not None:
+        raise TvcmError(
+            f"Only {count(events, 'subject')} with a usable visit stayed event-free until {joined.beyond:g}, and "
+            f"this model needs at least {needed}. Choose an earlier time.",
+            "beyond",
+        )
     found = f"Too few events: {count(events, 'subject')}" if events else "There are no events to analyse: no subject"
     left_out = f" Rows left out: {summary}." if (summary := rows.ledger.summary()) else ""
     raise TvcmError(
@@ -160,8 +172,9 @@ def _require_events(joined: Joined, rows: Observations, terms: int) -> None:
 def _warn_of_few_events(joined: Joined, rows: Observations, terms: int) -> None:
     events = int(rows.ledger.present.sum())
     if events < max(_FEW_EVENTS, _EVENTS_PER_TERM * terms):
+        who = "had the event" if joined.beyond is None else "were event-free that long"
         joined.remarks.warnings.append(
-            f"Only {events} subjects had the event, for a model of {count(terms, 'term')}. "
+            f"Only {events} subjects {who}, for a model of {count(terms, 'term')}. "
             "Estimates will be rough, and intervals may be too narrow."
         )
 

@@ -1,10 +1,13 @@
 """What intake hands to the estimator: arrays, the meaning of their columns, and an account of every row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tvcm.request.notes import Remedy
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,14 @@ class Account:
     subjects_used: int
     notes: tuple[str, ...] = ()  # how the input was read
     warnings: tuple[str, ...] = ()  # what looks wrong
+    remedies: Mapping[str, tuple[Remedy, ...]] = field(default_factory=dict)  # for those that a setting can answer
 
 
 @dataclass(frozen=True)
 class Cohort:
     """Complete cases. Subjects are in the natural order of their ids, and each one's visits in order of time."""
 
+    ids: NDArray[Any]  # (subjects,) for the analyst alone: never in a note, a figure or a report
     offsets: NDArray[np.int64]  # (subjects + 1,) subject i has rows offsets[i]:offsets[i + 1], at least one
     event_time: NDArray[np.float64]  # (subjects,)
     time: NDArray[np.float64]  # (rows,) from 0 to the subject's event time

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcm.cohort.cohort import Account, Exclusion
+from tvcm.request.notes import Remedy
 
 
 @dataclass
@@ -14,6 +15,11 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    remedies: dict[str, tuple[Remedy, ...]] = field(default_factory=dict)
+
+    def warn(self, text: str, *remedies: Remedy) -> None:
+        self.warnings.append(text)
+        self.remedies[text] = remedies
 
 
 class Ledger:
@@ -54,6 +60,7 @@ class Ledger:
             subjects_used=int(self.present.sum()),
             notes=tuple(dict.fromkeys(remarks.notes)),
             warnings=tuple(dict.fromkeys(remarks.warnings)),
+            remedies=dict(remarks.remedies),
         )
 
     def _record(self, reason: str, rows: int, subjects: int) -> None:

@@ -21,7 +21,7 @@ class Note:
 
     kind: Kind
     text: str
-    remedy: Remedy | None = None
+    remedies: tuple[Remedy, ...] = ()
 
 
 def texts(notes: Iterable[Note]) -> list[str]:

@@ -97,8 +97,11 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     drop(f"missing {time_column.name}", np.isnan(time))
     early = drop("before entry", time < 0)
     progress(0.6, STAGE)
-    late = drop("after the event", time > (outcome.end * (1 + ROUNDING))[subject])
-    if late > candidates / 2:
+    late = drop(
+        "after the event" if joined.beyond is None else "after that time",
+        time > (outcome.end * (1 + ROUNDING))[subject],
+    )
+    if late > candidates / 2 and joined.beyond is None:
         joined.remarks.warnings.append(
             f"Most visits ({late:,} of {candidates:,}) fall after the event. "
             f"Check that {quote(options.time)} and {quote(options.event_time)} are in the same unit."

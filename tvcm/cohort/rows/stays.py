@@ -102,7 +102,7 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
         warnings.append(
             f"Left out {count(int(undated.sum()), 'stay')} without a start or an end; their days count as zero."
         )
-    if outside.any():
+    if outside.any() and joined.beyond is None:
         lost = np.nansum(np.abs(per_day) * outside) / (np.nansum(np.abs(total)) or 1)
         (warnings if lost > 0.05 else notes).append(
             f"Days before entry or after the event were cut from {count(int((outside > 0).sum()), 'stay')}, "

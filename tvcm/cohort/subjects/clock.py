@@ -99,6 +99,10 @@ class Clock:
             return np.floor(values) - np.floor(self.entry)[subject]
         return values - self.entry[subject]
 
+    def in_working_unit(self, time: float) -> float:
+        """To twelve digits, so that two years is not a hair short of 730.5 days."""
+        return float(f"{time * self._shown_days / self._working_days:.12g}")
+
     def in_result_unit(self, values: Values) -> Values:
         """Every time goes through the same two roundings, so their order and their ties survive."""
         if self._working_days == self._shown_days:

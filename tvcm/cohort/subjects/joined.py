@@ -30,8 +30,9 @@ def differ(first: Values, second: Values) -> NDArray[np.bool_]:
 
 
 class Joined:
-    def __init__(self, tables: Tables, options: DataOptions) -> None:
+    def __init__(self, tables: Tables, options: DataOptions, beyond: float | None = None) -> None:
         self.tables = tables
+        self.beyond = beyond  # if given, the cohort is of those still event-free then, in the unit of the results
         self.options = options
         self.remarks = Remarks()
         self.roster = enrol(tables.by_role(), options.id)

@@ -60,12 +60,26 @@ def start_clock(joined: Joined, time: Column, others: list[Column]) -> tuple[Clo
     outcome = Outcome(clock.since_entry(end_column, end, ALL), had_event, status_unknown, entry_unknown)
     if clock.has_dates or options.stay_end:
         _require_a_lifetime(outcome.end[had_event & joined.eligible], end_column.name)
-    return clock, clock.since_entry(time, times, joined.subjects("visits")), outcome
+    times = clock.since_entry(time, times, joined.subjects("visits"))
+    if joined.beyond is not None:
+        outcome = _still_event_free(joined, outcome, times, clock.in_working_unit(joined.beyond))
+    return clock, times, outcome
+
+
+def _still_event_free(joined: Joined, outcome: Outcome, times: Values, beyond: float) -> Outcome:
+    """Reaching `beyond` takes the place of the event. Where follow-up has no end, the last visit stands for it."""
+    last_visit = np.full(len(outcome.end), np.nan)
+    np.fmax.at(last_visit, joined.subjects("visits"), times)
+    followed = np.where(np.isnan(outcome.end), last_visit, outcome.end)
+    reached = np.where(outcome.had_event | outcome.status_unknown, followed > beyond, followed >= beyond)
+    # Days are counted up to `end`, so it must not lie past anyone's follow-up.
+    end = np.minimum(followed, beyond)
+    return Outcome(end, reached, np.zeros(len(end), dtype=bool), outcome.entry_unknown)
 
 
 def keep_complete_cases(joined: Joined, outcome: Outcome, ledger: Ledger) -> None:
     ledger.drop_subjects("missing status", outcome.status_unknown)
-    ledger.drop_subjects("censored", ~outcome.had_event)
+    ledger.drop_subjects("censored" if joined.beyond is None else "not event-free that long", ~outcome.had_event)
     ledger.drop_subjects("missing entry time", outcome.entry_unknown)
     if undated := ledger.drop_subjects("missing event time", np.isnan(outcome.end)):
         joined.remarks.warnings.append(f"Left out {count(undated, 'subject')} with the event but no event time.")
