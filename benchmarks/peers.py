@@ -1,16 +1,29 @@
 """Other programs, timed on the same rows. Each returns seconds, or None if it is not installed."""
 
+import os
 import subprocess
 import time
 
 import numpy as np
+import pandas as pd
 
 from tests.estimators.kernel import oracle
 
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 _MGCV = """
 suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
 f <- y ~ te(t, s, k = c(8, 8)) + te(t, s, by = x2, k = c(8, 8)) + te(t, s, by = x3, k = c(8, 8))
 cat(min(sapply(rep(1:2, 4), function(n) system.time(bam(f, data = d, discrete = TRUE, nthreads = n))[["elapsed"]])))
+"""
+# As an expert would set it up for sharp edges: warped times, and a random level for each subject.
+_MGCV_EXPERT = """
+suppressMessages(library(mgcv)); files <- commandArgs(TRUE)
+warped <- function(d) transform(d, a = log1p(t / 0.25), b = log1p(s / 0.25), id = factor(id))
+d <- warped(read.csv(files[1])); at <- warped(read.csv(files[2]))
+m <- bam(y ~ te(a, b, k = 7) + te(a, b, k = 7, by = group) + s(id, bs = "re"), data = d, discrete = TRUE)
+rows <- function(g) predict(m, transform(at, group = g), type = "lpmatrix", exclude = "s(id)", discrete = FALSE)
+x <- rbind(rows(0), rows(1) - rows(0))
+cat(x %*% coef(m), sqrt(rowSums((x %*% vcov(m)) * x)))
 """
 _MGWR = """
 import sys, time, numpy as np
@@ -37,6 +50,20 @@ def _seconds(command, frame, folder):
 def mgcv(frame, folder):
     """Its best of eight runs, on one thread or two."""
     return _seconds(["Rscript", "-e", _MGCV.strip().replace("\n", "; ")], frame, folder)
+
+
+def mgcv_expert(frame, points, stem):
+    """Not timed: (3, 2, points), the estimates of the intercept and the group's effect, and their 95% limits."""
+    files = [f"{stem}-rows.csv", f"{stem}-points.csv"]
+    frame.assign(t=frame["time"], s=frame["end"] - frame["time"]).to_csv(files[0], index=False)
+    pd.DataFrame({"t": points[0], "s": points[1], "id": 0}).to_csv(files[1], index=False)
+    command = ["Rscript", "-e", _MGCV_EXPERT.strip().replace("\n", "; "), *files]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, check=True, env={**os.environ, **_ONE_THREAD})
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    estimate, se = np.array(done.stdout.split(), float).reshape(2, 2, -1)
+    return np.array([estimate, estimate - 1.96 * se, estimate + 1.96 * se])
 
 
 def mgwr(frame, folder, python):

@@ -36,3 +36,21 @@ def daily(subjects=150, longest=60, share=0.5, seed=0):
     frame["x3"] = rng.normal(size=len(id))
     frame["y"] = np.exp(-(frame["end"] - time) / 10) + frame["x2"] + rng.normal(size=len(id))
     return frame[rng.random(len(id)) < share]
+
+
+def clinic(n=200, seed=0, family="gaussian", design="clinic"):
+    """The clinic design with a dose that changes from visit to visit. Other families turn y into their own kind."""
+    frame, rng = tvcm.simulate(n, seed, design), np.random.default_rng(seed)
+    frame["dose"] = rng.normal(size=len(frame))
+    y = frame["y"] + 0.3 * frame["dose"]
+    response = {
+        "gaussian": y,
+        "binary": (y > 2) * 1,
+        "count": rng.poisson(np.exp(y / 2)),
+        "cost": np.exp(y / 2) * rng.gamma(2, 100, len(y)) * (rng.random(len(y)) < 0.6),
+    }
+    return frame.assign(y=response[family])
+
+
+def adaptive(frame, **options):
+    return fit(frame, **{"covariates": ["group"], "method": "adaptive", **options})

@@ -22,14 +22,15 @@ __all__ = [
 if TYPE_CHECKING:
     from tvcm.api.fitted import Fit
     from tvcm.api.fitting import fit, fit_from_spec
-    from tvcm.simulation.designs import Design, simulate
+    from tvcm.simulation.designs import simulate
+    from tvcm.simulation.paper import Design
     from tvcm.simulation.study import coverage_study
 else:
     _HOMES = {
         "Fit": "api.fitted",
         "fit": "api.fitting",
         "fit_from_spec": "api.fitting",
-        "Design": "simulation.designs",
+        "Design": "simulation.paper",
         "simulate": "simulation.designs",
         "coverage_study": "simulation.study",
     }

@@ -65,7 +65,7 @@ def test_saved_settings_repeat_the_fit_and_notice_other_data(run, visits, frame,
     flags = ["--method", "corrected", "--bandwidth", 3, "--slices", 7, "--event-label", "graft failure"]
     first, _ = run("fit", visits, *FLAGS, *flags, "--save-spec", spec, "--report", report)
     assert "time before graft failure" in report.read_text()
-    assert json.loads(spec.read_text())["format_version"] == 1
+    assert json.loads(spec.read_text())["format_version"] == 2
     again, said = run("fit", visits, "--spec", spec)
     assert again.equals(first)
     assert "checksum" not in said

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import tvcm
 from tests.cohorts import fit
 from tvcm.simulation import workers
-from tvcm.simulation.designs import draw
+from tvcm.simulation.paper import draw
 from tvcm.simulation.study import Study, run_study
 
 SMALL = {"n": 200, "replications": 12, "bandwidth": 2, "points": ([2, 6, 19, 60], [5, 0, 1, 60])}

@@ -55,5 +55,5 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent) -> M
         "Use fewer covariates, a subgroup or a sample of days.",
     )
     visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x, part(progress, 0.8, 1))
-    smoother = Smoother(visits, cohort.population)
+    smoother = Smoother(visits, cohort.terms, cohort.population)
     return Model(data, cohort.terms, cohort.covariates, cohort.account, cohort.time_unit, smoother)

@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, field, replace
 import pandas as pd
 
 from tvcm.analysis.model import Model
+from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
+from tvcm.estimators.adaptive.families import require_suitable
 from tvcm.estimators.kernel.estimator import KernelEstimator
-from tvcm.estimators.kernel.local_fit import residuals
 from tvcm.estimators.kernel.search import Search
 from tvcm.estimators.protocol import HYPOTHESES, Estimator
 from tvcm.estimators.visits import triangle
@@ -22,8 +23,6 @@ from tvcm.runtime.arrays import Floats
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, part, silent
 
-_PILOT_WIDTH = 2.0  # in local linear bandwidths
-
 
 @dataclass(frozen=True)
 class Results:
@@ -35,6 +34,7 @@ class Results:
 
     @classmethod
     def of(cls, model: Model, smoothing: Smoothing, progress: Progress = silent) -> "Results":
+        require_suitable(model.smoother.visits.y, model.data.response_scale, smoothing.family, model.data.response)
         return cls(model, smoothing, model.smoother.estimator(smoothing, progress))
 
     def with_method(self, method: Method, progress: Progress = silent) -> "Results":
@@ -50,15 +50,30 @@ class Results:
 
     def _searching(self, method: Method, progress: Progress) -> Smoothing:
         """Settings for a search by `method`. A grid made for this fit is left if the best lies at one of its ends."""
-        other = replace(self.smoothing, method=method, bandwidth=None)
+        other = replace(self.smoothing, method=method, bandwidth=None, effects=())
+        if method == "adaptive":
+            return other
         if other.grid and other != self.smoothing and self.model.smoother.bandwidths.search(other, progress).at_an_end:
             return replace(other, grid=None)
         return other
 
     @property
-    def kernel(self) -> KernelEstimator:
-        assert isinstance(self.estimator, KernelEstimator)
-        return self.estimator
+    def kernel(self) -> KernelEstimator | None:
+        return self.estimator if isinstance(self.estimator, KernelEstimator) else None
+
+    @property
+    def adaptive(self) -> AdaptiveEstimator | None:
+        return self.estimator if isinstance(self.estimator, AdaptiveEstimator) else None
+
+    def tested(self, progress: Progress = silent) -> "Results":
+        """The fit that the tests come from. They would mistake the bias of the paper's method for shape."""
+        return self.with_method("corrected", progress) if self.smoothing.method == "paper" else self
+
+    def freedom(self) -> pd.DataFrame | None:
+        if self.adaptive is None:
+            return None
+        rows = [(self.model.terms[k].name, name, taken) for (k, name), taken in self.adaptive.freedom().items()]
+        return pd.DataFrame(rows, columns=["term", "component", "degrees_of_freedom"])
 
     @property
     def search(self) -> Search | None:
@@ -106,9 +121,9 @@ class Results:
         return contrasts.contrast(self.estimator, points, first, second, level)
 
     def tests(self, progress: Progress = silent) -> pd.DataFrame:
-        """From the corrected fit, whichever method this is: a test would mistake bias for shape."""
-        corrected = self.with_method("corrected", part(progress, 0, 0.7))
-        outcomes = corrected._wholes.get("tests", lambda: corrected.estimator.tests(part(progress, 0.7, 1)))
+        tested = self.tested(part(progress, 0, 0.7))
+        share = progress if tested is self else part(progress, 0.7, 1)
+        outcomes = tested._wholes.get("tests", lambda: tested.estimator.tests(share))
         return pd.DataFrame(
             {"term": term.name, "hypothesis": hypothesis, **asdict(outcome)}
             for term, four in zip(self.model.terms, outcomes, strict=True)
@@ -119,10 +134,7 @@ class Results:
         t, s = points or self.surface_points()
 
         def compute() -> PilotCheck:
-            searching, visits = self._searching("corrected", part(progress, 0, 0.2)), self.estimator.visits
-            width = _PILOT_WIDTH * self.model.smoother.bandwidths.search(searching, part(progress, 0.2, 0.4)).best
-            errors = residuals(visits, width, 2, None, self.smoothing.exact, part(progress, 0.4, 0.6))
-            pilot = KernelEstimator(visits, True, width, errors)
+            pilot = self.model.smoother.pilot(self.smoothing, part(progress, 0, 0.6, "Fitting a pilot"))
             return check_against_pilot(self.estimator, pilot, t, s, part(progress, 0.6, 1))
 
         check = self._wholes.get(("coverage", t.tobytes(), s.tobytes()), compute)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tvcm.cohort.cohort import Term
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.visits import arrange
 from tvcm.request.smoothing import Smoothing
@@ -14,5 +15,6 @@ def warm_up() -> None:
     # Event times on whole days take the grid, and the others take direct sums.
     for event_time in (days + rng.integers(days, size=subjects) * 1.0, days + rng.random(subjects)):
         visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
-        estimator = Smoother(visits, subjects).estimator(Smoothing(grid=(3,)))
-        estimator.at(np.array([3.0]), np.array([30.0]), np.eye(2))
+        smoother = Smoother(visits, [Term(()), Term((("x", None),))], subjects)
+        smoother.estimator(Smoothing(grid=(3,))).at(np.array([3.0]), np.array([30.0]), np.eye(2))
+    _ = smoother.estimator(Smoothing("adaptive", effects=(("x", "constant"),))).residuals

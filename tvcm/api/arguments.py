@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tvcm.errors import TvcmWarning
 from tvcm.request.request import require_known
-from tvcm.request.smoothing import Method
+from tvcm.request.smoothing import Effect, Family, Method
 
 Path = str | os.PathLike[str]
 Values = Mapping[str, float | str]
@@ -29,6 +29,8 @@ class SmoothingOptions(TypedDict, total=False):
     gamma: float
     seed: int
     exact: bool
+    effects: Mapping[str, Effect] | None
+    family: Family
 
 
 class Labelling(TypedDict, total=False):

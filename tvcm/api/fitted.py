@@ -17,9 +17,11 @@ from tvcm.report import gallery, page
 from tvcm.report.spreadsheets import flow
 from tvcm.report.words import remarks
 from tvcm.request import checks, saved
-from tvcm.request.notes import texts
+from tvcm.request.notes import Note, texts
 from tvcm.request.profiles import as_profiles
+from tvcm.request.smoothing import idle_settings
 from tvcm.runtime import files
+from tvcm.runtime.progress import Progress, silent
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -38,13 +40,13 @@ class Fit:
         self._warnings = texts([*analysis.warnings, *remarks.warnings(analysis.results)])
 
     @property
-    def bandwidth(self) -> float:
-        """The one in use."""
-        return self._results.kernel.bandwidth
+    def bandwidth(self) -> float | None:
+        """The one in use. The adaptive method has none."""
+        return self._results.kernel.bandwidth if self._results.kernel else None
 
     @property
     def cv(self) -> pd.DataFrame | None:
-        """The cross-validation scores, or None if the bandwidth was given."""
+        """The cross-validation scores, or None if there was no search."""
         return self._results.cv()
 
     @property
@@ -54,7 +56,12 @@ class Fit:
     @property
     def binned(self) -> bool:
         """Whether the search or the residuals used the binned approximation."""
-        return self._results.kernel.binned
+        return bool(self._results.kernel and self._results.kernel.binned)
+
+    @property
+    def degrees_of_freedom(self) -> pd.DataFrame | None:
+        """How many each component of each term took. None for the kernel methods."""
+        return self._results.freedom()
 
     @property
     def flow(self) -> pd.DataFrame:
@@ -108,24 +115,24 @@ class Fit:
         return table
 
     def tests(self) -> pd.DataFrame:
-        """Four tests of each term's shape. They come from the corrected fit, whichever method this is."""
+        """Four tests of each term's shape. For the paper's method they come from the corrected fit."""
         warn(remarks.tests_warnings(self._results))
         return self._results.tests()
 
     def coverage(
         self, time: ArrayLike | None = None, time_to_event: ArrayLike | None = None, level: float | None = None
     ) -> pd.DataFrame:
-        """How often the intervals would hold if a smoother pilot fit were the truth. An estimate, not a guarantee."""
+        """How often the intervals would hold if a detailed pilot fit were the truth. An estimate, not a guarantee."""
         points = None if time is None and time_to_event is None else checks.points(time, time_to_event)
         return self._results.coverage(points, self._level(level))
 
-    def refit(self, **smoothing: Unpack[SmoothingOptions]) -> "Fit":
+    def refit(self, *, progress: Progress = silent, **smoothing: Unpack[SmoothingOptions]) -> "Fit":
         """The same cohort with other smoothing settings. A search that was already made is not repeated."""
         asked = self._request.changed(smoothing)
         if asked.data != self._request.data:
             raise TvcmError("A refit changes the smoothing only. For other columns or covariates, call tvcm.fit.")
-        results = Results.of(self._results.model, asked.smoothing)
-        return announced(replace(self._analysis, request=asked, results=results, warnings=()))
+        results = Results.of(self._results.model, asked.smoothing, progress)
+        return announced(replace(self._analysis, request=asked, results=results, warnings=()), smoothing)
 
     def plot_slices(
         self,
@@ -182,8 +189,12 @@ class Fit:
         return gallery.Gallery(self._results, self._request.showing(**display).display)
 
 
-def announced(analysis: Analysis) -> Fit:
-    fitted = Fit(analysis)
+def announced(analysis: Analysis, given: Mapping[str, object]) -> Fit:
+    """`given` holds the arguments of this call."""
+    smoothing, named = analysis.request.smoothing, [name for name, value in given.items() if value is not None]
+    idle = idle_settings(smoothing, named) if smoothing.method == "adaptive" else []
+    notes = [Note("no_effect", f"The argument {name} has no effect, because {why}.") for name, why in idle]
+    fitted = Fit(replace(analysis, warnings=(*analysis.warnings, *notes)))
     warn(fitted.warnings)
     return fitted
 

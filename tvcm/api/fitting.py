@@ -11,7 +11,7 @@ from tvcm.api.fitted import Fit, announced
 from tvcm.request import saved
 from tvcm.request.data import TimeUnit, Transform
 from tvcm.request.request import TABLES, Request
-from tvcm.request.smoothing import Method
+from tvcm.request.smoothing import Effect, Family, Method
 from tvcm.runtime import files
 from tvcm.runtime.progress import Progress, silent
 
@@ -33,6 +33,8 @@ def fit(
     change_table: Source | None = None,
     entry: str | None = None,
     method: Method = "paper",
+    effects: Mapping[str, Effect] | None = None,
+    family: Family = "gaussian",
     bandwidth: float | None = None,
     grid: ArrayLike | None = None,
     folds: int = 5,
@@ -76,7 +78,10 @@ def fit(
         categorical, reference, match_case: numbers that are categories; their reference levels; whether "a" is not "A".
 
     Smoothing
-        method: "paper", or "corrected" for less bias at the edges.
+        method: "paper"; "corrected", for less bias at the edges; or "adaptive", which follows sharp changes near
+            entry and the event, and needs no bandwidth.
+        effects: adaptive only. By covariate: "surface" (the default), "time", "time_to_event" or "constant".
+        family: adaptive only. "gaussian", "binary" (logit), "count" (log) or "cost" (log; skewed, zeros allowed).
         bandwidth: used as given. Otherwise `folds`-fold cross-validation, with folds drawn from `seed`, picks one
             from `grid`, and the paper's method multiplies it by n^(−gamma).
         exact: forbids binning.
@@ -99,7 +104,8 @@ def fit(
     options = dict(locals())
     sources = {table: options.pop(table) for table in TABLES}
     del options["progress"]
-    return announced(run(Request.of(options), sources, progress))
+    request = Request.of(options)
+    return announced(run(request, sources, progress), request.options(changed_only=True))
 
 
 def fit_from_spec(
@@ -111,4 +117,4 @@ def fit_from_spec(
     """
     request, checksums = saved.load(files.read(spec, saved.LARGEST_FILE))
     sources = dict(zip(TABLES, (visits, subject_table, change_table), strict=True))
-    return announced(run(request.changed(changes), sources, silent, checksums))
+    return announced(run(request.changed(changes), sources, silent, checksums), changes)

@@ -66,8 +66,8 @@ def run(options: dict[str, Any]) -> None:
 
 
 def _idle_flags(given: Collection[str], printed: str, asked: Request) -> list[str]:
-    # The tests and the coverage map make a search of their own.
-    searches_anyway = printed in ("tests", "coverage") or "report" in given
+    # The paper's method takes its tests from a corrected fit, which makes a search of its own.
+    searches_anyway = asked.smoothing.method == "paper" and (printed == "tests" or "report" in given)
     idle = idle_settings(asked.smoothing, {"gamma"} & {*given} if searches_anyway else given)
     idle += [
         (flag, f"the table of {printed} does not use it")
@@ -89,6 +89,8 @@ def _table(
         return results.surface(curves, level, progress)
     if printed == "cv":
         if (scores := results.cv()) is None:
+            if results.kernel is None:
+                raise TvcmError("The adaptive method cross-validates nothing. Print its table of freedom.", "print")
             raise TvcmError("A bandwidth was given, so nothing was cross-validated. Leave it out.", "bandwidth")
         return scores
     return results.at(*points, curves, level, progress) if points else gallery.slice_table(by_profile)

@@ -71,6 +71,9 @@ def _add_fit(commands: Any) -> None:
     data.add_argument("--match-case", action="store_true", help="keep levels apart that differ only in letter case")
     smoothing = parser.add_argument_group("smoothing")
     _add_smoothing(smoothing)
+    kinds = "adaptive only; each of surface (default), time, time_to_event or constant, such as age=constant"
+    smoothing.add_argument("--effects", metavar="C=KIND", nargs="+", action="extend", help=kinds)
+    smoothing.add_argument("--family", metavar="F", help="adaptive only; gaussian (default), binary, count or cost")
     smoothing.add_argument("--exact", action="store_true", help="forbid the binned approximation")
 
     output = parser.add_argument_group("output")
@@ -96,7 +99,7 @@ def _add_simulations(commands: Any) -> None:
     for parser in (cohort, study):
         parser.add_argument("--n", type=int, help="subjects, censored ones included; default 4000")
         parser.add_argument(
-            "--design", metavar="D", help="paper (default), constant (beta3 = 0.5) or dependent (censoring)"
+            "--design", metavar="D", help="paper (default), constant (beta3 = 0.5), dependent (censoring) or clinic"
         )
     cohort.add_argument("--seed", type=int, metavar="S", help="default 0")
     cohort.set_defaults(run="simulate")
@@ -112,7 +115,7 @@ def _add_simulations(commands: Any) -> None:
 
 
 def _add_smoothing(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--method", metavar="M", help="paper (default) or corrected")
+    parser.add_argument("--method", metavar="M", help="paper (default), corrected or adaptive")
     parser.add_argument("--bandwidth", type=float, metavar="H", help="used as given: no search, no undersmoothing")
     parser.add_argument("--grid", type=float, nargs="+", metavar="H", help="the bandwidths to cross-validate")
     parser.add_argument("--folds", type=int, metavar="K", help="default 5")

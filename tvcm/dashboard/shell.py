@@ -15,7 +15,7 @@ from tvcm.dashboard.state.workspace import PARTS, Workspace
 from tvcm.dashboard.state.workspaces import GONE, current
 from tvcm.dashboard.tabs import TABS
 from tvcm.report.figures import style
-from tvcm.report.words import remarks
+from tvcm.report.words import methods, remarks
 from tvcm.tables.values.text import count as counted
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
@@ -99,9 +99,7 @@ def _status(workspace: Workspace) -> Component:
     """Who is in the results, above every tab."""
     shown = workspace.shown
     name, account = shown.data.sources["visits"].name, shown.results.model.account
-    line = widgets.note(
-        [html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {remarks.bandwidth_sentence(shown.results)}"]
-    )
+    line = widgets.note([html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {methods.sentence(shown.results)}"])
     notes = [widgets.note(note.text) for note in remarks.notes(shown.results)]
     if notes:
         line = html.Details([html.Summary([line, html.Span(counted(len(notes), "note"))]), *notes])

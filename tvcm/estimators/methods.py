@@ -1,17 +1,45 @@
 """The one place that turns a method's name into an estimator."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
+from tvcm.cohort.cohort import Term
+from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
+from tvcm.estimators.adaptive.families import require_variation
 from tvcm.estimators.kernel.estimator import Bandwidths
+from tvcm.estimators.links import LINKS
 from tvcm.estimators.protocol import Estimator
+from tvcm.estimators.support import Support
+from tvcm.estimators.terms import term_effects
 from tvcm.estimators.visits import Visits
-from tvcm.request.smoothing import Smoothing
+from tvcm.request.smoothing import Effect, Family, Smoothing
+from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, silent
 
 
 class Smoother:
     """One cohort's visits, and what its fits share."""
 
-    def __init__(self, visits: Visits, population: int) -> None:
-        self.visits, self.bandwidths = visits, Bandwidths(visits, population)
+    def __init__(self, visits: Visits, terms: Sequence[Term], population: int) -> None:
+        self.visits, self.terms, self.bandwidths = visits, terms, Bandwidths(visits, population)
+        self._adaptive = Memo(2)
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(self.visits, self.terms)
 
     def estimator(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
-        return self.bandwidths.estimator(smoothing, progress)
+        if smoothing.method == "adaptive":
+            return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing.family, progress)
+        return self.bandwidths.estimator(smoothing, self.support, progress)
+
+    def pilot(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
+        """A stand-in for the truth of this model. It is adaptive whatever the method, so that it has sharp edges."""
+        return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing.family, progress).as_pilot()
+
+    def _fit_adaptive(self, effects: tuple[Effect, ...], family: Family, progress: Progress) -> AdaptiveEstimator:
+        require_variation(self.support, family)
+        return self._adaptive.get(
+            (effects, family),
+            lambda: AdaptiveEstimator.of(self.visits, self.terms, effects, LINKS[family], self.support, progress),
+        )

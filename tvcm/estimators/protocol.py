@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, silent
@@ -25,6 +26,10 @@ class Gap(enum.IntEnum):
     NO_VISITS = enum.auto()
     TOO_FEW = enum.auto()
     NO_VARIATION = enum.auto()
+    NO_VISITS_THEN = enum.auto()
+    NO_EVENTS_THEN = enum.auto()
+    GROUP_UNSEEN = enum.auto()
+    GROUP_ENDED = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,17 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class WeightedSums:
+    """For each curve, sums of weights·β(t, s) over runs of points: averages, totals, pooled curves and rates."""
+
+    t: Floats  # (points,)
+    s: Floats  # (points,)
+    weights: Floats  # (curves, points, terms) in the covariates' own units
+    starts: Ints  # (sums + 1,) sum k has the points starts[k]:starts[k + 1], at least one
+    mass: Floats  # (curves, points) how much of its sum a point stands for; 0 leaves it out
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Of one test. NaN throughout if it cannot be made."""
 
@@ -63,6 +79,13 @@ class Estimator(Protocol):
     def visits(self) -> Visits: ...
 
     @property
+    def link(self) -> Link: ...
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether a difference between near points estimates a rate of change."""
+
+    @property
     def residuals(self) -> Floats:
         """(rows,) the response less its fitted mean."""
 
@@ -77,6 +100,12 @@ class Estimator(Protocol):
         self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
     ) -> Estimates:
         """Each combination (count, terms), in the covariates' own units, at each point."""
+
+    def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
+        """As (curves, sums), with loadings. Support is judged on each sum as a whole."""
+
+    def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
+        """(combinations, points, subjects) how far each subject's residuals move each estimate."""
 
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
         """For each term, an outcome for each of HYPOTHESES."""

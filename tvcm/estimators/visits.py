@@ -169,3 +169,10 @@ def triangle(span: float, steps: int, earliest: float = 0) -> tuple[Floats, Floa
     diagonal = np.add.outer(np.arange(steps + 1), np.arange(steps + 1))
     i, j = np.nonzero((diagonal <= steps) & (diagonal * span >= earliest * steps * (1 - 1e-9)))
     return ticks[i], ticks[j]
+
+
+def on_own_scale(visits: Visits, combinations: Floats) -> Floats:
+    """Combinations (..., terms) of β in the covariates' units, as combinations for (1, visits.x)."""
+    scaled = np.array(combinations, np.float64, order="C")
+    scaled[..., 1:] = (scaled[..., 1:] - scaled[..., :1] * visits.centre) / visits.scale
+    return scaled

@@ -16,6 +16,10 @@ REASONS = {
     Gap.NO_VISITS: "no visits nearby",
     Gap.TOO_FEW: f"fewer than {MIN_EFFECTIVE_SUBJECTS} effective subjects",
     Gap.NO_VARIATION: "the covariates do not vary enough here",
+    Gap.NO_VISITS_THEN: "outside the times of the visits",
+    Gap.NO_EVENTS_THEN: "outside the times of the events",
+    Gap.GROUP_UNSEEN: "outside the times of a group's visits",
+    Gap.GROUP_ENDED: "outside the times of a group's events",
 }
 _REASON_TEXTS = np.array([REASONS[gap] for gap in Gap], object)
 

@@ -26,7 +26,7 @@ class Gallery:
 
     @cached_property
     def names(self) -> Names:
-        return Names.of(self.results.model, self.display)
+        return Names.of(self.results, self.display)
 
     @property
     def event_times(self) -> tuple[float, ...]:

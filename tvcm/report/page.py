@@ -16,7 +16,7 @@ from tvcm.report.figures.coverage import study_heatmaps, study_slices
 from tvcm.report.figures.style import Figure, graph_config
 from tvcm.report.gallery import Gallery
 from tvcm.report.spreadsheets import flow
-from tvcm.report.words import remarks, sentences
+from tvcm.report.words import methods, remarks, sentences
 from tvcm.request.display import Display
 from tvcm.request.notes import texts
 from tvcm.request.request import Request
@@ -92,9 +92,7 @@ def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[st
     gaps = remarks.gaps(gallery.slice_table(True), names)
     parts += [
         _figure(f"The course of {names.response}", gallery.slices(by_profile=True), *defined, *gaps),
-        _figure(
-            "Each term over time", gallery.slices(), remarks.bandwidth_sentence(results), *remarks.gaps(table, names)
-        ),
+        _figure("Each term over time", gallery.slices(), methods.sentence(results), *remarks.gaps(table, names)),
         _figure("Each term over both times", gallery.surface(), *remarks.gaps(gallery.surface_table(), names)),
         _figure(
             "How often the intervals hold",
@@ -108,8 +106,8 @@ def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[st
 
     findings = [(names.terms[row.term], sentences.finding(row, names, level)) for row in results.tests().itertuples()]
     parts += [_tag("h2", "Tests"), _tag("p", remarks.tests_caveat(results)), _table(("Term", "Finding"), findings)]
-    parts += [_tag("h2", "Methods"), _tag("p", remarks.methods_paragraph(results, names, level))]
-    parts.append(_tag("p", remarks.CITATION))
+    parts += [_tag("h2", "Methods"), _tag("p", methods.paragraph(results, names, level))]
+    parts.append(_tag("p", methods.CITATION))
 
     options = Request(model.data, results.smoothing, Display(level=level)).options()
     chosen = [
@@ -126,7 +124,9 @@ def study_figures(tally: Tally) -> tuple[Figure, Figure]:
     """The paper's Figures 1 and 2."""
     table, study = tally.table(), tally.study
     z = float(special.ndtri((1 + study.level) / 2))
-    return study_slices(table, study.smoothing.method, z), study_heatmaps({"": table}, [study.level])
+    return study_slices(table, study.smoothing.method, z, study.scheme.slices), study_heatmaps(
+        {"": table}, [study.level]
+    )
 
 
 def study_report(tally: Tally) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Kind = Literal["data", "checksum", "no_effect", "binning", "bandwidth", "method"]
+Kind = Literal["data", "checksum", "no_effect", "binning", "bandwidth", "grid", "method", "freedom"]
 
 
 @dataclass(frozen=True)

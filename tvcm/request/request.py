@@ -19,6 +19,17 @@ class Request:
     smoothing: Smoothing = field(default_factory=Smoothing)
     display: Display = field(default_factory=Display)
 
+    def __post_init__(self) -> None:
+        family, data = self.smoothing.family, self.data
+        if family != "gaussian" and data.transform:
+            raise TvcmError(
+                f"The {family} family models the mean of the response itself, so it takes no transform. Leave the "
+                f"{data.transform} transform out.",
+                "transform",
+            )
+        if family == "binary" and data.response_scale != 1:
+            raise TvcmError("A binary response is 0 or 1, so it takes no scale. Leave it out.", "response_scale")
+
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Request":
         """From flat keyword arguments. None means the default."""
@@ -53,12 +64,14 @@ class Request:
             kept |= {"bandwidth": None, "grid": None}
         if any(changes.get(name) is not None for name in ("grid", "gamma", "folds")):
             kept["bandwidth"] = None
+        if differ(self.data, data, ("covariates",)):
+            names = {name for one in data.covariates for name in (one.split(":") if isinstance(one, str) else one)}
+            kept["effects"] = [pair for pair in kept["effects"] if {*pair[0].split(":")} <= names]
         return Request.of({**kept, **changes})
 
     def python_call(self, files: Mapping[str, str]) -> str:
         options = Request(self.data, self.smoothing).options(changed_only=True)
-        if "reference" in options:
-            options["reference"] = dict(options["reference"])
+        options |= {name: dict(options[name]) for name in ("reference", "effects") if name in options}
         if self.data.covariates:  # a tuple, not a list, marks an interaction to the eye
             options["covariates"] = list(self.data.covariates)
         tables = {name: files[name] for name in TABLES[1:] if name in files}

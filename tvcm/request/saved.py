@@ -9,7 +9,7 @@ from tvcm.request.profiles import Profile
 from tvcm.request.request import TABLES, Request
 
 FORMAT = "tvcm-settings"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # each version so far only adds settings, whose defaults keep an older file's results
 LARGEST_FILE = 2**20
 
 
@@ -30,9 +30,9 @@ def load(content: bytes) -> tuple[Request, dict[str, str]]:
         saved = None
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise TvcmError(f"This is not a tvcm settings file, or it is cut off. {remedy}")
-    if saved.get("format_version") != FORMAT_VERSION:
+    if saved.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise TvcmError(
-            f"These settings have format version {saved.get('format_version')}, and this tvcm reads version "
+            f"These settings have format version {saved.get('format_version')}, and this tvcm reads up to version "
             f"{FORMAT_VERSION}. Upgrade tvcm."
         )
     try:

@@ -1,15 +1,21 @@
 """The part of a request that says how β is estimated."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from tvcm.errors import TvcmError
 from tvcm.request.checks import choice, finite_number, refusal, whole_number
 from tvcm.runtime import limits
 
-Method = Literal["paper", "corrected"]
-METHODS: tuple[Method, ...] = ("paper", "corrected")
+Method = Literal["paper", "corrected", "adaptive"]
+Family = Literal["gaussian", "binary", "count", "cost"]
+Effect = Literal["surface", "time", "time_to_event", "constant"]
+METHODS: tuple[Method, ...] = get_args(Method)
+FAMILIES: tuple[Family, ...] = get_args(Family)
+EFFECTS: tuple[Effect, ...] = get_args(Effect)
+
+KERNEL_SETTINGS = ("bandwidth", "grid", "folds", "gamma", "seed")
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Smoothing:
     gamma: float = 0.05
     seed: int = 0
     exact: bool = False
+    effects: tuple[tuple[str, Effect], ...] = ()
+    family: Family = "gaussian"
 
     def __post_init__(self) -> None:
         positive, exponent = "a number above 0, in the unit of time", "from 0 to 1; the paper uses 0.05"
@@ -32,7 +40,18 @@ class Smoothing:
             "gamma": finite_number(self.gamma, "gamma", exponent),
             "seed": whole_number(self.seed, "seed", 0),
             "exact": bool(self.exact),
+            "effects": _effects(self.effects),
+            "family": choice(self.family, "family", FAMILIES),
         }
+        if self.method != "adaptive" and (checked["effects"] or self.family != "gaussian"):
+            option, what = (
+                ("effects", "Kinds of effect need")
+                if self.family == "gaussian"
+                else ("family", f"The {self.family} family needs")
+            )
+            raise TvcmError(
+                f'{what} the adaptive method. Choose the method "adaptive", or leave the {option} out.', option
+            )
         if not 0 <= checked["gamma"] <= 1:
             raise refusal(self.gamma, "gamma", exponent)
         if self.bandwidth is not None:
@@ -47,6 +66,20 @@ class Smoothing:
             object.__setattr__(self, name, value)
 
 
+def _effects(given: Any) -> tuple[tuple[str, Effect], ...]:
+    """From {"age": "constant"}, or a list of pairs or of "age=constant". An interaction is "a:b" or ("a", "b")."""
+    items = given.items() if isinstance(given, Mapping) else [given] if isinstance(given, str) else given
+    try:
+        split: list[Any] = [item.rsplit("=", 1) if isinstance(item, str) else item for item in items]
+        pairs = dict(split)
+    except (TypeError, ValueError):
+        raise refusal(given, "effects", "a kind of effect for each covariate, such as age=constant") from None
+    return tuple(
+        (":".join(name) if isinstance(name, tuple) else str(name).strip(), choice(kind, "effects", EFFECTS))
+        for name, kind in pairs.items()
+    )
+
+
 def idle_settings(smoothing: Smoothing, given: Collection[str]) -> list[tuple[str, str]]:
     """Those of the given settings that cannot change this fit, each with the reason."""
     reasons = {}
@@ -54,4 +87,6 @@ def idle_settings(smoothing: Smoothing, given: Collection[str]) -> list[tuple[st
         reasons["gamma"] = "the corrected method does not undersmooth"
     if smoothing.bandwidth is not None:
         reasons |= dict.fromkeys(("grid", "folds", "gamma", "seed"), "a bandwidth is given")
+    if smoothing.method == "adaptive":
+        reasons = dict.fromkeys(KERNEL_SETTINGS, "the adaptive method has no bandwidth")
     return [(name, reason) for name, reason in reasons.items() if name in given]

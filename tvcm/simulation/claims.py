@@ -16,7 +16,7 @@ _STUDY_END = np.datetime64("2013-06-30")
 _PERIOD = 8  # days; no stay is longer
 _SECONDARY_SHARE = 0.2
 _LOG_COST = 1.2  # the mean of log(y/1000 + 1) on a day in hospital
-_CLUSTERS = (360, 900, 1440)
+_SHAPE = 16  # of that logarithm's gamma distribution
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,22 @@ def truth(time: ArrayLike, time_to_event: ArrayLike, secondary: ArrayLike = Fals
     return (0.05 + early + late) * np.where(secondary, _SECONDARY_SHARE, 1.0)
 
 
+def mean_cost(time: ArrayLike, time_to_event: ArrayLike, secondary: ArrayLike = False) -> NDArray[np.float64]:
+    """E y, in dollars a day: the chance of being in hospital, times the mean cost of a day there."""
+    return truth(time, time_to_event, secondary) / _LOG_COST * 1000 * ((1 - _LOG_COST / _SHAPE) ** -_SHAPE - 1)
+
+
 def simulate_claims(n: int = 7000, seed: int = 0) -> Claims:
     """Stays, patients and dated changes of payer for `n` people who start dialysis in 2007."""
     random = np.random.default_rng(seed)
     entry = _FIRST_ENTRY + random.integers(365, size=n)
-    # Half of the deaths gather around the three times that the example draws, so that a small file shows them clearly.
-    clustered = random.normal(random.choice(_CLUSTERS, n), 25)
-    death = np.where(random.random(n) < 0.5, clustered, 10 + random.gamma(1.3, 560, n)).round().astype(int)
+    death = (10 + random.gamma(1.3, 560, n)).round().astype(int)
     end = np.minimum(death, (_STUDY_END - entry).astype(int))
     starts_secondary = random.random(n) < 0.35
     primary_from = np.where(starts_secondary, random.integers(120, 3000, n), 0)
 
     subject, first, last = _stays(random, death, end, primary_from)
-    daily_cost = 1000 * np.expm1(random.gamma(16, _LOG_COST / 16, len(subject)))
+    daily_cost = 1000 * np.expm1(random.gamma(_SHAPE, _LOG_COST / _SHAPE, len(subject)))
     ids = np.arange(1, n + 1)
     stays = {
         "id": ids[subject],

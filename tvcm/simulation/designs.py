@@ -1,147 +1,71 @@
-"""Synthetic cohorts after section 4 of Wang, Nan and Kalbfleisch."""
+"""The designs by name, and `simulate`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from tvcm.errors import TvcmError
+from tvcm.estimators.visits import triangle
 from tvcm.request.checks import choice, whole_number
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.limits import require_memory
+from tvcm.simulation import clinic, paper
+from tvcm.simulation.clinic import Clinic
+from tvcm.simulation.paper import Design
+from tvcm.simulation.sample import Sample
 
-Coefficient = Callable[[Floats, Floats], ArrayLike]
-
-TERMS = ("Intercept", "x2", "x3")
-LONGEST = 20  # visits per subject at most, and the latest event time
-_EARLIEST = 5
-_JITTER = 0.01  # the paper's ν
-
-
-def _beta1(t: Floats, s: Floats) -> Floats:
-    return t / 4 * np.exp(-(t**2 + s**2) / 100)
-
-
-def _beta2(t: Floats, s: Floats) -> Floats:
-    return (np.sin(2 * t / 5) - np.sin(s / 2)) / 2
-
-
-def _beta3(t: Floats, s: Floats) -> Floats:
-    return np.cos((t**2 + s**2) / 100)
-
-
-def _half(t: Floats, s: Floats) -> float:
-    return 0.5
+DESIGNS: dict[str, Design | Clinic] = {
+    "paper": Design(),
+    "constant": Design(beta3=paper.half),
+    "dependent": Design(censoring="dependent"),
+    "clinic": Clinic(),
+}
 
 
 @dataclass(frozen=True)
-class Design:
-    """The truth behind a simulation. The defaults are the paper's.
+class Scheme:
+    """What a kind of design fixes, whatever its coefficients are."""
 
-    Each coefficient is a function of arrays (time, time_to_event). "dependent" censoring is uniform on (5, 2T − 5).
-    """
-
-    beta1: Coefficient = _beta1
-    beta2: Coefficient = _beta2
-    beta3: Coefficient = _beta3
-    censoring: Literal["independent", "dependent"] = "independent"
-
-    def __post_init__(self) -> None:
-        choice(self.censoring, "censoring", ("independent", "dependent"))
-        if not all(map(callable, (self.beta1, self.beta2, self.beta3))):
-            raise TvcmError("Each coefficient must be a function of (time, time_to_event), such as lambda t, s: 0.5.")
-
-    def truth(self, time: ArrayLike, time_to_event: ArrayLike) -> Floats:
-        """The coefficients of Intercept, x2 and x3, as (3, points)."""
-        t, s = np.asarray(time, float), np.asarray(time_to_event, float)
-        values = np.array(
-            [np.broadcast_to(beta(t, s), t.shape) for beta in (self.beta1, self.beta2, self.beta3)], float
-        )
-        if not np.isfinite(values).all():
-            raise TvcmError(f"A coefficient function is not finite everywhere. Define it for all t + s ≤ {LONGEST}.")
-        return values
+    draw: Callable[[Any, int, np.random.Generator], Sample]
+    terms: tuple[str, ...]
+    points: tuple[Floats, Floats]  # where a study looks, unless told otherwise
+    slices: tuple[float, ...]
+    grid: tuple[float, ...]
 
 
-DESIGNS = {"paper": Design(), "constant": Design(beta3=_half), "dependent": Design(censoring="dependent")}
+_PAPER_GRID = tuple(1.2**k for k in range(-10, 11))
+_PAPER = Scheme(paper.draw, paper.TERMS, triangle(paper.LONGEST, 2 * paper.LONGEST, 5), (8, 12, 16), _PAPER_GRID)
+_CLINIC = Scheme(
+    clinic.draw, ("Intercept", "group"), triangle(6, 48, 0.5), (1, 2.5, 4), tuple(h / 3 for h in _PAPER_GRID)
+)
 
 
-def resolve(design: Design | str) -> Design:
-    return design if isinstance(design, Design) else DESIGNS[choice(design, "design", tuple(DESIGNS))]
+def scheme_of(design: Design | Clinic) -> Scheme:
+    return _CLINIC if isinstance(design, Clinic) else _PAPER
 
 
-class Sample(NamedTuple):
-    visits: np.ndarray  # (subjects,) how many each has
-    end: Floats  # (subjects,)
-    died: np.ndarray  # (subjects,)
-    time: Floats  # (rows,)
-    y: Floats  # (rows,)
-    x: Floats  # (2, rows)
-
-
-def draw(design: Design, n: int, rng: np.random.Generator) -> Sample:
-    first = rng.uniform(1e-12, 1, (n, 1))
-    later = rng.beta(first / (4 * _JITTER**2), (1 - first) / (4 * _JITTER**2), (n, LONGEST - 1))
-    time = np.hstack([first, later + np.arange(1, LONGEST)])
-
-    x3 = _gaussian_process(np.hstack([np.zeros((n, 1)), time]), rng)
-    x3_at_entry, x3 = x3[:, 0], x3[:, 1:]
-    x2 = 0.8 * x3_at_entry + 0.6 * rng.standard_normal(n)
-
-    event = _truncated_exponential(np.exp(3 * x2 + x3_at_entry - 5), rng)
-    if design.censoring == "dependent":
-        censoring = rng.uniform(_EARLIEST, 2 * event - _EARLIEST)
-    else:
-        censoring = _truncated_exponential(np.exp(x2 + 3 * x3_at_entry - 5), rng)
-    end = np.minimum(event, censoring)
-
-    process = rng.standard_normal(time.shape)
-    for j in range(1, LONGEST):
-        carried = 0.5 ** (time[:, j] - time[:, j - 1])
-        process[:, j] = carried * process[:, j - 1] + np.sqrt(1 - carried**2) * process[:, j]
-    error = np.exp((1 - 0.1 * time) / 2) * process + rng.standard_normal(time.shape)
-
-    seen = time <= end[:, None]
-    counts = seen.sum(axis=1)
-    t, x = time[seen], np.array([np.repeat(x2, counts), x3[seen]])
-    beta = design.truth(t, np.repeat(event, counts) - t)
-    return Sample(counts, end, event <= censoring, t, beta[0] + (beta[1:] * x).sum(axis=0) + error[seen], x)
-
-
-def _gaussian_process(time: Floats, rng: np.random.Generator) -> Floats:
-    """Covariance exp(−(t − t')²), in batches because each subject has a matrix of their own."""
-    values = rng.standard_normal(time.shape)
-    for first in range(0, len(time), 500):
-        batch = slice(first, first + 500)
-        covariance = np.exp(-((time[batch, :, None] - time[batch, None, :]) ** 2))
-        # The first visit can all but coincide with time 0.
-        factor = np.linalg.cholesky(covariance + 1e-10 * np.eye(time.shape[1]))
-        values[batch] = np.einsum("ijk,ik->ij", factor, values[batch])
-    return values
-
-
-def _truncated_exponential(rate: Floats, rng: np.random.Generator) -> Floats:
-    """5 plus an exponential conditioned on being below 15."""
-    return _EARLIEST - np.log1p(rng.uniform(size=len(rate)) * np.expm1(-rate * (LONGEST - _EARLIEST))) / rate
+def resolve(design: Design | Clinic | str) -> Design | Clinic:
+    return design if isinstance(design, Design | Clinic) else DESIGNS[choice(design, "design", tuple(DESIGNS))]
 
 
 def simulate(n: int = 4000, seed: int = 0, design: Design | str = "paper") -> pd.DataFrame:
-    """A synthetic cohort, one row per visit: id, time, y, x2, x3, end, died.
+    """A synthetic cohort, one row per visit: id, time, y, the covariates, end, died.
 
-    `design` is "paper", "constant" (β3 = 0.5), "dependent" (censoring depends on T) or a `Design`.
+    `design` is "paper", "constant" (β3 = 0.5), "dependent" (censoring depends on T) or a `Design`, each with the
+    covariates x2 and x3; or "clinic", with sharp changes at entry and at death, and the covariate group.
     """
     n, seed = subject_count(n), whole_number(seed, "seed", 0)
-    sample = draw(resolve(design), n, np.random.default_rng(seed))
+    scheme = scheme_of(chosen := resolve(design))
+    sample = scheme.draw(chosen, n, np.random.default_rng(seed))
     subject = np.repeat(np.arange(n), sample.visits)
     return pd.DataFrame(
         {
             "id": subject,
             "time": sample.time,
             "y": sample.y,
-            "x2": sample.x[0],
-            "x3": sample.x[1],
+            **dict(zip(scheme.terms[1:], sample.x, strict=True)),
             "end": sample.end[subject],
             "died": sample.died[subject].astype(np.int64),
         }

@@ -10,41 +10,38 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from tvcm.cohort.cohort import Term
 from tvcm.errors import TvcmError
-from tvcm.estimators.kernel.estimator import final_bandwidth
+from tvcm.estimators.kernel.estimator import KernelEstimator, final_bandwidth
 from tvcm.estimators.kernel.search import Search
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
-from tvcm.estimators.visits import arrange, triangle
+from tvcm.estimators.visits import arrange
 from tvcm.inference.intervals import multiplier
 from tvcm.request import checks
 from tvcm.request.smoothing import Method, Smoothing
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
-from tvcm.simulation.designs import DESIGNS, LONGEST, TERMS, Design, draw, resolve, subject_count
+from tvcm.simulation.clinic import Clinic
+from tvcm.simulation.designs import DESIGNS, Scheme, resolve, scheme_of, subject_count
+from tvcm.simulation.paper import Design
 from tvcm.simulation.workers import Mapper, workers
 
-PAPER_GRID = tuple(1.2**k for k in range(-10, 11))
 SEARCHES = ("pilot", "each")
 PILOTS = 10
 _REPLICATION, _PILOT = 0, 1  # separate streams of seeds
 
 
-def support() -> tuple[Floats, Floats]:
-    """Every half unit over 5 ≤ T ≤ 20."""
-    return triangle(LONGEST, 2 * LONGEST, 5)
-
-
 @dataclass(frozen=True)
 class Study:
+    design: Design | Clinic
+    points: tuple[Floats, Floats]
     n: int = 4000
     replications: int = 1000
     seed: int = 0
     level: float = 0.95
     smoothing: Smoothing = field(default_factory=Smoothing)
     search: str = "pilot"
-    design: Design = field(default_factory=Design)
-    points: tuple[Floats, Floats] = field(default_factory=support)
 
     def __post_init__(self) -> None:
         checked = {
@@ -53,7 +50,7 @@ class Study:
             "seed": checks.whole_number(self.seed, "seed", 0),
             "level": checks.confidence_level(self.level),
             "search": checks.choice(self.search, "search", SEARCHES),
-            "smoothing": replace(self.smoothing, grid=self.smoothing.grid or PAPER_GRID),
+            "smoothing": replace(self.smoothing, grid=self.smoothing.grid or self.scheme.grid),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -65,23 +62,31 @@ class Study:
         own = {f.name for f in fields(cls)}
         smoothing = Smoothing(**{name: given.pop(name) for name in list(given) if name not in own})
         design = resolve(given.pop("design", "paper"))
-        points = checks.points(*given.pop("points", support()))
+        points = checks.points(*given.pop("points", scheme_of(design).points))
         return cls(smoothing=smoothing, design=design, points=points, **given)
+
+    @property
+    def scheme(self) -> Scheme:
+        return scheme_of(self.design)
 
     @property
     def design_name(self) -> str:
         return next((name for name, design in DESIGNS.items() if design == self.design), "custom")
 
     def smoother(self, index: int, stream: int = _REPLICATION) -> Smoother | None:
-        """One simulated cohort, from a seed of its own. None if it has too few deaths to fit."""
+        """One simulated cohort, from a seed of its own. None if it has too few deaths, or only one group, to fit."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, index)))
-        sample = draw(self.design, self.n, rng)
-        if sample.died.sum() <= len(TERMS):
+        sample = self.scheme.draw(self.design, self.n, rng)
+        if (
+            sample.died.sum() <= len(self.scheme.terms)
+            or not np.ptp(sample.x[:, np.repeat(sample.died, sample.visits)], axis=1).all()
+        ):
             return None
         rows = np.repeat(sample.died, sample.visits)
         offsets = np.concatenate([[0], np.cumsum(sample.visits[sample.died])])
         visits = arrange(offsets, sample.end[sample.died], sample.time[rows], sample.y[rows], sample.x[:, rows])
-        return Smoother(visits, self.n)
+        terms = [Term(()), *(Term(((name, None),)) for name in self.scheme.terms[1:])]
+        return Smoother(visits, terms, self.n)
 
 
 @dataclass(frozen=True)
@@ -111,15 +116,15 @@ class Tally:
 
     def table(self) -> pd.DataFrame:
         count, *sums = self.sums.reshape(len(self.sums), -1)
-        t, s = self.study.points
+        (t, s), terms = self.study.points, self.study.scheme.terms
         with np.errstate(divide="ignore", invalid="ignore"):
             bias, square, se, width, coverage, effective = sums / count
             spread = np.sqrt(np.maximum(square - bias**2, 0) * np.where(count > 1, count / (count - 1), np.nan))
             return pd.DataFrame(
                 {
-                    "term": np.repeat(TERMS, len(t)),
-                    "time": np.tile(t, len(TERMS)),
-                    "time_to_event": np.tile(s, len(TERMS)),
+                    "term": np.repeat(terms, len(t)),
+                    "time": np.tile(t, len(terms)),
+                    "time_to_event": np.tile(s, len(terms)),
                     "truth": self.truth.ravel(),
                     "mean_estimate": self.truth.ravel() + bias,
                     "empirical_se": spread,
@@ -158,7 +163,8 @@ def coverage_study(
     """Simulate cohorts again and again, and count how often each interval holds the truth.
 
     A `bandwidth` is used as given. Otherwise it is cross-validated, once on ten pilot cohorts or in each replication.
-    `points` is (times, times to the event); the default is every half unit over 5 ≤ T ≤ 20. The result is the same
+    The adaptive method has none.
+    `points` is (times, times to the event); the default is a grid over the design's event times. The result is the same
     on any number of `threads` and on the Dask cluster at `scheduler`.
     """
     smoothing = {"method": method, "gamma": gamma, "bandwidth": bandwidth, "grid": grid, "folds": folds}
@@ -181,7 +187,7 @@ def run_study(
 
     with workers(scheduler, threads, report) as mapper:
         smoothing = study.smoothing
-        if smoothing.bandwidth is None and study.search == "pilot":
+        if smoothing.method != "adaptive" and smoothing.bandwidth is None and study.search == "pilot":
             progress(0, "Choosing the bandwidth on pilot data")
             smoothing = replace(smoothing, bandwidth=_pilot_bandwidth(study, mapper))
         with contextlib.closing(mapper(functools.partial(_replicate, study, smoothing), study.replications)) as results:
@@ -208,8 +214,9 @@ def _replicate(study: Study, smoothing: Smoothing, index: int, progress: Progres
     smoother = study.smoother(index)
     if smoother is None:
         return None
-    estimator = smoother.bandwidths.estimator(smoothing, progress)
-    found = estimator.at(*study.points, np.eye(len(TERMS)), progress=progress)
+    estimator = smoother.estimator(smoothing, progress)
+    found = estimator.at(*study.points, np.eye(len(smoother.terms)), progress=progress)
     se = np.sqrt(found.variance)
     half_width = se * multiplier((1 - study.level) / 2, found.degrees)
-    return estimator.bandwidth, np.array([found.estimate, se, half_width, found.effective])
+    bandwidth = estimator.bandwidth if isinstance(estimator, KernelEstimator) else np.nan
+    return bandwidth, np.array([found.estimate, se, half_width, found.effective])

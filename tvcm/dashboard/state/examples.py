@@ -19,7 +19,7 @@ from tvcm.runtime.files import shipped
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import silent
 from tvcm.simulation import claims
-from tvcm.simulation.designs import TERMS, Design
+from tvcm.simulation.paper import TERMS, Design
 
 FIRST = "pbc"
 

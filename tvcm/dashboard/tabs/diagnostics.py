@@ -8,7 +8,7 @@ from tvcm.dashboard.controls.widgets import Component, card, chart, note
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
 from tvcm.report.spreadsheets import flow
-from tvcm.report.words import remarks
+from tvcm.report.words import methods, remarks
 
 
 def layout(workspace: Workspace) -> list[Component]:
@@ -27,7 +27,7 @@ def layout(workspace: Workspace) -> list[Component]:
                     chart("search-curve", gallery.search()),
                     note("Each bandwidth is scored on subjects that its fit did not see. Lower is better."),
                 ),
-                card("How was it done?", note(remarks.methods_paragraph(results, names, gallery.display.level))),
+                card("How was it done?", note(methods.paragraph(results, names, gallery.display.level))),
             ],
             className="columns",
         ),

@@ -12,7 +12,7 @@ from tvcm.dashboard.controls.widgets import Component, segments
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.report.figures.surfaces import SurfaceMeasure, surface_3d_figure, surface_figure
 from tvcm.report.figures.trajectories import SliceView, slices_figure
-from tvcm.report.words import remarks
+from tvcm.report.words import methods, remarks
 
 _MEASURES = {"estimate": "Estimate", "se": "Standard error", "sign": "Interval excludes zero"}
 
@@ -82,7 +82,7 @@ def register(app: dash.Dash) -> None:
         line = results.slice(picked, gallery.curves(), level)
         view = SliceView(level, panel_height=370)
         beside = slices_figure({results.smoothing.method: line[line["term"] == term]}, names, view)
-        lines = [*remarks.gaps(rows, names), *remarks.fallback(rows, results), remarks.meaning(names)]
+        lines = [*remarks.gaps(rows, names), *methods.fallback(rows, results), remarks.meaning(names)]
         if measure == "sign":
             lines.insert(
                 0,

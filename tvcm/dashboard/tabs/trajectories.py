@@ -15,7 +15,7 @@ from tvcm.dashboard.state.workspace import MOST_KEPT, Shown, Workspace
 from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.inference.curves import complete
-from tvcm.report.words import remarks
+from tvcm.report.words import methods, remarks
 from tvcm.request.display import Display
 from tvcm.request.profiles import MOST_PROFILES, Profile
 from tvcm.request.smoothing import Method
@@ -172,8 +172,8 @@ def register(app: dash.Dash) -> None:
         lines += [] if by_profile else [remarks.terms_key(results.model, gallery.names)]
         for fit in beside:
             lines += [
-                f"Overlaid: {remarks.bandwidth_sentence(fit)}",
-                *remarks.fallback(replace(gallery, results=fit).slice_table(by_profile), fit),
+                f"Overlaid: {methods.sentence(fit)}",
+                *methods.fallback(replace(gallery, results=fit).slice_table(by_profile), fit),
             ]
         tall = widgets.sized(figure) | {"minHeight": "min(100vh - 370px, 55vw)"}  # a large screen gets a large chart
         return figure, tall, [widgets.note(line) for line in lines], waiting, not by_profile

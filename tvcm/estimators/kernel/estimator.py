@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from tvcm.estimators.kernel.hypotheses import test_shapes
-from tvcm.estimators.kernel.influence import LocalFits, estimate
+from tvcm.estimators.kernel.influence import LocalFits, add_up, estimate, subjects_near
 from tvcm.estimators.kernel.local_fit import Residuals, residuals, supports_slopes
 from tvcm.estimators.kernel.search import Search, cross_validate, default_grid
+from tvcm.estimators.links import Link
 from tvcm.estimators.maxima import MOST_POINTS
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome
-from tvcm.estimators.visits import Visits
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
+from tvcm.estimators.support import Support
+from tvcm.estimators.visits import Visits, on_own_scale
 from tvcm.request.smoothing import Smoothing
-from tvcm.runtime.arrays import Floats
+from tvcm.runtime import limits
+from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -26,7 +30,11 @@ class KernelEstimator:
     corrected: bool
     bandwidth: float
     errors: Residuals
+    support: Support
     search: Search | None = None
+
+    link: ClassVar[Link] = "identity"
+    differentiable: ClassVar[bool] = False  # visits enter and leave a window in jumps
 
     @property
     def degree(self) -> int:
@@ -51,10 +59,23 @@ class KernelEstimator:
     def at(
         self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
     ) -> Estimates:
-        return self._labelled(self._fit_at(t, s, combinations, with_loadings, progress))
+        needed = self.support.needed(on_own_scale(self.visits, combinations[:, None]))
+        fits = self._fit_at(t, s, combinations, with_loadings, progress)
+        return self._labelled(fits, self.support.gaps(t, s, needed))
+
+    def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
+        needed = self.support.needed(on_own_scale(self.visits, sums.weights))
+        fits = add_up(self.visits, self.residuals, self.bandwidth, self.degree, sums, progress)
+        return self._labelled(fits, self.support.gaps_of_sums(sums, needed))
+
+    def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
+        moves = np.zeros((len(combinations), len(t), len(self.visits.event_time)))
+        near = subjects_near(self.visits, self.bandwidth, t + s)
+        moves[..., near] = self._fit_at(t, s, combinations, True, silent).influence
+        return moves
 
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
-        return test_shapes(self.visits, self.bandwidth, self._fit_at, progress)
+        return test_shapes(self.visits, self.bandwidth, self._fit_at, self.support, progress)
 
     def under(self, pilot: Estimator) -> "KernelEstimator":
         """It is linear, so its mean under the pilot is its value on the pilot's fitted values."""
@@ -67,7 +88,7 @@ class KernelEstimator:
         local = (self.visits, self.residuals, self.bandwidth, self.degree)
         return estimate(*local, t, s, combinations, with_influence, progress)
 
-    def _labelled(self, fits: LocalFits) -> Estimates:
+    def _labelled(self, fits: LocalFits, gaps: Ints) -> Estimates:
         crowded = fits.subjects >= MIN_EFFECTIVE_SUBJECTS + len(self.visits.x) + 1
         causes = [fits.effective >= MIN_EFFECTIVE_SUBJECTS, fits.subjects == 0, np.isnan(fits.estimate) & crowded]
         return Estimates(
@@ -75,7 +96,7 @@ class KernelEstimator:
             variance=fits.variance,
             degrees=fits.effective if self.corrected else np.full_like(fits.effective, np.inf),
             effective=fits.effective,
-            gap=np.select(causes, [Gap.NONE, Gap.NO_VISITS, Gap.NO_VARIATION], Gap.TOO_FEW),
+            gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.NO_VARIATION], Gap.TOO_FEW),
             subjects=fits.subjects,
             degree=fits.degree,
             loadings=fits.influence,
@@ -99,16 +120,25 @@ class Bandwidths:
         request = (self.residual_degree(smoothing), smoothing.folds, smoothing.seed, smoothing.exact)
         return self._memo.get((grid.tobytes(), *request), lambda: cross_validate(self.visits, grid, *request, progress))
 
-    def estimator(self, smoothing: Smoothing, progress: Progress = silent) -> KernelEstimator:
+    def estimator(self, smoothing: Smoothing, support: Support, progress: Progress = silent) -> KernelEstimator:
         search, bandwidth = None, smoothing.bandwidth
         if bandwidth is None:
             search = self.search(smoothing, part(progress, 0, 0.9))
             bandwidth = final_bandwidth(search.best, smoothing, self.population)
         progress = part(progress, 0.9 if search else 0, 1, "Computing residuals")
         errors = residuals(self.visits, bandwidth, self.residual_degree(smoothing), None, smoothing.exact, progress)
-        return KernelEstimator(self.visits, smoothing.method == "corrected", bandwidth, errors, search)
+        return KernelEstimator(self.visits, smoothing.method == "corrected", bandwidth, errors, support, search)
 
 
 def final_bandwidth(chosen: float, smoothing: Smoothing, population: int) -> float:
     """The paper undersmooths by n^(−γ) to shrink the bias. The corrected method removes the bias instead."""
     return chosen * population**-smoothing.gamma if smoothing.method == "paper" else chosen
+
+
+def extended_grid(search: Search) -> tuple[float, ...]:
+    """With six more bandwidths, up to a factor of four, past the end where the best one lies."""
+    more = search.best * 4 ** (np.arange(1, 7) / (-6 if search.best == search.grid[0] else 6))
+    grid = sorted(
+        [*search.grid.tolist(), *(float(f"{h:.3g}") for h in more)], key=lambda h: abs(math.log(h / search.best))
+    )
+    return tuple(sorted(grid[: limits.GRID_LENGTH]))

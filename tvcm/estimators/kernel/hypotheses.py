@@ -9,7 +9,8 @@ from scipy import special
 from tvcm.estimators.kernel.influence import LocalFits
 from tvcm.estimators.maxima import DRAWS, draw_maxima
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Outcome
-from tvcm.estimators.visits import Visits, triangle
+from tvcm.estimators.support import Support
+from tvcm.estimators.visits import Visits, on_own_scale, triangle
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -21,7 +22,7 @@ _POINT_DEGREES, _CONTRAST_DEGREES = 1.5, 2.0
 
 
 def test_shapes(
-    visits: Visits, bandwidth: float, fit_at: Callable[..., LocalFits], progress: Progress = silent
+    visits: Visits, bandwidth: float, fit_at: Callable[..., LocalFits], support: Support, progress: Progress = silent
 ) -> list[list[Outcome]]:
     """For each term, an outcome for each of HYPOTHESES."""
     ends = visits.event_time
@@ -31,13 +32,15 @@ def test_shapes(
 
     terms = np.eye(len(visits.x) + 1)
     batch = max(_INFLUENCE_BYTES // (8 * len(t) * len(ends)), 1)
-    outcomes = []
+    gaps, outcomes = support.gaps(t, s, support.needed(on_own_scale(visits, terms[:, None]))), []
     for first in range(0, len(terms), batch):
         share = part(progress, first / len(terms), min((first + batch) / len(terms), 1), "Testing")
         estimates = fit_at(t, s, terms[first : first + batch], True, share)
         for k, influence in enumerate(estimates.influence):
             share(1, "")
             covariance = influence @ influence.T
+            # A point with no variance is not used.
+            covariance[gaps[first + k] > 0] = 0
             outcomes.append([_test(estimates, k, covariance, group, t, s) for group in groups])
     return outcomes
 

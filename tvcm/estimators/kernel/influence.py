@@ -6,6 +6,7 @@ An estimate of c'β(t, s) is linear in the response, Σ l_ij y_ij, with weights 
     a_i = Σ_j l_ij²,                  effective subjects = (Σ a_i)² / Σ a_i².
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -13,8 +14,8 @@ import numpy as np
 
 from tvcm.estimators.kernel.products import add_products, aligned
 from tvcm.estimators.kernel.weights import REACH, is_independent, monomials, parent_monomial, weight
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
-from tvcm.estimators.visits import Visits, first_at_least
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, WeightedSums
+from tvcm.estimators.visits import Visits, first_at_least, on_own_scale
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
@@ -34,6 +35,7 @@ class LocalFits(NamedTuple):
     subjects: Ints  # (points,) in the window
     degree: Ints  # (points,) the highest that the window supports in both times
     influence: Floats  # (combinations, points, subjects near the points); no subjects unless asked for
+    amplitude: Floats  # √a_i, in the same shape
 
 
 def estimate(
@@ -48,37 +50,90 @@ def estimate(
     progress: Progress = silent,
 ) -> LocalFits:
     """`combinations` is (count, terms), in the covariates' own units."""
-    scaled = np.array(combinations, np.float64, order="C")
-    scaled[:, 1:] = (scaled[:, 1:] - scaled[:, :1] * visits.centre) / visits.scale
-    points = np.array([time, time_to_event], np.float64)
-    ends, reach = points.sum(axis=0), math.sqrt(2) * REACH * bandwidth * (1 + 1e-9)
-    first, last = np.searchsorted(visits.event_time, [ends.min(initial=np.inf) - reach, ends.max(initial=0) + reach])
-    shape = (len(scaled), len(ends))
-    out = LocalFits(
-        estimate=np.full(shape, np.nan),
-        variance=np.full(shape, np.nan),
-        effective=np.full(shape, np.nan),
-        weight=np.full(shape, np.nan),
-        subjects=np.zeros(len(ends), np.int64),
-        degree=np.full(len(ends), degree),
-        influence=np.zeros((*shape, max(last - first, 0) if with_influence else 0)),
+    work = _Work(visits, residuals, bandwidth, degree, time, time_to_event, combinations[None])
+    out = work.run(np.arange(len(time) + 1), with_influence, False, progress)
+    return _floored(out, visits)
+
+
+def add_up(
+    visits: Visits, residuals: Floats, bandwidth: float, degree: int, sums: WeightedSums, progress: Progress = silent
+) -> LocalFits:
+    """With a column for each sum. Its √a_i is the sum of its points', as if their windows held the same visits."""
+    work = _Work(visits, residuals, bandwidth, degree, sums.t, sums.s, sums.weights.transpose(1, 0, 2))
+    points, starts = work.run(sums.starts, True, True, progress), sums.starts[:-1]
+    a = points.amplitude**2
+    estimate = np.add.reduceat(np.where(sums.mass > 0, points.estimate, 0), starts, axis=1)
+    estimate[~a.any(axis=2)] = np.nan
+    unknown = 0 * estimate
+    out = points._replace(
+        estimate=estimate,
+        variance=(points.influence**2).sum(axis=2) + unknown,
+        effective=a.sum(axis=2) ** 2 / np.maximum((a * a).sum(axis=2), 1e-300) + unknown,
+        weight=a.sum(axis=2) + unknown,
+        subjects=np.maximum(np.count_nonzero(a.any(axis=0), axis=1), np.maximum.reduceat(points.subjects, starts)),
+        degree=np.minimum.reduceat(points.degree, starts),
     )
-    # Blocks of at most some millions of rows, so that Cancel is prompt.
-    window_rows = len(visits.time) * min(1.0, (2 * reach / (visits.event_time[-1] or reach)) ** 2)
-    block = int(min(max(4e6 / monomials(degree) / max(window_rows, 1), 1), 32))
+    out.influence[np.isnan(estimate)] = 0
+    return _floored(out, visits)
 
-    def run(start: int) -> None:
-        progress(start / len(ends), "Estimating")
-        stop = min(start + block, len(ends))
-        _estimate(visits, residuals, float(bandwidth), monomials(degree), points, start, stop, scaled, first, out)
 
-    parallel.each(run, range(0, len(ends), block))
-    # Where the response is constant, as at a score's ceiling, estimate and error are both round-off. Their ratio
-    # must not pass for evidence.
+def subjects_near(visits: Visits, bandwidth: float, event_times: Floats) -> slice:
+    """Those who can have a visit in a window at one of these T."""
+    reach = math.sqrt(2) * REACH * bandwidth * (1 + 1e-9)
+    limits = [event_times.min(initial=np.inf) - reach, event_times.max(initial=0) + reach]
+    first, last = np.searchsorted(visits.event_time, limits)
+    return slice(first, max(first, last))
+
+
+def _floored(out: LocalFits, visits: Visits) -> LocalFits:
+    """Where the response is constant, as at a score's ceiling, estimate and error are both round-off. Their ratio
+    must not pass for evidence.
+    """
     floor = (_RESOLUTION * visits.largest_y) ** 2 * out.weight
     out.influence[out.variance < floor] = 0
     np.maximum(out.variance, floor, out=out.variance)
     return out
+
+
+class _Work(NamedTuple):
+    visits: Visits
+    residuals: Floats
+    bandwidth: float
+    degree: int
+    t: Floats
+    s: Floats
+    combinations: Floats  # (1 or points, count, terms)
+
+    def run(self, starts: Ints, with_influence: bool, with_amplitude: bool, progress: Progress) -> LocalFits:
+        """The points starts[k]:starts[k + 1] add their influence into slot k."""
+        visits, points = self.visits, np.array([self.t, self.s], np.float64)
+        near, scaled = subjects_near(visits, self.bandwidth, self.t + self.s), on_own_scale(visits, self.combinations)
+        shape, slots = (scaled.shape[1], len(self.t)), np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        out = LocalFits(
+            estimate=np.full(shape, np.nan),
+            variance=np.full(shape, np.nan),
+            effective=np.full(shape, np.nan),
+            weight=np.full(shape, np.nan),
+            subjects=np.zeros(len(self.t), np.int64),
+            degree=np.full(len(self.t), self.degree),
+            influence=np.zeros((shape[0], len(starts) - 1, (near.stop - near.start) * with_influence)),
+            amplitude=np.zeros((shape[0], len(starts) - 1, (near.stop - near.start) * with_amplitude)),
+        )
+        # Blocks of at most some millions of rows, so that Cancel is prompt.
+        width = 2 * math.sqrt(2) * REACH * self.bandwidth
+        window_rows = len(visits.time) * min(1.0, (width / (visits.event_time[-1] or width)) ** 2)
+        block = int(min(max(4e6 / monomials(self.degree) / max(window_rows, 1), 1), 32))
+        fixed = (visits, self.residuals, float(self.bandwidth), monomials(self.degree), points, scaled, slots)
+
+        def run_slots(span: tuple[int, int]) -> None:
+            for start in range(*span, block):
+                progress(start / len(slots), "Estimating")
+                _estimate(*fixed, start, min(start + block, span[1]), int(near.start), out)
+
+        # A slot is written by one thread only.
+        cuts = np.unique([*starts[slots[::block]], len(slots)])
+        parallel.each(run_slots, list(itertools.pairwise(cuts.tolist())))
+        return out
 
 
 @compiled
@@ -88,9 +143,10 @@ def _estimate(
     bandwidth: float,
     basis: int,
     points: Floats,
+    combinations: Floats,
+    slots: Ints,
     start: int,
     stop: int,
-    combinations: Floats,
     first_kept: int,
     out: LocalFits,
 ) -> None:
@@ -98,7 +154,7 @@ def _estimate(
 
     the first sums D'D and solves z = (D'D)⁻c; the second takes l = √W·D z, and adds up l·y, l·e and l² by subject.
     """
-    count, terms = combinations.shape
+    _, count, terms = combinations.shape
     size, y = terms * basis, visits.y
     columns, offsets, row_weights = aligned(size, _CHUNK), aligned(2, _CHUNK), aligned(1, _CHUNK)[0]
     rows, gram, sums = np.zeros(_CHUNK, np.int64), np.empty((size, size)), np.empty((6, count))
@@ -113,7 +169,7 @@ def _estimate(
         while run < inside:
             run, row, _ = _fill(visits, t, s, bandwidth, runs[:inside], run, row, rows, offsets, columns)
             add_products(columns, columns, _CHUNK, gram, True)
-        solved, estimable, out.degree[point], full_rank = _solve(gram, combinations)
+        solved, estimable, out.degree[point], full_rank = _solve(gram, combinations[point % len(combinations)])
 
         sums[:] = 0.0  # estimate, this subject's influence and a_i, then Σ influence², Σ a_i, Σ a_i²
         run, row, closing = 0, runs[0, 1], 0
@@ -136,7 +192,9 @@ def _estimate(
                     if rows[k] + 1 == runs[closing, 2]:
                         variance, a_sum, a_squares = variance + influence**2, a_sum + a, a_squares + a * a
                         if out.influence.shape[2]:
-                            out.influence[c, point, runs[closing, 0] - first_kept] = influence
+                            out.influence[c, slots[point], runs[closing, 0] - first_kept] += influence
+                        if out.amplitude.shape[2]:
+                            out.amplitude[c, slots[point], runs[closing, 0] - first_kept] += math.sqrt(a)
                         influence, a, closing = 0.0, 0.0, closing + 1
                 sums[:, c] = total, influence, a, variance, a_sum, a_squares
         for c in range(count):

@@ -13,7 +13,6 @@ from tvcm.report.words.names import Names, percent, symbol
 
 Measure = Literal["coverage", "bias", "mean_width"]
 
-STUDY_SLICES = (8, 12, 16)
 _STUDY_DETAILS = ["coverage", "coverage_se", "bias", "se_ratio", "mean_width", "replications", "failed"]
 _STUDY_HOVER = (
     "<b>Coverage %{customdata[0]:.1%}</b> (Monte Carlo error %{customdata[1]:.1%})<br>Bias %{customdata[2]:.3f}<br>"
@@ -57,7 +56,11 @@ def study_heatmaps(
     studies: Mapping[str, pd.DataFrame], levels: Sequence[float], measure: Measure = "coverage"
 ) -> Figure:
     """The paper's Figure 2: a row for each study. A cross marks a point that some replications could not estimate."""
-    panels = Panels(len(studies), 3, 240, row_gap=70, column_gap=0.05)
+    counts = [table["term"].nunique() for table in studies.values()]
+    panels = Panels(len(studies), max(counts), 240, row_gap=70, column_gap=0.05)
+    for row, count in enumerate(counts):
+        for axis in (axis for spare in range(count, panels.columns) for axis in panels.axes(row, spare)):
+            axis["visible"] = False
     separate = measure == "coverage" and len(set(levels)) > 1
     for row, (label, table) in enumerate(studies.items()):
         colours = "coloraxis2" if row and separate else "coloraxis"
@@ -90,11 +93,12 @@ def study_heatmaps(
     return panels.figure()
 
 
-def study_slices(table: pd.DataFrame, method: str, z: float) -> Figure:
+def study_slices(table: pd.DataFrame, method: str, z: float, slices: Sequence[float]) -> Figure:
     """The paper's Figure 1: the truth, the mean estimate, and bands of ± z standard errors round it."""
-    panels, colour = Panels(3, len(STUDY_SLICES), 135, row_gap=16, column_gap=0.045), style.METHOD_COLOURS[method]
+    terms = table["term"].nunique()
+    panels, colour = Panels(terms, len(slices), 135, row_gap=16, column_gap=0.045), style.METHOD_COLOURS[method]
     for row, (term, rows) in enumerate(table.groupby("term", sort=False)):
-        for column, end in enumerate(STUDY_SLICES):
+        for column, end in enumerate(slices):
             line = rows[np.isclose(rows["time"] + rows["time_to_event"], end)]
             t, mean, spot = line["time"], line["mean_estimate"].where(line["supported"]), (row, column)
             spread = z * line["empirical_se"]
@@ -104,8 +108,8 @@ def study_slices(table: pd.DataFrame, method: str, z: float) -> Figure:
                 panels.add(*spot, limit, "Band from the mean estimated SE")
             panels.add(*spot, style.line(t, mean, colour), "Mean estimate")
             panels.add(*spot, style.line(t, line["truth"], "#000000", "dash", 1.4), "Truth")
-            panels.axes(*spot)[0].update(range=[0, end], showticklabels=row == 2)
-            panels.label(*spot, "Time since entry, t" * (row == 2), f"{term} · {symbol(row)}" * (not column))
+            panels.axes(*spot)[0].update(range=[0, end], showticklabels=row == terms - 1)
+            panels.label(*spot, "Time since entry, t" * (row == terms - 1), f"{term} · {symbol(row)}" * (not column))
             if not row:
                 panels.title(*spot, f"Death at T = {end}")
     return panels.figure()

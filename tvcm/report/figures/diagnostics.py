@@ -16,8 +16,9 @@ _CELLS = 40
 def search_figure(results: Results, names: Names) -> Figure:
     search, colour = results.search, style.METHOD_COLOURS[results.smoothing.method]
     panels = Panels(1, 1, _HEIGHT)
-    if search is None:
-        panels.note(0, 0, "The bandwidth was given, so there was no search.")
+    if search is None or results.kernel is None:
+        why = "The bandwidth was given" if results.kernel else "The adaptive method has no bandwidth"
+        panels.note(0, 0, f"{why}, so there was no search.")
         for axis in panels.axes(0, 0):
             axis["visible"] = False
         return panels.figure()

@@ -12,7 +12,7 @@ Figure = dict[str, Any]
 
 # Okabe and Ito's colours, and ColorBrewer's and viridis scales: all safe for colour-blind readers.
 INK, MUTED, RULE = "#1f2933", "#52606d", "#e4e7eb"
-METHOD_COLOURS = {"paper": "#0072B2", "corrected": "#D55E00"}
+METHOD_COLOURS = {"paper": "#0072B2", "corrected": "#D55E00", "adaptive": "#007F5F"}
 PROFILE_COLOURS = ("#007F5F", "#B8568F", "#B87F00", "#332288", "#3A97C9", "#6B4226")
 _EVENT_TIME_RAMP = np.array([(94, 180, 80), (33, 145, 140), (59, 82, 139), (68, 1, 84)])
 EFFECT_SCALE = [[0, "#542788"], [0.25, "#b2abd2"], [0.5, "#f4f4f4"], [0.75, "#fdb863"], [1, "#b35806"]]

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 from tvcm.analysis.model import Model
+from tvcm.analysis.results import Results
 from tvcm.cohort.cohort import Term
 from tvcm.request.display import Display
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method"}
+METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method", "adaptive": "Adaptive method"}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -39,7 +40,8 @@ def _condition(term: Term, model: Model) -> str:
 @dataclass(frozen=True)
 class Names:
     response: str  # as measured
-    modelled: str  # after scale and transform
+    modelled: str  # on the model's scale
+    level: str  # what β₁ is: "mean log(y)", "log-odds of y"
     event: str  # fits "whose ... came at"
     the_event: str  # fits "before ..."
     unit: str
@@ -47,14 +49,18 @@ class Names:
     conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
 
     @classmethod
-    def of(cls, model: Model, display: Display) -> "Names":
-        data, labels = model.data, dict(display.term_labels)
+    def of(cls, results: Results, display: Display) -> "Names":
+        model, data, labels = results.model, results.model.data, dict(display.term_labels)
         response = display.response_label or data.response
         scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:g}"
         forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
+        link = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[
+            results.estimator.link
+        ]
         return cls(
             response=response,
-            modelled=forms[data.transform].format(scaled),
+            modelled=link or forms[data.transform].format(scaled),
+            level=link or f"mean {forms[data.transform].format(scaled)}",
             event=display.event_label or "event",
             the_event=display.event_label or "the event",
             unit=model.time_unit or "",

@@ -34,9 +34,9 @@ def subject(term: str, names: Names) -> str:
     if term != "Intercept":
         return f"the effect of {names.terms[term]}{names.conditions[term]}"
     if len(names.terms) == 1:
-        return f"mean {names.modelled}"
+        return f"{names.level}"
     label = names.terms[term]
-    return f"the reference level of {names.modelled}" if label == term else f"mean {names.modelled} ({label})"
+    return f"the reference level of {names.modelled}" if label == term else f"{names.level} ({label})"
 
 
 def place(t: float, s: float, names: Names, digits: int = 2) -> str:
@@ -79,6 +79,8 @@ def difference(row: Any, what: str, first: str, second: str, level: float, as_ra
 
 def measured(results: Results, names: Names) -> tuple[str, bool]:
     """What a contrast of profiles compares, and whether as a ratio."""
+    if results.estimator.link != "identity":
+        return f"{'odds' if results.estimator.link == 'logit' else 'mean'} of {names.response}", True
     as_ratio = results.model.data.transform == "log"
     return (f"geometric mean of {names.response}" if as_ratio else f"mean of {names.modelled}"), as_ratio
 
@@ -120,10 +122,10 @@ def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float)
         lead = f"Beyond what its parts add up to, {names.response} with {label} is"
     elif factors[0][1] is not None:
         reference = next(c.levels[0] for c in model.covariates if c.name == factors[0][0])
-        lead = f"For {label}, compared with {reference}, mean {names.modelled} is"
+        lead = f"For {label}, compared with {reference}, {names.level} is"
     elif any(c.name == factors[0][0] and c.values == (0, 1) for c in model.covariates):
-        lead = f"For {label} (1 against 0), mean {names.modelled} is"
+        lead = f"For {label} (1 against 0), {names.level} is"
     else:
-        lead = f"With higher {label}, mean {names.modelled} is"
+        lead = f"With higher {label}, {names.level} is"
     rest = "" if (clear["higher"] | clear["lower"]).all() else " Elsewhere the data leave the direction open."
     return f"{lead} {', and '.join(parts)} after entry.{rest}"

@@ -1,0 +1,74 @@
+"""The adaptive method as its equations read: a dense matrix, each subject's own covariance, and plain iteration.
+
+It takes the knots, the functions' values at the nodes, the floors and the variance's power from a fit.
+"""
+
+import numpy as np
+from scipy import interpolate, special
+
+MEANS = {"identity": lambda eta: eta, "logit": special.expit, "log": np.exp}
+
+
+def functions(basis, t, s):
+    def splines(axis, x):
+        knots = axis.spline.knots
+        return interpolate.BSpline.design_matrix(np.clip(x, knots[0], knots[-1]), np.pad(knots, 2, "edge"), 2).toarray()
+
+    along_t, along_s = splines(basis.since_entry, t), splines(basis.before_event, s)
+    return (along_t[:, :, None] * along_s[:, None, :]).reshape(len(t), -1) @ basis.values
+
+
+class Dense:
+    def __init__(self, frame, covariates, estimator, rounds=150):
+        self.basis, self.layout, link = estimator.basis, estimator.layout, estimator.link
+        x, y = frame[covariates].to_numpy(float), frame["y"].to_numpy(float)
+        self.centre, self.spread = x.mean(axis=0), x.std(axis=0)
+        matrix = self.rows(frame["time"], frame["end"] - frame["time"], np.column_stack([np.ones(len(x)), x]))
+        subjects = list(frame.reset_index().groupby("id").indices.values())
+        changes = np.array([False, *(frame.groupby("id")[name].nunique().max() > 1 for name in covariates)])
+        plain, block = changes[self.layout.term], self.layout.block
+        prior, power = estimator.solution.posterior.prior, estimator.solution.mean.power
+        self.offset = {"identity": y.mean(), "logit": special.logit(y.mean()), "log": np.log(y.mean())}[link]
+        variances = np.where(prior.free, 0.05 * (y.var() if link == "identity" else 1), prior.variance)
+        b, dispersion, bread = np.zeros(matrix.shape[1]), 1.0, None
+
+        for _ in range(rounds):
+            mean = MEANS[link](self.offset + matrix @ b)
+            slope = {"identity": 1 + 0 * mean, "logit": mean * (1 - mean), "log": mean}[link]
+            sd = np.sqrt(mean**power if link == "log" else slope)
+            d, r = matrix * (slope / sd)[:, None], (y - mean) / sd
+            products = sum(r[own].sum() ** 2 - r[own] @ r[own] for own in subjects)
+            between = np.clip(products / sum(len(own) * (len(own) - 1) for own in subjects), 0, 0.95 * np.mean(r**2))
+            within = np.mean(r**2) - between
+            together = np.bincount(block, sum(d[own].sum(axis=0) ** 2 for own in subjects))
+            design_effect = (within + between * together / np.bincount(block, (d**2).sum(axis=0)))[block]
+            weighted = np.empty_like(d)
+            for own in subjects:
+                covariance = within * np.eye(len(own)) + between
+                weighted[own] = np.where(plain, d[own] / design_effect, np.linalg.solve(covariance, d[own]))
+            information, scores = weighted.T @ d, np.array([weighted[own].T @ r[own] for own in subjects])
+            if bread is not None:
+                shares = prior.free[block] / variances[block]
+                seen = ((scores @ bread.T) ** 2).sum(axis=0) @ shares
+                dispersion = seen / (np.diag(bread @ information @ bread.T) @ shares)
+            information, scores = information / dispersion, scores / dispersion
+            precision = 1 / variances[block]
+            bread = np.linalg.inv(information + np.diag(precision))
+            step = bread @ (scores.sum(axis=0) - precision * b)
+            b = b + step / (1 if link == "identity" else max(np.abs(matrix @ step).max(), 1))
+            self.freedom = np.diag(bread @ information)
+            wanted = (np.bincount(block, b**2) + prior.floor * variances) / np.bincount(block, self.freedom)
+            variances = np.where(prior.free, wanted, variances)
+
+        scores *= np.sqrt(len(subjects) / (len(subjects) - self.freedom.sum() / 2))
+        self.b, self.covariance = b, bread @ (scores.T @ scores + np.diag(precision)) @ bread.T
+
+    def rows(self, t, s, x):
+        z = np.column_stack([x[:, 0], (x[:, 1:] - x[:, :1] * self.centre) / self.spread])
+        return functions(self.basis, np.asarray(t), np.asarray(s))[:, self.layout.function] * z[:, self.layout.term]
+
+    def at(self, t, s):
+        """Estimates and standard errors, by term and then by point."""
+        x = np.repeat(np.eye(len(self.centre) + 1), len(t), axis=0)
+        rows = self.rows(np.tile(t, len(self.centre) + 1), np.tile(s, len(self.centre) + 1), x)
+        return rows @ self.b + self.offset * x[:, 0], np.sqrt(np.diag(rows @ self.covariance @ rows.T))

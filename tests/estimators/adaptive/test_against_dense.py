@@ -1,0 +1,91 @@
+"""The fast fit against a dense one, and against what must not matter."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.cohorts import adaptive, clinic
+from tests.estimators.adaptive import oracle
+from tvcm.estimators.adaptive import sums
+from tvcm.runtime import blas, parallel
+
+T, S = np.array([0, 0.1, 1, 2.4, 2.5, 0.3]), np.array([2.5, 2.4, 1.5, 0.1, 0, 0.05])
+BOTH = ["group", "dose"]
+
+
+def numbers(fitted, unit=1, **asked):
+    return fitted.at(T * unit, S * unit, **asked)[["estimate", "se"]].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("family", "effects"),
+    [
+        ("gaussian", {"group": "time_to_event"}),
+        ("binary", {"group": "time", "dose": "constant"}),
+        ("count", {"group": "constant", "dose": "time"}),
+        ("cost", {"group": "constant", "dose": "time_to_event"}),
+    ],
+)
+def test_a_dense_implementation_gives_the_same_fit(family, effects):
+    frame = clinic(100, 1, family)
+    fitted = adaptive(frame, covariates=BOTH, family=family, effects=effects)
+    with blas.one_thread():
+        dense = oracle.Dense(frame, BOTH, fitted._results.estimator)
+    (estimate, se), found = dense.at(T, S), fitted.at(T, S)
+    assert np.abs((found["estimate"] - estimate) / se).max() < 0.05  # both stop short of the fixed point
+    assert_allclose(found["se"], se, rtol=0.02)
+    assert fitted.degrees_of_freedom["degrees_of_freedom"].sum() == pytest.approx(dense.freedom.sum(), rel=0.02)
+
+
+def test_sums_by_cell_are_those_of_the_dense_matrix(monkeypatch):
+    monkeypatch.setattr(sums, "_BLOCK_WORK", 2e4)
+    estimator = adaptive(clinic(60, 2, "cost"), covariates=BOTH, family="cost")._results.estimator
+    visits, layout, mean = estimator.visits, estimator.layout, estimator.solution.mean
+    z = np.vstack([np.ones(len(visits.y)), visits.x]).T @ layout.standardise.T
+    basis = oracle.functions(estimator.basis, visits.time, visits.event_time[visits.subject] - visits.time)
+    matrix = basis[:, layout.function] * z[:, layout.term]
+    level = np.exp(matrix @ estimator.coefficients)
+    d = matrix * (level ** (1 - mean.power / 2))[:, None]
+    r = (visits.y / np.exp(mean.offset) - level) / level ** (mean.power / 2)
+    found = sums.take_sums(visits, estimator.basis, layout, mean, True, lambda *_: None)
+    assert_allclose(found.gram, d.T @ d, atol=1e-9)
+    for fast, rows in ((found.columns, d), (found.scores, d * r[:, None]), (found.totals, r)):
+        assert_allclose(fast, np.add.reduceat(rows, visits.offsets[:-1]), atol=1e-9)
+    assert_allclose(estimator.residuals, visits.y - level * np.exp(mean.offset), atol=1e-7)
+
+
+def test_the_smooth_component_has_a_centred_matern_covariance():
+    basis = adaptive(clinic(), covariates=[])._results.estimator.basis
+    longest = basis.since_entry.spline.knots[-1]
+    t = np.linspace(0, longest, 100)
+    values = basis.at(t, longest - t)[:, basis.components["t"]]
+    r, centring = np.sqrt(5) * np.abs(t[:, None] - t) / (0.35 * longest), np.eye(100) - 0.01
+    assert_allclose(values @ values.T, centring @ ((1 + r + r**2 / 3) * np.exp(-r)) @ centring, atol=0.04)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "cost"])
+def test_order_units_origins_and_cores_do_not_matter(family):
+    frame, model = clinic(150, 3, family), {"covariates": [*BOTH, "group:dose"], "family": family}
+    model["effects"] = {"group:dose": "time"}
+    plain = adaptive(frame, **model)
+    person = {"profiles": {"group": 1, "dose": 0.5}}
+    expected = numbers(plain, **person)
+    assert_allclose(numbers(adaptive(frame.sample(frac=1, random_state=0), **model), **person), expected, rtol=1e-9)
+    with parallel.serial():
+        assert np.array_equal(numbers(adaptive(frame, **model), **person), expected)
+
+    days = adaptive(frame.assign(time=frame["time"] * 365.25, end=frame["end"] * 365.25), **model)
+    assert_allclose(numbers(days, 365.25, **person), expected, rtol=1e-6)
+    assert days.slice(2 * 365.25)["supported"].equals(plain.slice(2)["supported"])
+    assert_allclose(days.tests()["p_value"], plain.tests()["p_value"], atol=2e-3)
+
+    moved = adaptive(frame.assign(group=3 - 2 * frame["group"], dose=frame["dose"] * 1e-3 + 50), **model)
+    assert_allclose(numbers(moved, profiles={"group": 1, "dose": 50.0005}), expected, rtol=1e-4)
+    scaled = numbers(adaptive(frame.assign(y=frame["y"] * 1e6), **model), **person)
+    assert_allclose(scaled / 1e6 if family == "gaussian" else scaled - [np.log(1e6), 0], expected, rtol=1e-6)
+
+
+def test_the_reference_level_does_not_matter():
+    frame = clinic(150, 4).assign(site=lambda d: np.array(["a", "b", "c", "c"])[d["id"] % 4])
+    fits = [adaptive(frame, covariates=["site"], reference={"site": level}) for level in "ac"]
+    assert_allclose(*(numbers(one, profiles={"site": "b"}) for one in fits), rtol=1e-6)

@@ -1,0 +1,132 @@
+"""Quadratic B-splines along one time, with knots that crowd towards its edge.
+
+Every basis function is a spline on these knots. A visit then touches only 3 × 3 nodes of the plane, so sums by cell
+are exact however many visits there are.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tvcm.estimators.support import TOLERANCE
+from tvcm.estimators.visits import Visits
+from tvcm.runtime.arrays import Floats, Ints
+
+EDGE_VISITS, EDGE_SUBJECTS = 250, 20  # the least that can show a change near an edge
+_EVEN_CELLS, _CELLS_PER_LOG = 24, 2.5
+
+
+@dataclass(frozen=True)
+class Span:
+    """The cohort's own scales of time."""
+
+    usual: float  # the 90th percentile of T
+    longest: float
+
+    @classmethod
+    def of(cls, visits: Visits) -> "Span":
+        longest = float(visits.event_time[-1])
+        return cls(float(np.quantile(visits.event_time, 0.9)) or longest, longest)
+
+    @property
+    def reach(self) -> float:
+        """The distance over which an edge fades."""
+        return 0.24 * self.usual
+
+    def share(self, x: Floats) -> Floats:
+        """From 0 at entry to 1 at the longest T. A far tail is squeezed, so one survivor cannot coarsen the rest."""
+        knee = 1.5 * self.usual
+
+        def squeezed(value: Floats | float) -> Floats:
+            return np.where(value <= knee, value, knee * (2 - knee / np.maximum(value, knee)))
+
+        return squeezed(x) / squeezed(self.longest)
+
+
+class Spline(NamedTuple):
+    knots: Floats  # (cells + 1,)
+    pieces: Floats  # (cells, 3, 3) splines cell, cell + 1 and cell + 2, in powers of the distance from the cell's start
+
+
+@dataclass(frozen=True)
+class Axis:
+    spline: Spline
+    origin: float  # where the edge is
+    finest: float  # τ: the edge is resolved in log(1 + distance / τ)
+
+    @classmethod
+    def of(cls, visits: Visits, span: Span, before_event: bool) -> "Axis":
+        first, finest = _edge_scale(visits, span, before_event)
+        origin = max(first - TOLERANCE * span.usual, 0.0)
+        finest = max(finest, first - origin)
+        distance = finest * np.expm1(np.linspace(0, math.log1p((span.longest - origin) / finest), 400))
+        warp = _EVEN_CELLS * span.share(origin + distance) + _CELLS_PER_LOG * np.log1p(distance / finest)
+        cells = max(math.ceil(warp[-1] - warp[0] - 1e-6), 1)
+        return cls(
+            _spline(origin + np.interp(np.linspace(warp[0], warp[-1], cells + 1), warp, distance)), origin, finest
+        )
+
+    @property
+    def nodes(self) -> Floats:
+        """(cells + 2,) Greville's points: a function's values there are the coefficients of a spline near it."""
+        knots = self.spline.knots
+        return np.concatenate([knots[:1], (knots[:-1] + knots[1:]) / 2, knots[-1:]])
+
+    def splines_at(self, x: Floats) -> tuple[Ints, Floats]:
+        """The first spline that is not zero at each x, and the values (points, 3) of those that are not."""
+        knots, pieces = self.spline
+        x = np.clip(x, knots[0], knots[-1])
+        cell = np.minimum(np.searchsorted(knots, x, "right") - 1, len(pieces) - 1)
+        u, piece = (x - knots[cell])[:, None], pieces[cell]
+        return cell, piece[:, :, 0] + u * (piece[:, :, 1] + u * piece[:, :, 2])
+
+
+def node_weights(since_entry: Axis, before_event: Axis, t: Floats, s: Floats) -> sparse.csr_array:
+    """(points, nodes of the plane), with nine entries to a row. Node (i, j) has the number i × nodes in s + j."""
+    (i, along_t), (j, along_s) = since_entry.splines_at(t), before_event.splines_at(s)
+    line, three = len(before_event.nodes), np.arange(3)
+    nodes = (i * line + j)[:, None] + np.add.outer(three * line, three).ravel()
+    weights = along_t[:, :, None] * along_s[:, None, :]
+    shape = (len(t), len(since_entry.nodes) * line)
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), np.arange(0, 9 * len(t) + 1, 9)), shape)
+
+
+def _spline(knots: Floats) -> Spline:
+    """In a cell of width w between cells of widths a and b, at u from its start, the outer two splines are
+    (w − u)² / (w (w + a)) and u² / (w (w + b)). The three add up to 1.
+    """
+    width = np.diff(knots)
+    before, after = np.append(0, width[:-1]), np.append(width[1:], 0)
+    pieces = np.zeros((len(width), 3, 3))
+    pieces[:, 0] = np.column_stack([width**2, -2 * width, np.ones_like(width)]) / (width * (width + before))[:, None]
+    pieces[:, 2, 2] = 1 / (width * (width + after))
+    pieces[:, 1] = [1, 0, 0] - pieces[:, 0] - pieces[:, 2]
+    return Spline(knots, pieces)
+
+
+def _edge_scale(visits: Visits, span: Span, before_event: bool) -> tuple[float, float]:
+    """The distance of the nearest visit from the edge, and the finest scale that the visits beyond it can show."""
+
+    def distances(subjects: Ints, count: int) -> Floats:
+        """(subjects, count) of each one's nearest visits; infinite past their last."""
+        start, stop, place = visits.offsets[subjects, None], visits.offsets[subjects + 1, None], np.arange(count)
+        time = visits.time[np.clip(stop - 1 - place if before_event else start + place, start, stop - 1)]
+        return np.where(
+            place < stop - start, visits.event_time[subjects, None] - time if before_event else time, np.inf
+        )
+
+    def holding(values: Floats, count: int) -> float:
+        values = values[np.isfinite(values)]
+        count = min(count, len(values) - 1)
+        return float(np.partition(values, count)[count]) - first if len(values) else 0.0
+
+    nearest = distances(np.arange(len(visits.event_time)), 4)
+    first = float(nearest.min())
+    by_visits = holding(distances(np.argsort(nearest[:, 0])[: EDGE_VISITS + 1], EDGE_VISITS + 1), EDGE_VISITS)
+    finest = np.clip(2 * max(by_visits, holding(nearest[:, 0], EDGE_SUBJECTS)), span.reach / 2000, span.reach / 2)
+    # Where all are seen at the edge itself, nothing finer than the way to their next visits can be told.
+    later = np.where(nearest > first + 1e-9 * span.longest, nearest, np.inf).min(axis=1)
+    return first, max(float(finest), holding(later, min(EDGE_SUBJECTS // 2, len(later) // 10)))

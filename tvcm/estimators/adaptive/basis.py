@@ -1,0 +1,132 @@
+"""The components that a varying term is made of, as coefficients of the splines on the plane's nodes.
+
+Each is the leading eigenfunctions of a covariance, or products of those, scaled by their standard
+deviations. Independent coefficients of one variance so give a curve with that covariance.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tvcm.estimators.adaptive.axes import Axis, Span, node_weights
+from tvcm.estimators.visits import Visits
+from tvcm.request.smoothing import Effect
+from tvcm.runtime.arrays import Floats
+
+CONSTANT = "constant"
+SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t"), ("s", "edge s")
+_SMOOTH_LENGTH = 0.35  # of the longest T
+_EDGE_LENGTH = 2.6  # in log(1 + distance / τ)
+_BROAD_LENGTH = 0.8  # of the longest T
+
+
+@dataclass(frozen=True)
+class Basis:
+    since_entry: Axis
+    before_event: Axis
+    values: Floats  # (nodes, functions)
+    components: dict[str, slice]  # of the functions, ordered so that each kind of effect takes one run of them
+
+    @classmethod
+    def of(cls, visits: Visits) -> "Basis":
+        span = Span.of(visits)
+        axes = [Axis.of(visits, span, before_event) for before_event in (False, True)]
+        t, s = (axis.nodes for axis in axes)
+        along_t, edge_t = (f[:, None, :] for f in (_smooth(span.share(t)), _edge(axes[0], span)))
+        along_s, edge_s = (f[None, :, :] for f in (_smooth(span.share(s)), _edge(axes[1], span)))
+        parts = {
+            "t": along_t,
+            "edge t": edge_t,
+            CONSTANT: np.ones((1, 1, 1)),
+            "s": along_s,
+            "edge s": edge_s,
+            "T": _smooth(span.share(np.add.outer(t, s))),
+            "trend": _leading_products(_broad(span.share(t))[:, None, :], _broad(span.share(s))[None, :, :], 5),
+            "t by s": _leading_products(along_t, along_s, 7),
+            "both edges": _leading_products(edge_t, edge_s, 6),
+            "edge s by t": _products(edge_s[..., :5], along_t[..., :3]),
+            "edge t by s": _products(edge_t[..., :5], along_s[..., :3]),
+        }
+        values = np.concatenate([np.broadcast_to(f, (len(t), len(s), f.shape[2])) for f in parts.values()], axis=2)
+        ends = np.cumsum([f.shape[2] for f in parts.values()]).tolist()
+        components = {name: slice(end - f.shape[2], end) for (name, f), end in zip(parts.items(), ends, strict=True)}
+        return cls(axes[0], axes[1], np.ascontiguousarray(values.reshape(len(t) * len(s), -1)), components)
+
+    def functions(self, effect: Effect) -> slice:
+        constant = self.components[CONSTANT]
+        return {
+            "surface": slice(0, self.values.shape[1]),
+            "time": slice(0, constant.stop),
+            "time_to_event": slice(constant.start, self.components[BEFORE_EVENT[-1]].stop),
+            "constant": constant,
+        }[effect]
+
+    def node_weights(self, t: Floats, s: Floats) -> sparse.csr_array:
+        return node_weights(self.since_entry, self.before_event, t, s)
+
+    def at(self, t: Floats, s: Floats) -> Floats:
+        """(points, functions)"""
+        return self.node_weights(t, s) @ self.values
+
+
+def _matern(u: Floats, v: Floats, length: float) -> Floats:
+    r = math.sqrt(5) / length * np.abs(np.subtract.outer(u, v))
+    return (1 + r + r * r / 3) * np.exp(-r)
+
+
+def _leading(covariance: Floats, count: int) -> Floats:
+    """V / √λ, which turns covariances with the grid into the scaled eigenfunctions (Nyström's extension)."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors[:, : -count - 1 : -1] / np.sqrt(np.maximum(values[: -count - 1 : -1], 1e-12 * values[-1]))
+
+
+@functools.cache
+def _smooth_table() -> tuple[Floats, Floats]:
+    """Twelve functions with mean zero on [0, 1]. They go on to 2, because a corner node's t + s does."""
+    grid, shares = np.linspace(0, 1, 100), np.linspace(0, 2, 2001)
+    covariance, centring = _matern(grid, grid, _SMOOTH_LENGTH), np.eye(len(grid)) - 1 / len(grid)
+    with_grid = _matern(shares, grid, _SMOOTH_LENGTH) - covariance.mean(axis=0)
+    return shares, with_grid @ _leading(centring @ covariance @ centring, 12)
+
+
+def _smooth(share: Floats) -> Floats:
+    shares, table = _smooth_table()
+    return np.stack([np.interp(share, shares, function) for function in table.T], axis=-1)
+
+
+def _broad(share: Floats) -> Floats:
+    """(nodes, 5) of a Gaussian covariance. A plain slope or bow so costs few degrees of freedom."""
+    grid = np.linspace(0, 1, 20)
+
+    def covariance(u: Floats) -> Floats:
+        return np.exp(-0.5 * (np.subtract.outer(u, grid) / _BROAD_LENGTH) ** 2)
+
+    return covariance(share) @ _leading(covariance(grid), 5)
+
+
+def _edge(axis: Axis, span: Span) -> Floats:
+    """(nodes, 10) smooth in the logarithm of the distance from the edge, and fading with that distance."""
+    logs = np.log1p((axis.nodes - axis.origin) / axis.finest)
+    grid = np.linspace(0, min(logs[-1], math.log1p(12 * span.reach / axis.finest)), 60)
+
+    def covariance(u: Floats) -> Floats:
+        fade = np.exp(-np.add.outer(np.expm1(u), np.expm1(grid)) * axis.finest / span.reach)
+        return fade * _matern(u, grid, _EDGE_LENGTH)
+
+    # More room at the very edge. Without it, a rise that is steepest at death is cut short there.
+    room = 0.3 + 0.7 * np.exp(-logs)
+    return 1.5 * room[:, None] * covariance(logs) @ _leading(covariance(grid), 10)
+
+
+def _products(one: Floats, other: Floats) -> Floats:
+    both = one[..., :, None] * other[..., None, :]
+    return both.reshape(*both.shape[:2], -1)
+
+
+def _leading_products(one: Floats, other: Floats, count: int) -> Floats:
+    """Those whose two ranks add up to less than `count`. The rest have almost no variance."""
+    i, j = np.nonzero(np.add.outer(range(count), range(count)) < count)
+    return one[..., i] * other[..., j]

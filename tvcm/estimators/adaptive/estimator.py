@@ -1,0 +1,201 @@
+"""The adaptive fit, as inference sees it.
+
+A combination of β's values is z'b for a row z of the basis. With R'R = meat + P, its loadings are R C'z: those of the
+clustered sandwich, and those of the prior, which allow for the bias of smoothing.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from tvcm.cohort.cohort import Term
+from tvcm.estimators import links
+from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.fitting import Solution, solve
+from tvcm.estimators.adaptive.hypotheses import test_shapes
+from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.nearby import Nearby
+from tvcm.estimators.adaptive.sums import mean_model, predictors, take_sums
+from tvcm.estimators.links import Link
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
+from tvcm.estimators.support import Support
+from tvcm.estimators.visits import Visits, on_own_scale
+from tvcm.request.smoothing import Effect
+from tvcm.runtime import blas
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.progress import Progress, silent
+
+_PILOT_ROOM = 3.0  # a pilot's variances, over the fit's
+_BLOCK_POINTS = 8192
+
+
+@dataclass(frozen=True)
+class AdaptiveEstimator:
+    visits: Visits
+    link: Link
+    basis: Basis
+    layout: Layout
+    solution: Solution
+    support: Support
+    nearby: Nearby
+    coefficients: Floats
+    root: Floats  # (error terms, coefficients) R C'
+
+    differentiable: ClassVar[bool] = True
+
+    @classmethod
+    @blas.one_thread()
+    def of(
+        cls,
+        visits: Visits,
+        terms: Sequence[Term],
+        effects: Sequence[Effect],
+        link: Link,
+        support: Support,
+        progress: Progress = silent,
+    ) -> "AdaptiveEstimator":
+        basis = Basis.of(visits)
+        layout = Layout.of(visits, terms, effects, basis)
+        solution = solve(visits, basis, layout, link, progress)
+        root = _root(solution, solution.posterior.prior.precision)
+        nearby = Nearby(visits, support, effects)
+        return cls(visits, link, basis, layout, solution, support, nearby, solution.posterior.coefficients, root)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link, 1)
+        fitted = links.mean(self.link, predictors(self.visits, mean))
+        return np.subtract(self.visits.y, fitted, out=fitted)
+
+    @property
+    def resolution(self) -> float:
+        return float(self.visits.event_time[-1]) / 60
+
+    def slice_times(self, event_time: float) -> Floats:
+        """Even steps, and ever finer ones towards each edge."""
+        step = event_time / 48
+
+        def near(finest: float) -> Floats:
+            count = min(math.ceil(2.5 * math.log(max(16 * step / finest, 4)) - 1e-6), 24)
+            return 2 * step * (np.exp(-np.arange(1, count + 1) / 2.5))
+
+        ends = near(self.basis.since_entry.finest), event_time - near(self.basis.before_event.finest)
+        return np.sort(np.concatenate([np.linspace(0, event_time, 49), *ends]))
+
+    @blas.one_thread()
+    def at(
+        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+    ) -> Estimates:
+        scaled = on_own_scale(self.visits, combinations)
+        surfaces, roots = self._by_function(self.coefficients, scaled), self._by_function(self.root, scaled)
+        covariances = None if with_loadings else roots.transpose(0, 2, 1) @ roots
+        estimate, variance = np.empty((2, len(scaled), len(t)))
+        loadings = np.empty((*estimate.shape, len(self.root) * with_loadings))
+        for first in range(0, len(t), _BLOCK_POINTS):
+            progress(first / len(t), "Estimating")
+            block = slice(first, first + _BLOCK_POINTS)
+            rows = self.basis.at(t[block], s[block])
+            estimate[:, block] = surfaces @ rows.T + scaled[:, :1] * self.solution.mean.offset
+            if covariances is None:
+                loadings[:, block] = rows @ roots.transpose(0, 2, 1)
+                variance[:, block] = (loadings[:, block] ** 2).sum(axis=2)
+            else:
+                variance[:, block] = np.maximum(((rows @ covariances) * rows).sum(axis=2), 0)
+        needed = self.support.needed(scaled[:, None])
+        counts = self.nearby.fewest(t, s, needed), self.nearby.subjects(t, s)
+        return _labelled(estimate, variance, loadings, *counts, self.support.gaps(t, s, needed, self.layout.effects))
+
+    @blas.one_thread()
+    def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
+        scaled = on_own_scale(self.visits, sums.weights)
+        weights, points = scaled @ self.layout.standardise.T, len(sums.t)
+        on_nodes = self.basis.node_weights(sums.t, sums.s)
+        rows = np.empty((len(weights), len(sums.starts) - 1, len(self.coefficients)))
+        for curve, out in zip(weights, rows, strict=True):
+            for weight, (function, count, at) in zip(curve.T, self.layout.runs, strict=True):
+                progress(0, "Estimating")
+                adding = sparse.csr_array((weight, np.arange(points), sums.starts), (len(out), points))
+                out[:, at : at + count] = ((adding @ on_nodes) @ self.basis.values)[:, function : function + count]
+        offsets = np.add.reduceat(scaled[..., 0], sums.starts[:-1], axis=1) * self.solution.mean.offset
+        loadings, needed = rows @ self.root.T, self.support.needed(scaled)
+        effective = self.nearby.behind_sums(sums, self.nearby.fewest(sums.t, sums.s, needed))
+        everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
+        subjects = self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64)
+        gaps = self.support.gaps_of_sums(sums, needed, self.layout.effects)
+        return _labelled(
+            rows @ self.coefficients + offsets, (loadings**2).sum(axis=2), loadings, effective, subjects, gaps
+        )
+
+    @blas.one_thread()
+    def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
+        bread = self._by_function(self.solution.posterior.inverse.T, on_own_scale(self.visits, combinations))
+        return self.basis.at(t, s) @ bread.transpose(0, 2, 1) @ self.solution.scores.T
+
+    @blas.one_thread()
+    def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
+        return test_shapes(self, self.basis, self.layout, self.solution, progress)
+
+    @blas.one_thread()
+    def under(self, pilot: Estimator) -> "AdaptiveEstimator":
+        """One step of the estimating equations, with the pilot's fitted means as the response."""
+        solution, smooth = self.solution, self.visits._replace(y=self.visits.y - pilot.residuals)
+        sums = take_sums(smooth, self.basis, self.layout, solution.mean, False, silent)
+        score = solution.weighting.scores(sums._replace(columns=solution.columns)).sum(axis=0)
+        step = solution.posterior.inverse @ (score - solution.posterior.prior.precision * self.coefficients)
+        return replace(self, coefficients=self.coefficients + step, root=_root(solution, 0))
+
+    @blas.one_thread()
+    def as_pilot(self) -> "AdaptiveEstimator":
+        """Less smoothed, since a truth as smooth as the fit would hide the fit's own bias."""
+        information, precision = self.solution.information, self.solution.posterior.prior.precision
+        right = information @ self.coefficients + precision * self.coefficients
+        relaxed = np.linalg.solve(information + np.diag(precision / _PILOT_ROOM), right)
+        return replace(self, coefficients=np.asarray(relaxed, float))
+
+    def freedom(self) -> dict[tuple[int, str], float]:
+        """The effective degrees of freedom of each component of each term."""
+        table: dict[tuple[int, str], float] = {}
+        for key, freedom in zip(
+            zip(self.layout.term.tolist(), self.layout.component.tolist(), strict=True),
+            self.solution.posterior.freedom.tolist(),
+            strict=True,
+        ):
+            table[key] = table.get(key, 0) + freedom
+        return table
+
+    def _by_function(self, values: Floats, combinations: Floats) -> Floats:
+        """From (..., coefficients) to (combinations, ..., functions), adding up the terms."""
+        out = np.zeros((len(combinations), *values.shape[:-1], self.basis.values.shape[1]))
+        for weights, one in zip(combinations @ self.layout.standardise.T, out, strict=True):
+            for weight, (function, count, at) in zip(weights, self.layout.runs, strict=True):
+                if weight:
+                    one[..., function : function + count] += weight * values[..., at : at + count]
+        return out
+
+
+def _root(solution: Solution, precision: Floats | float) -> Floats:
+    inner = solution.meat.copy()
+    # The ridge is far above round-off and far below any standard error.
+    inner.flat[:: len(inner) + 1] += precision + 1e-10 * np.diag(inner) + 1e-300
+    return np.linalg.cholesky(inner).T @ solution.posterior.inverse.T
+
+
+def _labelled(
+    estimate: Floats, variance: Floats, loadings: Floats, effective: Floats, subjects: Ints, gaps: Ints
+) -> Estimates:
+    causes = [gaps != Gap.NONE, np.broadcast_to(subjects == 0, gaps.shape), effective < MIN_EFFECTIVE_SUBJECTS]
+    return Estimates(
+        estimate=estimate,
+        variance=variance,
+        degrees=np.maximum(effective, MIN_EFFECTIVE_SUBJECTS),
+        effective=effective,
+        gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.TOO_FEW], Gap.NONE),
+        subjects=subjects,
+        degree=np.full(len(subjects), 2),
+        loadings=loadings,
+    )

@@ -1,0 +1,159 @@
+"""Score tests of a term's shape.
+
+The term is fitted again without the components in question. Each subject's scores for those, less what the fitted ones
+explain, have mean zero if the hypothesis holds, and flipping subjects' signs gives their distribution.
+
+The model is linearised at the full fit, and the other terms keep their variances. They can then be eliminated, which
+leaves a small problem in the term's own coefficients: with C its block of the inverse, its information is C⁻¹ − P.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, SINCE_ENTRY, Basis
+from tvcm.estimators.adaptive.fitting import Solution
+from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.sums import take_sums
+from tvcm.estimators.adaptive.variances import Prior, settle
+from tvcm.estimators.protocol import HYPOTHESES, Estimates, Estimator, Outcome
+from tvcm.estimators.visits import on_own_scale, triangle
+from tvcm.runtime import parallel
+from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.progress import Progress, part
+
+_KEPT = dict(zip(HYPOTHESES, [(), (CONSTANT,), (CONSTANT, *SINCE_ENTRY), (CONSTANT, *BEFORE_EVENT)], strict=True))
+_FLIPS = 3999
+_MOST_CLUSTERS = 1000  # more subjects than this flip their signs in groups
+
+
+def test_shapes(
+    estimator: Estimator, basis: Basis, layout: Layout, solution: Solution, progress: Progress
+) -> list[list[Outcome]]:
+    ends, terms = estimator.visits.event_time, np.eye(len(layout.runs))
+    t, s = triangle(float(np.quantile(ends, 0.99)) or float(ends[-1]), 20, ends[0])
+    groups = (None, np.zeros(len(t), int), np.unique(t, return_inverse=True)[1], np.unique(s, return_inverse=True)[1])
+    flips = (
+        np.random.default_rng(0).integers(2, size=(_FLIPS, min(len(ends), _MOST_CLUSTERS))).astype(np.float32) * 2 - 1
+    )
+    outcomes = []
+    for k, term in enumerate(terms):
+        report = part(progress, k / len(terms), (k + 1) / len(terms), "Testing")
+        weights = on_own_scale(estimator.visits, term) @ layout.standardise.T
+        own = _Term(estimator, basis, layout, solution, weights, flips, report)
+        p_values = parallel.each(own.p_value, list(_KEPT.values()))
+        found = estimator.at(t, s, term[None], with_loadings=True)
+        outcomes.append([_outcome(p, found, group, t, s) for p, group in zip(p_values, groups, strict=True)])
+    return outcomes
+
+
+class _Term:
+    """One term in its own units, θ = Lb + level, where L adds up the standardised terms that it is made of."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        basis: Basis,
+        layout: Layout,
+        solution: Solution,
+        weights: Floats,
+        flips: np.ndarray,
+        progress: Progress,
+    ) -> None:
+        self._visits, self._basis, self._layout, self._solution = estimator.visits, basis, layout, solution
+        self._flips, self._progress = flips, progress
+        posterior, weight = (
+            solution.posterior,
+            np.where(abs(weights) > 1e-12 * abs(weights).max(), weights, 0)[layout.term],
+        )
+        functions, place = np.unique(layout.function[weight != 0], return_inverse=True)
+        adding = np.zeros((len(functions), len(weight)))
+        adding[place, np.flatnonzero(weight)] = weight[weight != 0]
+        self._component = layout.component[[np.flatnonzero(layout.function == f)[0] for f in functions]]
+        self._estimate = adding @ posterior.coefficients + weights[0] * solution.mean.offset * (
+            self._component == CONSTANT
+        )
+
+        variance = adding**2 @ posterior.prior.variance[layout.block]
+        bread = adding @ posterior.inverse
+        whole = np.linalg.inv(bread @ adding.T / np.sqrt(np.outer(variance, variance))) / np.sqrt(
+            np.outer(variance, variance)
+        )
+        self._to_scores = whole @ bread  # (functions, coefficients)
+        self._to_coefficients = posterior.inverse @ adding.T @ whole  # how the fit follows a change in θ
+        self._information, self._right = whole - np.diag(1 / variance), whole @ self._estimate
+        names, first, block = np.unique(self._component, return_index=True, return_inverse=True)
+        floor = posterior.prior.floor[layout.block[abs(adding[first]).argmax(axis=1)]]
+        ceiling = posterior.prior.ceiling * float(weights @ weights)
+        self._prior = Prior(block, variance[first], names != CONSTANT, floor, ceiling)
+
+    def p_value(self, kept_components: tuple[str, ...]) -> float:
+        """NaN if the term has nothing beyond these components: the hypothesis was then assumed."""
+        kept = np.isin(self._component, kept_components)
+        if kept.all():
+            return np.nan
+        information, null = self._information, np.zeros(len(kept))
+        explained, precision = np.zeros((len(kept), 0)), np.zeros(0)
+        if kept.any():
+            blocks, block = np.unique(self._prior.block[kept], return_inverse=True)
+            old = self._prior
+            prior = replace(
+                old, block=block, variance=old.variance[blocks], free=old.free[blocks], floor=old.floor[blocks]
+            )
+            fit = settle(information[np.ix_(kept, kept)], self._right[kept], prior, 0.03, 20, self._progress)
+            null[kept], explained, precision = fit.coefficients, information[:, kept] @ fit.inverse, fit.prior.precision
+
+        scores = self._scores_at(null)
+        scores = (scores - scores[:, kept] @ explained.T)[:, ~kept]
+        seen = (self._right - information @ null)[~kept]
+        # What the prior takes from the fitted components is left in the residuals, and adds to the scores.
+        shrunk = (
+            np.random.default_rng(1).standard_normal((_FLIPS, len(precision)))
+            * np.sqrt(precision)
+            * float(os.environ.get("SH", 1))
+        )
+        draws = self._flips @ scores.astype(np.float32) + shrunk @ explained[~kept].T
+        return _combined(np.vstack([seen, draws]), self._prior.block[~kept])
+
+    def _scores_at(self, null: Floats) -> Floats:
+        """(clusters, functions) with the term held at `null`."""
+        solution, basis, layout = self._solution, self._basis, self._layout
+        shift = basis.values @ layout.by_function(self._to_coefficients @ (null - self._estimate), basis)
+        sums = take_sums(self._visits, basis, layout, solution.mean, False, self._progress, shift)
+        scores = solution.weighting.scores(sums._replace(columns=solution.columns))
+        clusters = self._flips.shape[1]
+        signs = np.random.default_rng(2).integers(2, size=len(scores)) * 2.0 - 1
+        together = np.zeros((clusters, scores.shape[1]))
+        for first in range(0, len(scores), clusters):
+            rows = slice(first, first + clusters)
+            together[: len(signs[rows])] += signs[rows, None] * scores[rows]
+        return together @ self._to_scores.T
+
+
+def _combined(scores: Floats, block: Ints) -> float:
+    """`scores` is (1 + flips, functions), the observed first. The statistic is the most extreme component's size."""
+    sizes = np.array([(scores[:, block == one] ** 2).sum(axis=1) for one in np.unique(block)])
+    usual = sizes[:, 1:].mean(axis=1)
+    informed = usual > 1e-14 * usual.max()
+    if not informed.any():
+        return np.nan
+    largest = (sizes[informed] / usual[informed, None]).max(axis=0)
+    return float(np.mean(largest >= largest[0]))
+
+
+def _outcome(p_value: float, found: Estimates, group: Ints | None, t: Floats, s: Floats) -> Outcome:
+    """With the supported point where the full fit is furthest, in standard errors, from zero or its group's mean."""
+    used: Flags = found.supported[0]
+    contrasts = np.eye(used.sum())
+    if group is not None:
+        together = (group[used, None] == group[used]) * found.effective[0, used]
+        contrasts -= together / together.sum(axis=1, keepdims=True)
+    difference, variance = contrasts @ found.estimate[0, used], ((contrasts @ found.loadings[0, used]) ** 2).sum(axis=1)
+    real = variance > 1e-12 * found.variance[0, used]
+    if np.isnan(p_value) or not real.any():
+        return Outcome()
+    peak = np.flatnonzero(real)[(np.abs(difference[real]) / np.sqrt(variance[real])).round(6).argmax()]
+    place = np.flatnonzero(used)[peak]
+    return Outcome(-special.ndtri(p_value / 2), p_value, t[place], s[place], difference[peak], int(real.sum()))

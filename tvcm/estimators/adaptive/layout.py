@@ -1,0 +1,102 @@
+"""Which coefficient belongs to which term and component, and the standardised covariates that they multiply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvcm.cohort.cohort import Term
+from tvcm.estimators.adaptive.basis import CONSTANT, Basis
+from tvcm.estimators.terms import covariate_terms
+from tvcm.estimators.visits import Visits
+from tvcm.request.smoothing import Effect
+from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.compiled import compiled
+
+
+@dataclass(frozen=True)
+class Layout:
+    effects: tuple[Effect, ...]  # (terms,)
+    standardise: Floats  # (terms, terms) z = standardise @ (1, visits.x)
+    runs: Ints  # (terms, 3) each term's first function of the basis, how many it has, and its first coefficient
+    term: Ints  # (coefficients,)
+    function: Ints  # (coefficients,) of the basis
+    component: np.ndarray  # (coefficients,) names
+    block: Ints  # (coefficients,) those of one block share a variance: one component of one covariate's terms
+    unweighted: Flags  # (coefficients,) whether the term changes within a subject
+
+    @classmethod
+    def of(cls, visits: Visits, terms: Sequence[Term], effects: Sequence[Effect], basis: Basis) -> "Layout":
+        covariates = covariate_terms(terms)
+        moments, changes = _moments(visits)
+        standardise = _standardiser(moments, covariates, effects)
+        runs = [basis.functions(effect) for effect in effects]
+        counts = [run.stop - run.start for run in runs]
+        term, function = np.repeat(np.arange(len(terms)), counts), np.r_[tuple(runs)]
+        part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
+        covariate = np.empty(len(terms), np.int64)
+        for k, places in enumerate(covariates.values()):
+            covariate[places] = k
+        return cls(
+            effects=tuple(effects),
+            standardise=standardise,
+            runs=np.column_stack([[run.start for run in runs], counts, np.cumsum(counts) - counts]),
+            term=term,
+            function=function,
+            component=np.array(list(basis.components))[part],
+            block=np.unique(covariate[term] * len(basis.components) + part, return_inverse=True)[1],
+            unweighted=((standardise != 0) @ changes)[term],
+        )
+
+    @property
+    def varying(self) -> Flags:
+        return self.component != CONSTANT
+
+    def by_function(self, coefficients: Floats, basis: Basis) -> Floats:
+        """(functions, terms), with zeros where a term lacks a function."""
+        table = np.zeros((basis.values.shape[1], len(self.effects)))
+        table[self.function, self.term] = coefficients
+        return table
+
+
+def _standardiser(moments: Floats, covariates: dict[tuple[str, ...], list[int]], effects: Sequence[Effect]) -> Floats:
+    """Each covariate's terms, less their regression on the intercept, with unit variance and no correlation.
+
+    An interaction also loses its regression on its parts, where they can vary as it does. The prior is then the same
+    whatever the units, origins and reference levels are.
+    """
+    standardise = np.eye(len(moments))
+    for columns, own in list(covariates.items())[1:]:
+        effect = effects[own[0]]
+        lower = [
+            place
+            for others, places in covariates.items()
+            if set(others) < set(columns) and (effect == "constant" or effects[places[0]] in ("surface", effect))
+            for place in places
+        ]
+        rows = np.eye(len(moments))[own]
+        rows[:, lower] = -np.linalg.solve(moments[np.ix_(lower, lower)], moments[np.ix_(lower, own)]).T
+        covariance = rows @ moments @ rows.T
+        # The symmetric root keeps each column as like its own term as it can be.
+        spread = np.sqrt(np.diag(covariance))
+        values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+        standardise[own] = (vectors / np.sqrt(values)) @ vectors.T @ (rows / spread[:, None])
+    return standardise
+
+
+@compiled
+def _moments(visits: Visits) -> tuple[Floats, Flags]:
+    """The mean of (1, x)(1, x)' over the visits, and which terms change within some subject."""
+    x, offsets, rows = visits.x, visits.offsets, len(visits.time)
+    moments, changes = np.ones((len(x) + 1, len(x) + 1)), np.zeros(len(x) + 1, np.bool_)
+    for a in range(len(x)):
+        moments[0, a + 1] = moments[a + 1, 0] = x[a].sum() / rows
+        for b in range(a + 1):
+            total = 0.0
+            for row in range(rows):
+                total += x[a, row] * x[b, row]
+            moments[a + 1, b + 1] = moments[b + 1, a + 1] = total / rows
+        for i in range(len(offsets) - 1):
+            for row in range(offsets[i] + 1, offsets[i + 1]):
+                changes[a + 1] |= x[a, row] != x[a, row - 1]
+    return moments, changes

@@ -1,0 +1,94 @@
+"""How many subjects of each group have a visit near a point. A basis gives a number anywhere, so support is counted.
+
+The plane is cut into cells. A visit is near a point if it is within two cells of it in t, in s and in t + s, which is
+about a fifth of the 90th percentile of T.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from tvcm.estimators.adaptive.axes import Span
+from tvcm.estimators.protocol import WeightedSums
+from tvcm.estimators.support import Support, level_of
+from tvcm.estimators.visits import Visits
+from tvcm.request.smoothing import Effect
+from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.compiled import compiled
+
+_CELL = 0.0797  # of the usual longest T; not a round number, so that no schedule of visits lies on the cells' borders
+_REACH = 2
+
+
+class Nearby:
+    def __init__(self, visits: Visits, support: Support, effects: Sequence[Effect]) -> None:
+        span = Span.of(visits)
+        even = _CELL * span.usual * np.arange(1, 26)
+        tail = math.log(max(span.longest / even[-1], 1)) * 1.01  # cells grow where few survive
+        self._borders = np.append(
+            even, even[-1] * np.exp(np.linspace(0, tail, min(math.ceil(tail / 0.07), 40) + 1))[1:]
+        )
+        self._everyone, counts = len(visits.event_time), []
+        for split in support.splits:
+            # A term that does not vary along a time draws on its visits at any value of that time.
+            effect = effects[split.terms[0]] if len(split.terms) else "surface"
+            along = effect in ("surface", "time"), effect in ("surface", "time_to_event")
+            levels = _count(visits, split.terms - 1, split.base, self._borders, *along)
+            counts += list(levels[int(split.step is None) :])
+        size = len(self._borders) + 1
+        self._counts = np.stack([np.broadcast_to(one, (size, size)) for one in counts], axis=-1)  # (t, s, groups)
+
+    def subjects(self, t: Floats, s: Floats) -> Ints:
+        """(points,) of any group."""
+        return self._counts[self._cells(t), self._cells(s), 0]
+
+    def fewest(self, t: Floats, s: Floats, needed: Flags) -> Floats:
+        """(combinations, points) in any of the groups that `needed` (combinations, points or 1, groups) marks.
+
+        Counts are interpolated between the cells' centres, so that neither a limit nor a gap jumps at a border.
+        """
+        centres = (np.append(0, self._borders) + np.append(self._borders, 1.05 * self._borders[-1])) / 2
+        places = [np.interp(x, centres, np.arange(len(centres))) for x in (t, s)]
+        counts = [ndimage.map_coordinates(one, places, float, 1, "nearest") for one in np.moveaxis(self._counts, 2, 0)]
+        return np.where(needed, np.column_stack(counts).round(6), np.inf).min(axis=-1)
+
+    def behind_sums(self, sums: WeightedSums, local: Floats | Ints) -> Floats:
+        """(curves, sums) from `local` counts (curves, points). Points along one T share subjects; others add theirs."""
+        strips, count = 2 * len(self._borders) + 1, len(sums.starts) - 1
+        slot = np.repeat(np.arange(count), np.diff(sums.starts)) * strips + self._cells(sums.t) + self._cells(sums.s)
+        out = np.empty((len(local), count))
+        for k, (counts, mass) in enumerate(zip(local, sums.mass, strict=True)):
+            total, weight = (np.bincount(slot, v, count * strips).reshape(count, -1) for v in (counts * mass, mass))
+            overlap = np.clip(np.count_nonzero(weight, axis=1), 1, 2 * _REACH + 1)
+            out[k] = (total / np.maximum(weight, 1e-300)).sum(axis=1) / overlap
+        return np.minimum(out.round(6), self._everyone)
+
+    def _cells(self, x: Floats) -> Ints:
+        return np.searchsorted(self._borders, x, "right")
+
+
+@compiled
+def _count(visits: Visits, columns: Ints, base: Floats, borders: Floats, along_t: bool, along_s: bool) -> Ints:
+    """(levels, cells in t or 1, cells in s or 1) distinct subjects."""
+    shape = (len(columns) + 1, len(borders) * along_t + 1, len(borders) * along_s + 1)
+    counts, last_counted = np.zeros(shape, np.int64), np.full(shape, -1)
+    for subject, end in enumerate(visits.event_time):
+        i, j, before = 0, shape[2] - 1, (-1, -1, -1)
+        for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
+            t = visits.time[row]
+            while i + 1 < shape[1] and t >= borders[i]:
+                i += 1
+            while j > 0 and end - t < borders[j - 1]:
+                j -= 1
+            level = level_of(visits.x, columns, base, row)
+            if (level, i, j) == before:
+                continue
+            before = (level, i, j)
+            for p in range(max(i - _REACH, 0), min(i + _REACH + 1, shape[1])):
+                for q in range(max(j - _REACH, 0), min(j + _REACH + 1, shape[2])):
+                    if abs(p + q - i - j) <= _REACH and last_counted[level, p, q] != subject:
+                        last_counted[level, p, q] = subject
+                        counts[level, p, q] += 1
+    return counts

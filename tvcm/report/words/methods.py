@@ -1,0 +1,226 @@
+"""What there is to say about each method: a line, a paragraph for a paper, its notes and its warnings."""
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis.results import Results
+from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
+from tvcm.estimators.kernel.estimator import KernelEstimator, extended_grid
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
+from tvcm.estimators.visits import spread_sample, triangle
+from tvcm.report.words.names import METHOD_NAMES, Names, number, percent
+from tvcm.request.display import Display
+from tvcm.request.notes import Note, Remedy
+from tvcm.tables.values.text import count as counted
+
+CITATION = (
+    "Wang Y, Nan B, Kalbfleisch JD. Kernel Estimation of Bivariate Time-varying Coefficient Model for Longitudinal "
+    "Data With Terminal Event."
+)
+USE_ADAPTIVE = Remedy("Use the adaptive method", (("method", "adaptive"),))
+EFFECT_WORDS = {
+    "surface": "varying with both times",
+    "time": "varying with time since entry",
+    "time_to_event": "varying with time before the event",
+    "constant": "constant",
+}
+_PLACES = {
+    "constant": "its level",
+    "edge t": "near entry",
+    "edge t by s": "near entry",
+    "edge s": "near the event",
+    "edge s by t": "near the event",
+    "both edges": "near both",
+}
+_FEW_VISIT_TIMES = 20
+
+
+def sentence(results: Results) -> str:
+    name, kernel = METHOD_NAMES[results.smoothing.method], results.kernel
+    if kernel is None:
+        family = "" if results.smoothing.family == "gaussian" else f", {results.smoothing.family} family"
+        return f"{name}{family}, {freedom_by_place(results).to_numpy().sum():.1f} degrees of freedom."
+    how = "as given" if kernel.search is None else "by cross-validation"
+    if kernel.search and kernel.search.best != kernel.bandwidth:
+        how = f"undersmoothed from {number(kernel.search.best)}"
+    return f"{name}, bandwidth {Names.of(results, Display()).time(kernel.bandwidth, 3)} ({how})."
+
+
+def freedom_by_place(results: Results) -> pd.DataFrame:
+    """Of an adaptive fit: a row for each term, and a column for each part of the plane."""
+    table = results.freedom()
+    assert table is not None
+    places = table["component"].map(_PLACES).fillna("over the whole course")
+    wide = table.groupby([table["term"], places], sort=False)["degrees_of_freedom"].sum().unstack(fill_value=0)
+    order = ["its level", "over the whole course", "near entry", "near the event", "near both"]
+    return wide.reindex(index=table["term"].unique(), columns=order, fill_value=0)
+
+
+def notes(results: Results) -> list[Note]:
+    if results.kernel:
+        return _kernel_notes(results.kernel)
+    terms = []
+    for term, taken in freedom_by_place(results).iterrows():
+        where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
+        terms.append(f"{term} {taken.sum():.1f}{f' ({where})' if where else ''}")
+    return [Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
+
+
+def _kernel_notes(kernel: KernelEstimator) -> list[Note]:
+    found, steps = (
+        [],
+        {"the bandwidth search": kernel.search and kernel.search.binned, "residuals": kernel.errors.binned},
+    )
+    if kernel.binned:
+        used = " and ".join(step for step, binned in steps.items() if binned)
+        text = f"Binned sums were used for {used}. The estimates are exact at the bandwidth in use."
+        found.append(Note("binning", text))
+    if kernel.errors.widened:
+        text = f"For the residuals of {counted(kernel.errors.widened, 'visit')}, a thin window was widened."
+        found.append(Note("bandwidth", text))
+    return found
+
+
+def warnings(results: Results) -> list[Note]:
+    if results.kernel:
+        return _kernel_warnings(results, results.kernel)
+    assert results.adaptive
+    return _adaptive_warnings(results.adaptive)
+
+
+def _adaptive_warnings(estimator: AdaptiveEstimator) -> list[Note]:
+    found, solution = [], estimator.solution
+    remedy = "Make more effects constant, merge rare levels, or leave out the covariate at fault."
+    if solution.extreme:
+        limit = "0 or 1" if estimator.link == "logit" else "zero, or far above the rest"
+        found.append(
+            f"Some fitted means are all but {limit}. The covariates or the times may predict the response perfectly "
+            f"(separation), and estimates and intervals there cannot be trusted. {remedy}"
+        )
+    if not solution.converged:
+        found.append(
+            f"The fit did not converge in {solution.rounds} rounds, so its numbers cannot be trusted. {remedy}"
+        )
+    return [Note("method", text) for text in found]
+
+
+def _kernel_warnings(results: Results, kernel: KernelEstimator) -> list[Note]:
+    found, search, visits = [], kernel.search, kernel.visits
+    if search and len(search.grid) > 1 and search.at_an_end:
+        end, way = ("smallest", "down") if search.best == search.grid[0] else ("largest", "up")
+        text = (
+            f"Cross-validation chose the {end} bandwidth of the grid, {number(search.best)}, so a better one may lie "
+            f"beyond it. Extend the grid {way}wards."
+        )
+        found.append(Note("grid", text, (Remedy("Extend the grid", (("grid", extended_grid(search)),)),)))
+    if (share := kernel.errors.widened / len(visits.time)) > 0.2:
+        text = (
+            f"At {share:.0%} of visits the window could not separate the terms, and was widened for the residuals. "
+            "Standard errors there may be too large. Try a larger bandwidth, or leave out a rare category."
+        )
+        found.append(Note("bandwidth", text, (USE_ADAPTIVE,)))
+    if not kernel.corrected:
+        return found
+    texts = []
+    if not results.model.smoother.bandwidths.residual_degree(results.smoothing):
+        texts.append(
+            "The visits cannot give every term a slope in time, so the corrected method fell back to local constant "
+            "fits for its bandwidth and residuals. The adaptive method has no such need."
+        )
+    times = len(np.unique(visits.time[spread_sample(len(visits.time), 5000)]))
+    if times <= _FEW_VISIT_TIMES:
+        points = triangle(float(visits.event_time[-1]), 16, visits.event_time[0])
+        probe = results.at(*points, results.model.curves(), 0.95)
+        texts += [f"Visits fall at only {counted(times, 'distinct time')}. {text}" for text in fallback(probe, results)]
+    return [*found, *(Note("method", text, (USE_ADAPTIVE,)) for text in texts)]
+
+
+def fallback(table: pd.DataFrame, results: Results) -> list[str]:
+    """Where the corrected method could not be used in full, among the points that are drawn."""
+    degree = table.loc[table["supported"], "degree"]
+    share = (degree < results.kernel.degree).mean() if results.kernel and len(degree) else 0
+    if not share:
+        return []
+    return [
+        f"At {max(share, 0.01):.0%} of the points the visits nearby could not support a local quadratic fit, so the "
+        'corrected method fell back to fewer slopes and curvatures, which corrects less bias. See the column "degree", '
+        "or use the adaptive method."
+    ]
+
+
+def paragraph(results: Results, names: Names, level: float) -> str:
+    account, effects = results.model.account, ", ".join(list(names.terms.values())[1:])
+    opening = (
+        f"We modelled {'the ' * (results.estimator.link != 'identity')}{names.modelled}"
+        f"{f' on {effects}' if effects else ''} with coefficients that vary with time since entry and time before "
+        f"{names.the_event} (Wang, Nan and Kalbfleisch), using the {counted(account.rows_used, 'observation')} of the "
+        f"{counted(account.subjects_used, 'subject')} whose {names.event} was observed."
+    )
+    if results.kernel:
+        own = _kernel_paragraph(results, results.kernel, names, level)
+    else:
+        own = _adaptive_paragraph(results, names, level)
+    closing = (
+        f"Estimates that rest on fewer than {MIN_EFFECTIVE_SUBJECTS} effective subjects, or lie outside the times at "
+        "which a group was seen, are not drawn."
+    )
+    return " ".join([opening, *own, closing, *(note.text for note in notes(results) if note.kind == "binning")])
+
+
+def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[str]:
+    assert results.adaptive
+    solution, kinds = results.adaptive.solution, zip(names.terms.values(), results.adaptive.layout.effects, strict=True)
+    limited = [f"{term} as {EFFECT_WORDS[effect]}" for term, effect in kinds if effect != "surface"]
+    link = {
+        "identity": "",
+        "logit": ", a logit link",
+        "log": f", a log link, a variance proportional to the mean to the power {solution.mean.power:.2f}",
+    }[results.estimator.link]
+    return [
+        "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: each is a "
+        "constant plus penalised components for both times and for the edges at entry and at the event, with variances "
+        f"chosen by restricted maximum likelihood ({freedom_by_place(results).to_numpy().sum():.1f} effective degrees "
+        "of freedom in all).",
+        *([f"We took the effect of {', '.join(limited)}."] if limited else []),
+        f"The estimating equations had marginal means{link} and an exchangeable working correlation "
+        f"({solution.weighting.correlation:.2f}), which was not applied to covariates that change within a subject.",
+        f"Pointwise {percent(level)} intervals add an allowance for smoothing bias to the subject-clustered sandwich "
+        "variance, and simultaneous bands use the largest standardised deviation under that covariance.",
+        "Tests are score tests with the subjects' signs flipped at random, and are not adjusted for one another.",
+    ]
+
+
+def _kernel_paragraph(results: Results, kernel: KernelEstimator, names: Names, level: float) -> list[str]:
+    smoothing, search, bandwidths = results.smoothing, kernel.search, results.model.smoother.bandwidths
+    bandwidth = names.time(kernel.bandwidth, 3)
+    text = [
+        f"Coefficients were estimated by local {'quadratic' if kernel.corrected else 'constant'} least squares with a "
+        "bivariate Gaussian kernel cut off at its 95% disc."
+    ]
+    if search is None:
+        text.append(f"The bandwidth was set to {bandwidth}.")
+    else:
+        folds = (
+            "leave-one-subject-out" if smoothing.folds >= len(results.model.event_times) else f"{smoothing.folds}-fold"
+        )
+        fit = ("constant", "linear")[bandwidths.residual_degree(smoothing)]
+        text.append(
+            f"Subject-level {folds} cross-validation of the local {fit} fit, over "
+            f"{counted(len(search.grid), 'bandwidth')} from {number(search.grid[0])} to {number(search.grid[-1])}, "
+            f"chose {names.time(search.best, 3)}."
+        )
+        if smoothing.method == "paper" and smoothing.gamma:
+            n = bandwidths.population
+            text.append(f"This was undersmoothed by n^(−{smoothing.gamma:g}), with n = {n:,}, to {bandwidth}.")
+    quantiles = "normal quantiles"
+    if kernel.corrected:
+        quantiles = (
+            "leave-one-visit-out local linear residuals and t quantiles on the effective number of subjects (robust "
+            "bias correction, after Calonico, Cattaneo and Farrell)"
+        )
+    return [
+        *text,
+        f"Pointwise {percent(level)} intervals use the subject-clustered sandwich variance, with {quantiles}.",
+        "Simultaneous bands and tests use the largest standardised deviation under Gaussian multipliers on each "
+        "subject's influence. Tests come from the bias-corrected fit, and are not adjusted for one another.",
+    ]
