@@ -4,12 +4,14 @@ import atexit
 import logging
 import os
 import shutil
-import tempfile
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
+
+from tvcm.runtime.scratch import ScratchFolder
+from tvcm.runtime.sources import fingerprint
 
 _COMPILING = (
     "tvcm is compiling its numerical code for this machine. That takes about a minute, and is done once after an "
@@ -22,8 +24,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def _move_cache_to_temporary_folder() -> None:
     """Numba reads a cache only where it can also write, so a read-only one is copied."""
-    folder = tempfile.mkdtemp(prefix="tvcm-kernels-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    scratch = ScratchFolder("kernels")
+    atexit.register(scratch.remove)
+    folder = str(scratch.path() / "cache")
     built = os.environ.get("NUMBA_CACHE_DIR", "")
     if os.path.isdir(built):
         shutil.copytree(built, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
@@ -58,10 +61,18 @@ event.register("numba:compile", _Announcer())
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Serial on purpose: with `parallel=True`, two calling threads can abort the process."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the home folder can be written
         _move_cache_to_temporary_folder()
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+    key = fingerprint(function)
+    try:
+        # Numba watches only the function's own file, and has no public way to add others. It compares this version
+        # before it unpickles the index, which may name classes that an upgrade has removed.
+        kernel._cache._cache_file._version += f"+{key}"
+    except AttributeError:  # a Numba that is laid out otherwise: better to compile at each start than to run old code
+        return numba.njit(**_OPTIONS)(function)
+    return kernel
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,0 +1,62 @@
+"""The kernels' cache follows the source that they use, and no other."""
+
+import importlib
+import sys
+
+import pytest
+
+from tvcm.estimators.kernel import influence
+from tvcm.runtime import sources
+
+IMPORT = "from tvcm.runtime.compiled import compiled, inlined\n"
+PACKAGE = {
+    "__init__": "",
+    "base": "ONE = 1\n",
+    "constants": "from .base import ONE\nSCALE = 10 * ONE\n",
+    "offsets": "SHIFT = 100\n",
+    "words": "TITLE = 'a'\n",
+    "helper": IMPORT + "from trial.constants import SCALE\n@inlined\ndef scaled(x):\n    return SCALE * x\n",
+    "loop": IMPORT
+    + "from trial import offsets, words\nfrom trial.helper import scaled\n"
+    + "@compiled\ndef kernel(x):\n    return later(x) + offsets.SHIFT\n"
+    + "@inlined\ndef later(x):\n    return scaled(x)\n"
+    + "def title():\n    return words.TITLE\n",
+}
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Writes the package with some changes, loads it afresh, and gives kernel(2) and whether the cache had it."""
+    (tmp_path / "trial").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def unload():
+        sources._read.cache_clear()
+        for name in [name for name in sys.modules if name.partition(".")[0] == "trial"]:
+            del sys.modules[name]
+
+    def run(**changes):
+        for name, text in (changes or PACKAGE).items():
+            (tmp_path / "trial" / f"{name}.py").write_text(text)
+        unload()
+        kernel = importlib.import_module("trial.loop").kernel
+        return kernel(2), bool(kernel.stats.cache_hits)
+
+    yield run
+    unload()
+
+
+def test_a_kernel_is_compiled_again_exactly_when_something_it_uses_has_changed(install):
+    assert install() == (120, False)
+    assert install(words="TITLE = 'b'\n") == (120, True)
+    assert install(helper=PACKAGE["helper"].replace("* x", "* x * x")) == (140, False)
+    assert install(base="ONE = 2\n") == (180, False)
+    assert install(offsets="SHIFT = 0\n") == (80, False)
+
+
+def test_tvcms_kernels_depend_on_their_helpers_and_options_but_on_no_front_end():
+    kernels = [one.py_func for one in vars(influence).values() if hasattr(one, "py_func")]
+    used = set().union(*map(sources.modules_used, kernels))
+    assert {"tvcm.estimators.kernel.weights", "tvcm.runtime.compiled"} <= used
+    assert {module.split(".")[1] for module in used}.isdisjoint({"report", "dashboard", "api", "cli"})
