@@ -1,11 +1,9 @@
 """Sizes past which work is refused."""
 
-import contextlib
-from pathlib import Path
-
 import psutil
 
 from tvcm.errors import TvcmError
+from tvcm.runtime import cgroups
 
 GIGABYTE = 1024**3
 FILE_BYTES = 4 * GIGABYTE
@@ -18,12 +16,8 @@ FOLLOW_UP_DAYS = 150 * 366
 
 
 def free_memory() -> int:
-    """Bytes that this process may still take, within its container's limit if it has one."""
-    free = psutil.virtual_memory().available
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
-    return max(int(free), 0)
+    """Bytes that this process may still take, within the limits of its container, service or batch job."""
+    return int(max(min(psutil.virtual_memory().available, cgroups.free_memory()), 0))
 
 
 def require_memory(needed: float, work: str, remedy: str) -> None:

@@ -1,12 +1,15 @@
 """Threads over the cores. The compiled loops release the GIL, so threads suffice and share the data."""
 
 import contextlib
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from tvcm.runtime import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -15,7 +18,9 @@ _thread = threading.local()
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """A container with a quota still sees all of its host's cores."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(visible, cgroups.cpu_quota()))
 
 
 @contextlib.contextmanager
