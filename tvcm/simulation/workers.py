@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import importlib
+import pickle
 import time
 import uuid
 from collections import deque
@@ -10,6 +12,7 @@ from typing import Any
 
 from tvcm.errors import TvcmError
 from tvcm.runtime import parallel
+from tvcm.runtime.files import VERSION
 from tvcm.runtime.progress import Progress, silent
 
 Task = Callable[[int, Progress], Any]
@@ -50,16 +53,46 @@ def _alone(task: Task, index: int) -> Any:
         return task(index, silent)
 
 
+def _envelope(task: Task) -> Callable[[int], tuple[str | None, Any]]:
+    """The task as a function that travels whole and opens where tvcm is missing, so that it can say so.
+
+    It returns the worker's version of tvcm, and the result if that is this version. The scheduler never opens it.
+    """
+    import cloudpickle
+
+    sealed, wanted = cloudpickle.dumps(functools.partial(_alone, task)), VERSION
+
+    def run(index: int) -> tuple[str | None, Any]:
+        try:
+            found = importlib.import_module("tvcm").__version__
+        except (ImportError, AttributeError):  # a folder that is merely called tvcm has no version
+            return None, None
+        return found, pickle.loads(sealed)(index) if found == wanted else None
+
+    return run
+
+
+def _opened(version: str | None, result: Any) -> Any:
+    if version != VERSION:
+        has = f"has tvcm {version}" if version else "does not have tvcm"
+        raise TvcmError(
+            f"A worker of the cluster {has}, and this machine has {VERSION}. Install tvcm {VERSION} on every worker "
+            "and restart them, or leave the scheduler out to use this machine's cores.",
+            "scheduler",
+        )
+    return result
+
+
 def _on_cluster(client: Any, heartbeat: Progress, task: Task, count: int) -> Generator[Any, None, None]:
     """The scheduler reruns what a lost worker held."""
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
-    name, waiting = f"tvcm-{uuid.uuid4().hex}", deque[Any]()
+    run, name, waiting = _envelope(task), f"tvcm-{uuid.uuid4().hex}", deque[Any]()
     try:
         in_flight = 4 * max(sum(client.nthreads().values()), 4)
         for index in range(count):
-            waiting.append(client.submit(_alone, task, index, key=f"{name}-{index}", priority=-index))
+            waiting.append(client.submit(run, index, key=f"{name}-{index}", priority=-index))
             if len(waiting) >= in_flight:
                 yield _result(client, waiting.popleft(), heartbeat)
         while waiting:
@@ -67,7 +100,7 @@ def _on_cluster(client: Any, heartbeat: Progress, task: Task, count: int) -> Gen
     except (OSError, ImportError, KilledWorker, FutureCancelledError) as error:
         raise TvcmError(
             f"The cluster could not finish the study ({type(error).__name__}). Check that it is still running, and "
-            "that the scheduler and every worker have this version of tvcm.",
+            "that every worker has the Python, Dask and tvcm of this machine.",
             "scheduler",
         ) from error
 
@@ -76,7 +109,7 @@ def _result(client: Any, future: Any, heartbeat: Progress) -> Any:
     staffed = time.monotonic()
     while True:
         with contextlib.suppress(TimeoutError):
-            return future.result(timeout=0.5)
+            return _opened(*future.result(timeout=0.5))
         heartbeat(0, "")
         if client.status != "running":
             raise ConnectionError
