@@ -11,6 +11,13 @@ from tvcm.report.figures.style import graph_config
 class PrivateFigure(go.Figure):
     """A figure that offers no upload to Plotly's cloud, however it is shown or saved."""
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # The layout travels with the figure, also through plotly.io's functions, which call none of the methods below.
+        removed = self.layout.modebar.remove or ()
+        removed = (removed,) if isinstance(removed, str) else removed
+        self.layout.modebar.remove = list(dict.fromkeys((*removed, "sendChartToCloud")))
+
     def show(self, *args: Any, **kwargs: Any) -> Any:
         return super().show(*args, **_configured(kwargs))
 
