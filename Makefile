@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
+PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
 
-.PHONY: run setup test quick lint lock
+.PHONY: run setup test quick lint lock wheels
 
 run: .venv/runtime
 	$(BIN)/tvcm $(ARGS)
@@ -27,6 +28,14 @@ lint: .venv/development
 lock:
 	$(LOCK) pyproject.toml -o requirements.txt
 	$(LOCK) pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+
+# Needs uv. Checks that the lock installs with no compiler wherever docs/deployment.md says so.
+wheels:
+	@for platform in $(PLATFORMS); do for python in 3.11 3.12 3.13 3.14; do \
+		echo "$$platform, Python $$python"; \
+		MACOSX_DEPLOYMENT_TARGET=14.0 uv pip install --quiet --dry-run --target build/wheels --only-binary :all: \
+			--python-platform $$platform --python-version $$python -r requirements.txt || exit 1; \
+	done; done
 
 .venv/runtime: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "tvcm needs Python 3.11 or later: make PYTHON=python3.12")'

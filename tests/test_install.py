@@ -1,10 +1,14 @@
+import shutil
 import subprocess
 import sys
+import tarfile
+import zipfile
 
 import pytest
 
 from tests.cohorts import ROOT
 from tests.servers import Visitor, running
+from tvcm.dashboard.state.examples import EXAMPLES
 
 pytestmark = pytest.mark.slow
 
@@ -19,9 +23,33 @@ def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
         visitor = Visitor(server.url)
         assert "#rail" in visitor.http.get(server.url + "assets/style.css").text
         assert "Analysed,725,140" in visitor.download("flow.csv").text
-    assert {path.name for path in (target / "tvcm" / "data").iterdir()} == {
-        path.name for path in (ROOT / "data").iterdir()
+
+
+def test_no_distribution_packs_a_file_that_merely_lies_in_the_clone(tmp_path):
+    clone, unpacked = tmp_path / "clone", tmp_path / "unpacked"
+    for folder in ("tvcm", "assets", "data"):
+        shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, clone)
+    for folder in (".", "tvcm", "assets", "data"):
+        (clone / folder / "synthetic_claims_mine.csv.gz").write_text("id\n1\n")
+
+    def built(source, kind):
+        subprocess.run([sys.executable, "-m", "hatchling", "build", "--target", kind], cwd=source, check=True)
+        return next((source / "dist").glob("*.whl" if kind == "wheel" else "*.tar.gz"))
+
+    with tarfile.open(built(clone, "sdist")) as archive:
+        assert [name for name in archive.getnames() if "mine" in name] == []
+        archive.extractall(unpacked, filter="data")
+    examples = {name for example in EXAMPLES.values() for name in example.files.values()}
+    expected = {
+        *(f"tvcm/data/{name}" for name in (*examples, "README.md", "LICENSE.LGPL-2.txt")),
+        *(f"tvcm/assets/{path.name}" for path in (ROOT / "assets").iterdir()),
+        *(path.relative_to(clone).as_posix() for path in (clone / "tvcm").rglob("*.py")),
     }
+    for source in (clone, *unpacked.iterdir()):
+        with zipfile.ZipFile(built(source, "wheel")) as wheel:
+            assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
 def test_warming_leaves_no_kernel_to_compile():
