@@ -13,5 +13,5 @@ RUN pip install --no-cache-dir --no-deps /src && rm -r /src \
 
 USER 10001
 EXPOSE 8050
-HEALTHCHECK --start-period=30s CMD ["python", "-c", "import os, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('TVCM_PORT', 8050)), timeout=5); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+HEALTHCHECK --start-period=30s CMD ["python", "-m", "tvcm.dashboard.server.health"]
 CMD ["tvcm"]

@@ -12,6 +12,7 @@ import requests
 
 from tvcm.dashboard.state.form import FIELDS
 from tvcm.dashboard.state.workspace import PARTS
+from tvcm.runtime.scratch import LOCK
 
 
 def eventually(condition, seconds=60):
@@ -24,7 +25,7 @@ def eventually(condition, seconds=60):
 
 def uploads(folder):
     """The files that a server started in `folder` holds. os.walk bears folders that vanish while it looks."""
-    return [name for _, _, names in os.walk(folder / "tmp") for name in names]
+    return [name for _, _, names in os.walk(folder / "tmp") for name in names if name != LOCK]
 
 
 @contextlib.contextmanager
@@ -36,7 +37,7 @@ def running(folder, *flags, command=(sys.executable, "-m", "tvcm", "--port", "0"
         process = subprocess.Popen([*command, *flags], stdout=log, stderr=log, env=environment, cwd=folder)
     try:
         found = eventually(
-            lambda: re.search(r"http://\S+(?=\n)", (folder / "log").read_text()) or process.poll() is not None
+            lambda: re.search(r"http://\S+(?=\s)", (folder / "log").read_text()) or process.poll() is not None
         )
         assert process.poll() is None, (folder / "log").read_text()
         process.url = found[0]

@@ -2,7 +2,9 @@
 
 import io
 import logging
+import mimetypes
 import re
+import shutil
 import sys
 import threading
 
@@ -53,6 +55,40 @@ def test_flags_win_over_the_environment_and_exposure_brings_a_token():
     assert not Config(no_token=True).secured(exposed=True).token
     with pytest.raises(tvcm.TvcmError, match="TVCM_NO_TOKEN"):
         Config.load({}, {"TVCM_NO_TOKEN": "maybe"})
+
+
+def test_the_address_that_kubernetes_puts_in_the_port_variable_is_ignored():
+    kubernetes = {"TVCM_PORT": "tcp://127.0.0.1:80"}
+    assert [Config.load(flags, kubernetes).port for flags in ({}, {"port": "7"})] == [8050, 7]
+    for flags, environment in (({"port": kubernetes["TVCM_PORT"]}, {}), ({}, {"TVCM_PORT": "http"})):
+        with pytest.raises(tvcm.TvcmError, match="not a whole number"):
+            Config.load(flags, environment)
+
+
+def test_scripts_and_styles_keep_their_types_whatever_the_system_calls_them(client, monkeypatch):
+    server = client(prefix="/tvcm/")
+    mimetypes.guess_type("page.js")  # loads the system's table, which would replace the one changed here
+    for suffix in (".js", ".css"):
+        monkeypatch.setitem(mimetypes.types_map, suffix, "text/plain")
+    addresses = re.findall(r'(?:src|href)="([^"]+\.(js|css)\b[^"]*)"', server.get("/tvcm/").text)
+    types = {(address.split("/")[2], suffix, server.get(address).mimetype) for address, suffix in addresses}
+    assert types == {
+        ("_dash-component-suites", "js", "text/javascript"),
+        ("assets", "js", "text/javascript"),
+        ("assets", "css", "text/css"),
+    }
+    assert server.get("/tvcm/no/such.js").mimetype == "text/html"
+
+
+def test_a_temporary_folder_that_cannot_be_made_again_is_named(client, tmp_path):
+    server = client()
+    scratch = server.application.extensions["tvcm"].scratch
+    scratch.parent = tmp_path / "tmp"
+    server.get("/_dash-layout")
+    shutil.rmtree(scratch.parent)
+    scratch.parent.touch()
+    reply = server.post("/upload/visits", data=b"a,b\n1,2\n")
+    assert (reply.status_code, "TMPDIR" in reply.text) == (503, True)
 
 
 def test_without_a_login_other_hosts_and_origins_are_refused(client):

@@ -52,37 +52,45 @@ def _same(one: str, other: str) -> bool:
     return hmac.compare_digest(one.encode(errors="replace"), other.encode(errors="replace"))
 
 
+def _proof(config: Config) -> str:
+    """The cookie proves knowledge of the token without holding it."""
+    return hmac.new(config.token.encode(), b"tvcm cookie", hashlib.sha256).hexdigest()
+
+
+def refusal(config: Config, exposed: bool) -> Response | None:
+    """The answer to the current request if it may not enter. Its body plays no part."""
+    allowed = [_parts(name.strip())[0] for name in config.allow_host.split(",") if name.strip()]
+    host = _parts(request.host)[0]
+    # Any web page can point a name of its own at 127.0.0.1, and with no token only the name gives it away.
+    if not (exposed or config.token or is_loopback(host) or host in allowed):
+        return plain("This server answers to localhost only. Behind a proxy, start it with --allow-host.", 403)
+    if _is_foreign(config, allowed):
+        return plain("Requests from other sites are refused. Behind a proxy, pass on the Host header.", 403)
+    if not config.token:
+        return None
+    g.token_in_address = _same(request.args.get("token", ""), config.token)
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    has_header = scheme.lower() == "bearer" and _same(bearer.strip(), config.token)
+    if g.token_in_address or has_header or _same(request.cookies.get(cookie_name("token"), ""), _proof(config)):
+        return None
+    answer = plain("A token is needed. Open the address that the server printed, which ends in ?token=...", 401)
+    answer.headers["WWW-Authenticate"] = "Bearer"
+    return answer
+
+
 def protect(server: Flask, config: Config, exposed: bool, script_hashes: Callable[[], Sequence[str]]) -> None:
     """Call before anything else adds a hook, so that the checks run first."""
-    allowed = [_parts(name.strip())[0] for name in config.allow_host.split(",") if name.strip()]
-    # The cookie proves knowledge of the token without holding it.
-    proof = hmac.new(config.token.encode(), b"tvcm cookie", hashlib.sha256).hexdigest()
 
     @server.before_request
     def check() -> Response | None:
         if request.path in ("/healthz", f"{config.prefix}healthz"):
             return plain("ok", 200)
-        host = _parts(request.host)[0]
-        # Any web page can point a name of its own at 127.0.0.1, and with no token only the name gives it away.
-        if not (exposed or config.token or is_loopback(host) or host in allowed):
-            return plain("This server answers to localhost only. Behind a proxy, start it with --allow-host.", 403)
-        if _is_foreign(config, allowed):
-            return plain("Requests from other sites are refused. Behind a proxy, pass on the Host header.", 403)
-        if not config.token:
-            return None
-        g.token_in_address = _same(request.args.get("token", ""), config.token)
-        scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-        has_header = scheme.lower() == "bearer" and _same(bearer.strip(), config.token)
-        if g.token_in_address or has_header or _same(request.cookies.get(cookie_name("token"), ""), proof):
-            return None
-        refusal = plain("A token is needed. Open the address that the server printed, which ends in ?token=...", 401)
-        refusal.headers["WWW-Authenticate"] = "Bearer"
-        return refusal
+        return refusal(config, exposed)
 
     @server.after_request
     def restrict(response: Response) -> Response:
         if g.get("token_in_address"):
-            set_cookie(response, "token", proof, config)
+            set_cookie(response, "token", _proof(config), config)
         # Plotly and Mantine write styles at run time, and Plotly draws heatmaps and exports through data and blobs.
         response.headers["Content-Security-Policy"] = (
             f"default-src 'self'; script-src 'self' {' '.join(script_hashes())}; style-src 'self' 'unsafe-inline'; "

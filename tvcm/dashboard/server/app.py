@@ -1,6 +1,7 @@
 """The app factory."""
 
 import functools
+from pathlib import PurePosixPath
 from typing import Any
 
 import dash
@@ -13,10 +14,13 @@ from tvcm.dashboard.controls import rail
 from tvcm.dashboard.server import access
 from tvcm.dashboard.server.routes import SMALL_REQUEST, routes
 from tvcm.dashboard.state.jobs import Busy, as_user_error
-from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, visitor_id
+from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, store, visitor_id
 from tvcm.dashboard.tabs import TABS
 from tvcm.errors import TvcmError
 from tvcm.runtime.files import shipped
+
+# Python takes types from the Windows registry, which may call a script plain text. The browser would not run it.
+_STATIC_TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
 def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
@@ -25,6 +29,8 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
     server.extensions["tvcm"] = workspaces
     server.config["MAX_CONTENT_LENGTH"] = SMALL_REQUEST  # bodies are read whole, on every route but the upload
     access.protect(server, config, exposed, functools.cache(lambda: app.csp_hashes()))
+    server.before_request(workspaces.mend_folder)
+    server.after_request(_set_static_type)
     server.register_blueprint(routes, url_prefix=config.prefix)
     app = dash.Dash(
         __name__,
@@ -67,6 +73,18 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
 
     server.register_error_handler(Exception, _request_failed)
     return app
+
+
+def _set_static_type(response: Response) -> Response:
+    # Dash answers an unknown address with its page, which must not pass for a script.
+    is_file = request.path.removeprefix(store().config.prefix).startswith(("assets/", "_dash-component-suites/"))
+    if (
+        is_file
+        and response.status_code in (200, 206)
+        and (kind := _STATIC_TYPES.get(PurePosixPath(request.path).suffix))
+    ):
+        response.mimetype = kind
+    return response
 
 
 def _request_failed(error: Exception) -> Response | HTTPException:

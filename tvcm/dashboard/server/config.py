@@ -47,6 +47,9 @@ class Config:
     def load(cls, flags: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> "Config":
         """Flags win over the environment."""
         given = {f.name: environment[variable(f.name)] for f in fields(cls) if environment.get(variable(f.name))}
+        # Kubernetes gives this name to the address of a service called tvcm. Its port need not be the container's.
+        if re.match(r"(tcp|udp|sctp)://", given.get("port", "")):
+            del given["port"]
         for flag, rival in (("token", "no_token"), ("no_token", "token")):
             if flag in flags:
                 given.pop(rival, None)

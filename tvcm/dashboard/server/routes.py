@@ -4,6 +4,7 @@ import hashlib
 import secrets
 import shutil
 from collections.abc import Callable
+from pathlib import Path
 from urllib.parse import unquote
 
 import pandas as pd
@@ -55,17 +56,17 @@ def upload(role: str) -> Response:
         raise TvcmError("Upload your visits first, then the other tables.")
     if size > limits.FILE_BYTES:
         return plain(f"The file is over the limit of {limits.FILE_BYTES / limits.GIGABYTE:g} GB. Compress it.", 413)
-    if shutil.disk_usage(store().root).free < size + 2**24:
+    folder = store().folder_of(workspace)
+    if shutil.disk_usage(folder).free < size + 2**24:
         raise Busy("The server is busy: it has no room left for this file. Try again later, or compress the file.")
-    actions.add_file(workspace, role, _saved(workspace))
+    actions.add_file(workspace, role, _saved(folder))
     return plain("Accepted.", 202)
 
 
-def _saved(workspace: Workspace) -> Upload:
+def _saved(folder: Path) -> Upload:
     """Under a random name: the user's own is only ever shown."""
     name = unquote(request.headers.get("X-File-Name", "")).replace("\\", "/").rpartition("/")[2][:200] or "upload"
-    workspace.folder.mkdir(mode=0o700, exist_ok=True)
-    path, digest = workspace.folder / secrets.token_hex(8), hashlib.sha256()
+    path, digest = folder / secrets.token_hex(8), hashlib.sha256()
     try:
         with path.open("wb") as file:
             while chunk := request.stream.read(2**20):

@@ -1,46 +1,28 @@
 """Running the dashboard: under waitress, or as a WSGI application."""
 
-import atexit
-import contextlib
+import functools
 import logging
-import signal
 import sys
-import threading
 from typing import Any
 
 import waitress
-from flask import Flask
+from flask import Flask, Response, request
+from waitress.server import BaseWSGIServer
 
-from tvcm.analysis.warming import warm_up
+from tvcm.dashboard.server import access
 from tvcm.dashboard.server.app import create_app
+from tvcm.dashboard.server.bodies import screening_channel
 from tvcm.dashboard.server.config import Config, is_loopback
+from tvcm.dashboard.server.lifetime import Lifetime
 from tvcm.dashboard.server.routes import SMALL_REQUEST
-from tvcm.dashboard.state.memory import share_one_heap
 from tvcm.dashboard.state.workspaces import Workspaces
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 
-
-def _start(config: Config, exposed: bool) -> tuple[Flask, Workspaces]:
-    share_one_heap()
-    workspaces = Workspaces(config)
-    atexit.register(workspaces.close)
-
-    def stop(*_: Any) -> None:
-        workspaces.close()
-        raise SystemExit(0)
-
-    # Python's default would end the process at once and leave the uploads on disk.
-    if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, stop)
-
-    def warm() -> None:
-        with contextlib.suppress(RuntimeError):  # no new threads once the interpreter is stopping
-            workspaces.examples.first_fit()
-            warm_up()
-
-    threading.Thread(target=warm, daemon=True, name="tvcm-warm").start()
-    return create_app(workspaces, exposed).server, workspaces
+_ONE_WORKER = (
+    "tvcm needs one worker process, because workspaces live in its memory, and this server is set up for several. "
+    "Use threads instead, as in: gunicorn --workers 1 --threads 12 app:server"
+)
 
 
 def wsgi_application() -> Flask:
@@ -49,17 +31,36 @@ def wsgi_application() -> Flask:
     config = given.secured(exposed=True)
     if config.token != given.token:
         print(f"tvcm needs a token. Open {config.prefix}?token={config.token}", file=sys.stderr, flush=True)
-    return _start(config, exposed=True)[0]
+    workspaces = Workspaces(config)
+    lifetime, application = Lifetime(workspaces), create_app(workspaces, exposed=True).server
+    log_once = functools.cache(logging.getLogger("tvcm").error)
+
+    def begin_if_alone() -> Response | None:
+        if request.is_multiprocess:
+            log_once(_ONE_WORKER)
+            # Some other servers raise this flag for a single process too.
+            if request.environ.get("SERVER_SOFTWARE", "").startswith("gunicorn"):
+                return access.plain(_ONE_WORKER, 503)
+        lifetime.begin()
+        return None
+
+    # Ahead of the token's check, which would hide the cause: each worker may have made up a token of its own.
+    application.before_request_funcs[None].insert(0, begin_if_alone)
+    return application
 
 
 def serve(given: Config) -> None:
     exposed = not is_loopback(given.host)
     config = given.secured(exposed)
-    application, workspaces = _start(config, exposed)
+    workspaces = Workspaces(config)
+    Lifetime(workspaces).begin()
+    application = create_app(workspaces, exposed).server
+    sockets: dict[int, Any] = {}
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a burst of redraws is no cause for alarm
     try:
         server = waitress.create_server(
             application,
+            map=sockets,
             host=config.host,
             port=config.port,
             threads=12,
@@ -75,6 +76,15 @@ def serve(given: Config) -> None:
             "Check the address, or choose another port.",
             "port",
         ) from None
+
+    def refusal(environment: dict[str, Any]) -> Response | None:
+        workspaces.mend_folder()  # waitress is about to spool the body there
+        with application.request_context(environment):
+            return access.refusal(config, exposed)
+
+    for listener in sockets.values():
+        if isinstance(listener, BaseWSGIServer):
+            listener.channel_class = screening_channel(refusal)
     port = server.effective_port if hasattr(server, "effective_port") else server.effective_listen[0][1]
     host = (
         "localhost" if config.host in ("0.0.0.0", "::") else f"[{config.host}]" if ":" in config.host else config.host
