@@ -192,4 +192,4 @@ def test_a_far_date_for_the_living_is_not_taken_for_a_death():
 
 
 def test_two_digit_years_are_warned_of():
-    assert "1969 to 2068" in warnings(build(dated("%d/%m/%y")))
+    assert "1940 to 2039" in warnings(build(dated("%d/%m/%y")))

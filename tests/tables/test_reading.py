@@ -161,7 +161,7 @@ def test_value_labels_name_levels_and_match_by_code_or_label(upload, write):
         ("\n".join(LINES[1:]).encode(), "not column names"),
         (CSV[:-14].encode(), "Row 37 .* cut off"),
         (CSV.replace("1002.0", "1002,0").encode(), "Row 5 .* 8 cells"),
-        (CSV.replace("Malmö", '"Malmö', 1).encode(), "quotation mark"),
+        (CSV.replace("Malmö", '"Malmö', 1).replace("Zürich", '"Zürich, CH"', 1).encode(), "quotation mark"),
         (CSV.encode().replace(b"1002.0", b"1002.\xff"), "UTF-8 text with damaged"),
         (gzip.compress(CSV.encode())[:-20], "cut off"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" * 9, "known format"),

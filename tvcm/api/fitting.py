@@ -45,6 +45,7 @@ def fit(
     match_case: bool = False,
     keep: Mapping[str, object] | Sequence[str | Sequence[object]] | None = None,
     missing: Sequence[str | float] | None = None,
+    detection_limit: Literal["half", "limit"] | None = None,
     time_unit: TimeUnit | None = None,
     recorded_unit: TimeUnit | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
@@ -69,7 +70,7 @@ def fit(
 
     The model
         visits: a DataFrame or a file, with one row per visit.
-        id, time, response, event_time: its columns.
+        id, time, response, event_time: its columns. In a wide table, {} in a name stands for the wave's number.
         status, event: the status column, and its value or values for the terminal event.
         covariates: columns; an interaction is "a:b" or ("a", "b").
         transform, response_scale: the response is divided by the scale, and then transformed.
@@ -86,6 +87,7 @@ def fit(
         subject_table, change_table, change_time: a row for each subject; dated changes of covariates, and their time.
         entry: the column of entry times or dates.
         keep, missing: rules for rows, such as "age>=65"; more codes for a missing value, such as "bili=-99".
+        detection_limit: reads "<x" as x/2 ("half") or as x ("limit"). With either, ">x" is x.
         time_unit, recorded_unit: of the results; of times that are numbers.
         date_order, decimal, encoding: needed only where a file is ambiguous.
         sheet, subject_sheet, change_sheet: of a workbook or an R file.

@@ -21,6 +21,7 @@ _ONE = {
     "transform": ("F", "log, log1p or sqrt"),
     "time-unit": ("U", "of results: days, weeks, months or years"),
     "recorded-unit": ("U", "of numeric time columns"),
+    "detection-limit": ("D", "read '<x' as x/2 (half) or as x (limit); '>x' is x"),
     "date-order": ("O", "dmy or mdy"),
     "decimal": ("D", "the decimal mark: . or ,"),
     "encoding": ("E", "of text files, such as cp1252"),

@@ -1,8 +1,10 @@
-"""From tables and a options to a cohort."""
+"""From tables and options to a cohort."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.codes import warn_of_codes, warn_of_unknown_columns
+from tvcm.cohort.checks.pooling import warn_of_pooling
 from tvcm.cohort.cohort import Cohort
 from tvcm.cohort.rows.covariates import covariate_values
 from tvcm.cohort.rows.observations import STAGE, Observations, observe_visits, tied_rows
@@ -10,6 +12,7 @@ from tvcm.cohort.rows.stays import observe_stays
 from tvcm.cohort.rows.terms import describe_covariate, expand_terms, model_columns, require_independent, term_values
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.cohort.subjects.selection import apply_rules
+from tvcm.cohort.waves import lengthen, wave_columns
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
 from tvcm.runtime import limits
@@ -31,6 +34,7 @@ def build_cohort(
     With `beyond`, it is instead everyone still event-free at that time, with their rows up to it.
     """
     progress(0, STAGE)
+    given, tables = tables, lengthen(tables, options)
     visits = len(tables.visits.frame)
     limits.require_memory(
         visits * (40 + 16 * len(options.covariates)), f"Preparing {visits:,} rows", "Use fewer rows or covariates."
@@ -39,6 +43,7 @@ def build_cohort(
     groups = model_columns(joined)
     change_time = _change_time(joined)
     _note_tables(joined)
+    warn_of_unknown_columns(joined, lambda name: given.holders(name) or wave_columns(given.visits, name))
     progress(0.1, STAGE)
     apply_rules(joined)
     dated_changes = [] if change_time is None else [change_time]
@@ -47,6 +52,9 @@ def build_cohort(
     else:
         rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
 
+    if not options.stay_end:
+        warn_of_pooling(joined)
+
     codings = {}
     for name in dict.fromkeys(name for group in groups for name in group):
         progress(0.65, STAGE)
@@ -54,6 +62,7 @@ def build_cohort(
     progress(0.7, STAGE)
     _drop_missing(joined, rows)
     _require_events(joined, rows, len(groups) + 1)
+    _warn_of_codes(joined, rows, [name for name, coding in codings.items() if not coding.is_category])
 
     progress(0.75, STAGE)
     described = {name: describe_covariate(joined, codings[name], rows.covariates[name]) for name in codings}
@@ -145,6 +154,16 @@ def _drop_missing(joined: Joined, rows: Observations) -> None:
             joined.remarks.warnings.append(f"Most rows ({lost:,} of {before:,}) were left out for {reason}.")
 
 
+def _warn_of_codes(joined: Joined, rows: Observations, numbers: list[str]) -> None:
+    analysed = {name: rows.covariates[name] for name in numbers}
+    # The totals of stays were checked before they were spread over days.
+    if not joined.options.stay_end:
+        analysed[joined.options.response] = rows.response
+    for name, values in analysed.items():
+        column = next(iter(joined.columns(name, "covariates", ("visits", "subjects", "changes")).values()))
+        warn_of_codes(joined, column, values, rows.owners)
+
+
 def _require_events(joined: Joined, rows: Observations, terms: int) -> None:
     events, needed = int(rows.ledger.present.sum()), max(FEWEST_EVENTS, terms + 1)
     if events >= needed:
@@ -192,10 +211,11 @@ def _transformed(joined: Joined, rows: Observations) -> Values:
         outside = response < bound if options.transform == "sqrt" else response <= bound
         if outside.any():
             first = int(np.argmax(outside))
-            subject = np.searchsorted(rows.offsets(), first, "right") - 1
+            subject = rows.owners(np.array([first]))[0]
             raise TvcmError(
                 f"Column {quote(options.response)} has {count(int(outside.sum()), 'value')} that cannot be transformed "
-                f"(first: id {joined.roster.ids[subject]}, with {rows.response[first]:g}): {advice}.",
+                f"(first: id {joined.roster.ids[subject]}, with {rows.response[first]:g}): {advice}. "
+                "If such values are codes, declare them to mean missing.",
                 "transform",
             )
         getattr(np, options.transform)(response, out=response)

@@ -3,13 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from tvcm.cohort.checks.pooling import Measurements, find_measurements
+from tvcm.cohort.roles import guess_roles
+from tvcm.cohort.subjects.ids import enrol
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.cohort.subjects.status import StatusCodes, obvious_event, sorted_counts
+from tvcm.cohort.waves import WAVE, find_patterns, stack_pattern, wave_columns
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
 from tvcm.runtime import limits
 from tvcm.tables.column import Column, Kind, cell_text
 from tvcm.tables.table import Table, Tables
+from tvcm.tables.values.dates import date_text
 from tvcm.tables.values.text import fold, natural_key, quote
 
 
@@ -55,6 +60,26 @@ def column_kind(tables: Tables, column: str) -> Kind:
     return "text" if any(each.kind != "date" and each.is_category for each in filled) else filled[0].kind
 
 
+def wave_patterns(tables: Tables) -> dict[str, list[str]]:
+    """Each name with {} that fits several columns of the visits, with those columns."""
+    return find_patterns(tables.visits)
+
+
+def pooled_measurements(
+    tables: Tables, response: str, id: str | None = None, time: str | None = None
+) -> Measurements | None:
+    """The measurements that share the response's column, or None if it holds one. Roles not given are guessed."""
+    table = tables.visits
+    if id is None or time is None:
+        guessed = guess_roles(tables)
+        id, time = id or guessed["id"], time or guessed["time"]
+    name, id, time = (table.find(column or "") for column in (response, id, time))
+    if name is None or id is None:
+        return None
+    subject = enrol({"visits": table}, id).subject_of["visits"]
+    return find_measurements(Column.of(table, name), time, subject, taken=(id,))
+
+
 def preview(table: Table, rows: int = 8) -> tuple[list[str], list[list[str]]]:
     """The column names and the first rows, as text."""
 
@@ -68,12 +93,23 @@ def preview(table: Table, rows: int = 8) -> tuple[list[str], list[list[str]]]:
         return cell_text(cell)
 
     head = table.frame.head(rows)
+    for name in table.calendars.keys() & set(table.columns):
+        days = table.calendars[name].days(head[name].to_numpy(float))
+        head[name] = [date_text(day) if abs(day) < 1e8 else None for day in days.tolist()]
     columns = [[show(name, cell) for cell in head[name].tolist()] for name in table.columns]
     return table.columns, [list(row) for row in zip(*columns, strict=True)]
 
 
+def _wave_numbers(table: Table) -> list[float]:
+    return sorted({wave for pattern in find_patterns(table) for wave in wave_columns(table, pattern)})
+
+
 def _columns(tables: Tables, name: str) -> list[Column]:
     found = [Column.of(tables.by_role()[role], column) for role, column in tables.holders(name).items()]
+    if not found and name == WAVE:
+        found = [Column.of(Table(name, pd.DataFrame({name: _wave_numbers(tables.visits)})), name)]
+    elif not found and (stacked := stack_pattern(tables.visits, name)):
+        found = [Column.of(stacked, name)]
     if not found:
         raise TvcmError(f"There is no column {quote(name)}. Choose another.", None, [(c, c) for c in tables.columns])
     return found

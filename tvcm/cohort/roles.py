@@ -1,5 +1,6 @@
 """A first guess at which column plays which role, from names and the first rows. The user has the last word."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from tvcm.cohort.waves import WAVE, find_patterns, stack_pattern
 from tvcm.errors import TvcmError
 from tvcm.tables.column import Column, Kind
 from tvcm.tables.table import Table, Tables
@@ -63,7 +65,11 @@ def guess_roles(tables: Tables) -> dict[str, str | None]:
     """A column, or None, for each field of `DataOptions` that names one, and the unit of numeric times."""
     shared = [name for name in tables.visits.columns if all(table.find(name) for table in tables.by_role().values())]
     id = _best("id", [_Profile(name, " ".join(words(name)), "text", 0) for name in shared]) or next(iter(shared), None)
+    waves = _wave_profiles(tables.visits, id)
     visits = _profiles(tables.visits, id)
+    if waves:
+        in_waves = {name for names in find_patterns(tables.visits).values() for name in names}
+        visits = [*waves, *(profile for profile in visits if profile.name not in in_waves)]
     subjects = _profiles(tables.subjects, id) if tables.subjects else []
     taken = {id}
 
@@ -82,8 +88,9 @@ def guess_roles(tables: Tables) -> dict[str, str | None]:
     else:
         time, stay_end, response = pick("time", moving), None, None
         time = time or next((profile.name for profile in moving if profile.kind == "date"), None)
+        time = time or (WAVE if waves else None)
         taken.add(time)
-    time_kind = next((profile.kind for profile in visits if profile.name == time), None)
+    time_kind = next((profile.kind for profile in visits if profile.name == time), "number" if waves else None)
 
     described = [*subjects, *(profile for profile in visits if not profile.varies)]
     ends = [profile for profile in described if profile.kind != "text" and profile.distinct > 2]
@@ -138,6 +145,27 @@ def _unit(times: list[_Profile]) -> str | None:
     found = {match[1] for profile in times if (match := re.search(rf"(?:\b|fu|surv){_UNIT}\b", profile.words))}
     units = {"years" if unit == "yr" else f"{unit}s" for unit in found}
     return units.pop() if len(units) == 1 else None
+
+
+def _wave_profiles(table: Table, id: str | None) -> list[_Profile]:
+    """The patterns of a wide panel: one row for each subject, and numbers in the columns of several waves."""
+    id_column, patterns = table.find(id) if id else None, find_patterns(table)
+    if id_column is None or not patterns or table.frame[id_column].dropna().duplicated().any():
+        return []
+    head = replace(table, frame=table.frame.head(_SAMPLE_ROWS // 10))
+    profiles = []
+    for pattern in patterns:
+        with contextlib.suppress(TvcmError):
+            if stacked := stack_pattern(head, pattern):
+                profiles += [replace(profile, varies=True) for profile in _profiles(stacked, None)]
+    # The r of r1bmi, or the w of bmi_w1, only says "wave".
+    profiles = [
+        replace(p, words=" ".join(words(re.sub(r"(?i)(?<![a-z])(r|w|wave|t|v)_?\{\}", " ", p.name)))) for p in profiles
+    ]
+    # In day1, day2, ... with nothing else, the columns are the response.
+    if len(profiles) == 1:
+        profiles = [replace(profiles[0], words="response")]
+    return profiles if any(profile.kind == "number" for profile in profiles) else []
 
 
 def _profiles(table: Table, id: str | None) -> list[_Profile]:

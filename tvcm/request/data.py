@@ -23,6 +23,7 @@ _CHOICES = {
     "recorded_unit": get_args(TimeUnit),
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),
+    "detection_limit": ("half", "limit"),
 }
 _RULE = re.compile(r"(.+?)(<=|>=|!=|==|=|<|>)(.*)", re.DOTALL)
 
@@ -59,6 +60,7 @@ class DataOptions:
     date_order: Literal["dmy", "mdy"] | None = None
     missing: tuple[str, ...] = ()  # "-99" for every column but the id, "bili=-99" for one
     match_case: bool = False  # True keeps the levels "Aa" and "AA" apart
+    detection_limit: Literal["half", "limit"] | None = None  # "<x" is x/2, or x. With either, ">x" is x
 
     def __post_init__(self) -> None:
         normal: dict[str, Any] = {

@@ -19,7 +19,7 @@ from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress, part, silent
-from tvcm.tables.readers import formats
+from tvcm.tables.readers import arrow, frames, r, statistical, workbook
 from tvcm.tables.readers.delimited import not_a_table, read_delimited
 from tvcm.tables.table import Table, Tables
 from tvcm.tables.values.text import count, fold, quote
@@ -33,11 +33,18 @@ _SIGNATURES = {
     "zip": (b"PK\x03\x04",),
     "workbook": (b"\xd0\xcf\x11\xe0",),
     "parquet": (b"PAR1",),
+    "arrow": (b"ARROW1",),
     "sas7bdat": (bytes(12) + b"\xc2\xea\x81\x60",),
     "xport": (b"HEADER RECORD*******LIB",),
     "dta": (b"<stata_dta>", *(bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2))),
     "sav": (b"$FL2", b"$FL3"),
     "r": (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00", b"A\n2\n", b"A\n3\n"),
+    "cport": (b"**COMPRESSED**",),
+    "encrypted": (b"PARE", b"\x1c" + bytes(7) + b"ENCRYPTED"),
+}
+_UNREAD = {
+    "cport": "a SAS CPORT file, which only SAS can read. Save it as sas7bdat, or with the XPORT engine.",
+    "encrypted": "encrypted. Save a copy that is not.",
 }
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 
@@ -58,14 +65,18 @@ def read_table(
     if isinstance(source, Table):
         return source
     if isinstance(source, pd.DataFrame):
-        table = formats.from_frame(source, name or "the table")
+        table = frames.from_frame(source, name or "the table")
+    elif arrow.is_arrow_table(source):
+        table = arrow.from_arrow(source, name or "the table")
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         name = name or path.name
         with _opened(path, name, progress) as (path, kind, report):
             table = _without_total(_without_empty_rows(_read(path, kind, name, sheet, encoding, report)))
     else:
-        raise TvcmError(f"A table is a pandas DataFrame or the path of a file, not a {type(source).__name__}.")
+        raise TvcmError(
+            f"A table is a pandas or polars DataFrame, an Arrow table or a path, not a {type(source).__name__}."
+        )
     if table.frame.empty:
         raise TvcmError(f"{quote(table.name)} has no rows of data. Choose a table with column names and rows.")
     return table
@@ -76,8 +87,8 @@ def list_sheets(path: str | os.PathLike[str], *, name: str | None = None) -> lis
     name = name or Path(path).name
     with _opened(Path(path), name, silent) as (unpacked, kind, _):
         if kind == "workbook":
-            return list(formats.workbook_sheets(unpacked))
-        return list(formats.r_tables(unpacked, name)) if kind == "r" else []
+            return list(workbook.workbook_sheets(unpacked, name))
+        return list(r.r_tables(unpacked, name)) if kind == "r" else []
 
 
 def load_tables(
@@ -94,7 +105,7 @@ def load_tables(
         if source is None and (sheet is None or not isinstance(visits, str | os.PathLike)):
             return None
         source = visits if source is None else source
-        name = role if isinstance(source, pd.DataFrame) else None
+        name = None if isinstance(source, str | os.PathLike) else role
         try:
             return read_table(
                 source, name=name, sheet=sheet, encoding=options.encoding, progress=part(progress, start, end)
@@ -116,16 +127,22 @@ def load_tables(
 
 def _read(path: Path, kind: str, name: str, sheet: str | None, encoding: str | None, progress: Progress) -> Table:
     progress(0, "Reading the file")
+    if kind in _UNREAD:
+        raise TvcmError(f"{quote(name)} is {_UNREAD[kind]}")
     if kind == "text":
         return read_delimited(path, name, encoding, progress)
     if kind == "workbook":
-        return formats.read_workbook(path, name, sheet, progress)
+        return workbook.read_workbook(path, name, sheet, progress)
     if kind == "parquet":
-        return formats.read_parquet(path, name, progress)
+        return arrow.read_parquet(path, name, progress)
+    if kind == "folder":
+        return arrow.read_parquet_folder(path, name, progress)
+    if kind == "arrow":
+        return arrow.read_arrow(path, name, progress)
     if kind == "r":
-        return formats.read_r(path, name, sheet, encoding)
-    if kind in ("sas7bdat", "xport", "dta", "sav"):
-        return formats.read_statistical(path, name, kind, encoding)
+        return r.read_r(path, name, sheet, encoding)
+    if kind in statistical.PROGRAMS:
+        return statistical.read_statistical(path, name, kind, encoding)
     raise TvcmError(f"{quote(name)} is an archive inside an archive. Unpack it first.")
 
 
@@ -139,7 +156,7 @@ def _opened(path: Path, name: str, progress: Progress) -> Iterator[tuple[Path, s
         except Exception as error:
             raise _Stopped(error) from None
 
-    if not os.path.isfile(path):
+    if not (os.path.isfile(path) or os.path.isdir(path)):
         raise TvcmError(f"There is no file {quote(name)}. Check its name and folder.")
     if (size := path.stat().st_size) > limits.FILE_BYTES:
         raise TvcmError(
@@ -167,15 +184,20 @@ def _opened(path: Path, name: str, progress: Progress) -> Iterator[tuple[Path, s
         raise TvcmError(
             f"{quote(name)} cannot be opened. Close it in other programs, and check who may read it."
         ) from None
+    except NotImplementedError as error:
+        raise TvcmError(
+            f"{quote(name)} uses a compression or another feature that tvcm cannot read. Unpack it, or save it as CSV."
+        ) from error
     except Exception as error:
         # Each library has its own exceptions, and their text may hold the path or a cell.
         raise TvcmError(
-            f"{quote(name)} cannot be read: it is cut off, damaged or protected by a password. "
-            "Export it again, or save it as CSV."
+            f"{quote(name)} cannot be read: it is cut off or damaged. Export it again, or save it as CSV."
         ) from error
 
 
 def _format(path: Path) -> str:
+    if path.is_dir():
+        return "folder"
     with path.open("rb") as file:
         start = file.read(32)
     return next((kind for kind, signatures in _SIGNATURES.items() if start.startswith(signatures)), "text")
@@ -184,8 +206,10 @@ def _format(path: Path) -> str:
 def _is_workbook(path: Path, name: str) -> bool:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
+    if any(member.flag_bits & 1 for member in members):
+        raise TvcmError(f"{quote(name)} is protected by a password. Unpack it first.")
     size = sum(member.file_size for member in members)
-    formats.require_unpacked(size, name)
+    frames.require_unpacked(size, name)
     if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
         return False
     limits.require_memory(3 * size, f"Reading {quote(name)}", "Save the sheet as CSV.")
@@ -200,7 +224,7 @@ def _unpack(path: Path, kind: str, target: Path, name: str, progress: Progress) 
         _only_member(packed, name) if kind == "zip" else _UNPACKERS[kind](packed) as stream,
     ):
         while chunk := stream.read(1 << 23):
-            formats.require_unpacked(output.tell() + len(chunk), name)
+            frames.require_unpacked(output.tell() + len(chunk), name)
             limits.require_memory(2 * output.tell(), f"Reading {quote(name)}", "Save a copy with fewer columns.")
             output.write(chunk)
             progress(packed.tell() / size, "Unpacking the file")

@@ -9,6 +9,7 @@ import pandas as pd
 from tvcm.errors import TvcmError
 from tvcm.request.data import value_text
 from tvcm.runtime import limits
+from tvcm.tables.values.calendars import Calendar
 from tvcm.tables.values.text import fold, quote, tidy
 
 
@@ -22,6 +23,11 @@ class Table:
     labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict, repr=False)  # column -> code -> label
     factors: frozenset[str] = frozenset()  # columns that the source declares to be categories
     decimal: str | None = None  # the mark that the file's numbers show; "?" if either is plausible
+    # Each of these is by column.
+    titles: Mapping[str, str] = field(default_factory=dict, repr=False)  # the file's variable labels
+    calendars: Mapping[str, Calendar] = field(default_factory=dict, repr=False)  # for dates that are stored as numbers
+    doubts: Mapping[str, str] = field(default_factory=dict, repr=False)  # what to warn of if it is used as a time
+    unusable: Mapping[str, str] = field(default_factory=dict, repr=False)  # what a column left out of the frame holds
 
     @property
     def columns(self) -> list[str]:

@@ -7,12 +7,14 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.codes import remark_on_words
 from tvcm.cohort.rows.observations import Observations
+from tvcm.cohort.subjects.baseline import is_given_once, note_filling
 from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
 from tvcm.errors import TvcmError
 from tvcm.request.data import value_text
 from tvcm.runtime import limits
-from tvcm.tables.column import Column
+from tvcm.tables.column import BOUND, Column
 from tvcm.tables.values.text import count, fold, quote
 
 # Levels are counted again among the analysed rows. Past this many, that is not worth waiting for.
@@ -32,21 +34,18 @@ class Coding:
         self._key = str if joined.options.match_case else fold
         self._numbers: dict[str, int] = {}
         self._spellings: list[Counter[str]] = []
+        self._joined = joined
         self._warnings = joined.remarks.warnings
 
     def __call__(self, column: Column) -> Values:
         if not self.is_category:
             values = column.numbers("If the column holds categories, declare it categorical.")
-            if column.labels and (labelled := int(np.isin(values, list(column.labels)).sum())):
-                self._warnings.append(
-                    f"{quote(self.name)} was read as a number, though it has value labels in {count(labelled, 'row')}. "
-                    "If they mark missing values, declare them to mean missing."
-                )
+            remark_on_words(self._joined, column)
             return values
         if (distinct := column.distinct_count()) > _HOPELESS_LEVELS:
             refuse_levels(self.name, distinct)
         codes, names = column.levels()
-        if column.texts is not None and column.kind == "number":
+        if column.texts is not None and column.kind == "number" and not column.is_duration and not column.tally(BOUND):
             names = _as_numbers(column, codes, names)
         numbers = []
         for name, rows in zip(names, np.bincount(codes + 1, minlength=len(names) + 1)[1:], strict=True):
@@ -115,11 +114,15 @@ def covariate_values(
     if "visits" in columns and columns["visits"].name == joined.tables.visits.find(options.response):
         raise TvcmError(f"Column {quote(name)} is the response. It cannot also be a covariate.", "covariates")
     kept = {role: column.take(joined.kept[role]) for role, column in columns.items()}
+    is_baseline = "visits" in columns and rows.source is not None and is_given_once(joined, columns["visits"])
+    if is_baseline:
+        kept["visits"] = columns["visits"]
+        note_filling(joined, columns["visits"])
     coding = Coding(joined, name, kept.values())
     changes = columns.pop("changes", None)
 
     values = None
-    if rows.source is not None and "visits" in columns:
+    if rows.source is not None and "visits" in columns and not is_baseline:
         del columns["visits"]
         values = coding(kept["visits"])[rows.source]
     if columns:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.time_scales import warn_of_scales
 from tvcm.cohort.ledger import Ledger
+from tvcm.cohort.rows.response import read_response
 from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
@@ -32,6 +34,9 @@ class Observations:
 
     def offsets(self) -> NDArray[np.int64]:
         return np.concatenate(([0], np.cumsum(self.ledger.rows)))
+
+    def owners(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        return np.searchsorted(self.offsets(), rows, "right") - 1
 
     def drop_missing(self, reasons: dict[str, Values]) -> dict[str, int]:
         """Leave out rows with NaN, each under the first reason that applies."""
@@ -78,12 +83,16 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
 
     progress(0.2, STAGE)
     time_column = joined.own_column("visits", options.time, "time")
-    response = joined.own_column("visits", options.response, "response").numbers()
+    _, response = read_response(joined)
     progress(0.3, STAGE)
     clock, time, outcome = start_clock(joined, time_column, change_time)
     keep_complete_cases(joined, outcome, ledger)
 
     progress(0.5, STAGE)
+    if joined.beyond is None and clock.has_numbers:
+        first, last = _first_and_last(subject, time, len(roster) + 1)
+        cases = ledger.present
+        warn_of_scales(joined, first[cases], last[cases], outcome.end[cases], clock.entry is not None)
     used = ledger.present[subject]
     candidates = int(ledger.rows.sum())
 
@@ -121,10 +130,6 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     # A new array, so the cohort shares no memory with the user's table.
     limit = np.repeat(outcome.end, ledger.rows)
     time = np.minimum(time, limit, out=limit)
-    if len(time) and clock.entry is None and time.min() > 0.5 * outcome.end[ledger.present].max():
-        joined.remarks.warnings.append(
-            f"No visit is near time 0. If {quote(options.time)} is an age or a calendar time, choose the entry column."
-        )
     return Observations(clock, ledger, outcome.end, time, response[source], int(joined.eligible.sum()), source)
 
 
@@ -135,6 +140,15 @@ def require_subjects(joined: Joined, ledger: Ledger) -> None:
             f"No rows are left ({ledger.summary()}). Check the id column and the rules for keeping rows.",
             "keep" if joined.options.keep else "id",
         )
+
+
+def _first_and_last(subject: NDArray[np.int32], time: Values, subjects: int) -> tuple[Values, Values]:
+    """Runs of one subject's rows are reduced first, which is far quicker in a sorted table."""
+    starts = np.append(0, np.flatnonzero(subject[1:] != subject[:-1]) + 1)
+    first, last = np.full((2, subjects), np.nan)
+    for extreme, result in ((np.fmin, first), (np.fmax, last)):
+        extreme.at(result, subject[starts], extreme.reduceat(time, starts))
+    return first, last
 
 
 def _sorting(subject: NDArray[np.int32], time: Values) -> NDArray[np.intp] | None:

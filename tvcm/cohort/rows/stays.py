@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.codes import warn_of_codes
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.rows.observations import STAGE, Observations, require_subjects, screen_subjects
+from tvcm.cohort.rows.response import read_response
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
 from tvcm.runtime import limits
@@ -74,7 +76,7 @@ def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], prog
 def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -> _Stays:
     notes, warnings = joined.remarks.notes, joined.remarks.warnings
     subject = joined.subjects("visits")
-    total = joined.own_column("visits", joined.options.response, "response").numbers()
+    column, total = read_response(joined)
     given = len(joined.tables.visits.frame)
     analysed = ledger.present[subject]
     # A row with nothing but an id lists a person who had no stay.
@@ -84,6 +86,8 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
     # A fixed order of addition, so that overlapping stays give the same sum in any order of rows.
     rows = rows[np.lexsort((total[rows], stop[rows], start[rows], subject[rows]))]
     subject, start, stop, total = subject[rows], start[rows], stop[rows], total[rows]
+    priced = np.flatnonzero(~np.isnan(total))
+    warn_of_codes(joined, column, total[priced], lambda places: subject[priced[places]])
     per_day = total / (stop - start + 1)
     first_day = np.maximum(start, 0)
     days = np.maximum(np.minimum(stop, ledger.rows[subject] - 1) - first_day + 1, 0)

@@ -5,24 +5,23 @@ from typing import Literal
 
 import numpy as np
 
+from tvcm.cohort.checks.spelled_dates import remark_on_dates
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.errors import TvcmError
 from tvcm.request.data import value_text
 from tvcm.tables.column import Column
 from tvcm.tables.values.dates import date_text
-from tvcm.tables.values.numerals import matches
+from tvcm.tables.values.durations import DAYS_IN
 from tvcm.tables.values.text import quote
 
-DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
-_SHORT_YEAR = r"^\s*\d\d?[-/.]\d\d?[-/.]\d\d(\s|$)"
 Scale = Literal["date", "duration", "number"]
 
 
 def scale_of(column: Column) -> Scale | None:
     """How a column tells time. None if it is empty."""
-    if column.cells.dtype.kind == "m":
+    if column.is_duration:
         return "duration"
-    if column.kind == "date":
+    if column.kind == "date" or column.calendar:
         return "date"
     if column.kind == "text":
         column.numbers("Dates may be written like 2020-01-31.")
@@ -36,7 +35,8 @@ def scale_of(column: Column) -> Scale | None:
     packed = (
         (values >= 19e6) & (values < 23e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (day % 1 == 0)
     )
-    # Dates such as 20200131 must never be subtracted as numbers. A few impossible ones are then named as faults.
+    packed |= (values >= 1900_01) & (values < 2100_00) & (day >= 1) & (day <= 12) & (day % 1 == 0)
+    # Dates such as 20200131 or 202001 must never be subtracted as numbers. A few impossible ones are named as faults.
     return "date" if packed.mean() > 0.9 else "number"
 
 
@@ -48,6 +48,7 @@ class Clock:
         self._scales = {(id(column.table), column.name): scale_of(column) for column in columns}
         scales = set(self._scales.values())
         self.has_dates = "date" in scales
+        self.has_numbers = bool(scales & {"number", "duration"})
         in_days = self.has_dates or "duration" in scales
         if in_days and "number" in scales and options.recorded_unit is None:
             name = next(name for (_, name), scale in self._scales.items() if scale == "number")
@@ -61,19 +62,21 @@ class Clock:
             raise TvcmError("Stays must be given as dates or in whole days. Convert them to days.", "recorded_unit")
         working = "days" if in_days or options.stay_end else options.recorded_unit or options.time_unit
         self.unit = options.time_unit or working
+        if all(column.calendar and column.calendar.counts_periods for column in columns):
+            # To their user these are numbers, and `recorded_unit` is their unit.
+            self.unit = options.time_unit or options.recorded_unit or working
         self._number_factor = DAYS_IN[options.recorded_unit] if in_days and options.recorded_unit else 1.0
         self._working_days = DAYS_IN[working] if working else 1.0
         self._shown_days = DAYS_IN[self.unit] if self.unit else 1.0
         self.entry: Values | None = None
         self.whole_days = False
         for column in columns:
-            if column.texts is not None and self.scale(column) == "date" and matches(column.texts, _SHORT_YEAR).any():
-                joined.remarks.warnings.append(
-                    f"{quote(column.name)} has years of two digits. "
-                    "They were taken to come last, and to lie in 1969 to 2068."
-                )
+            if self.scale(column) == "date":
+                remark_on_dates(joined.remarks, column)
         if self.has_dates:
             joined.remarks.notes.append(f"Calendar dates were turned into {self.unit} since entry.")
+        elif in_days:
+            joined.remarks.notes.append(f"Durations are counted in {self.unit}.")
         elif working != self.unit:
             joined.remarks.notes.append(f"Times were converted from {working} to {self.unit}.")
 
@@ -97,7 +100,12 @@ class Clock:
             return values
         if is_date and self.whole_days:
             return np.floor(values) - np.floor(self.entry)[subject]
-        return values - self.entry[subject]
+        entry = self.entry[subject]
+        since = values - entry
+        if is_date and (early := np.flatnonzero(since < 0)).size:
+            # A bare date on the day of entry is not before it.
+            since[early[values[early] == np.floor(entry[early])]] = 0
+        return since
 
     def in_working_unit(self, time: float) -> float:
         """To twelve digits, so that two years is not a hair short of 730.5 days."""

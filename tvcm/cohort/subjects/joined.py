@@ -43,16 +43,33 @@ class Joined:
     def columns(self, name: str, option: str, roles: tuple[str, ...] = ("visits", "subjects")) -> dict[str, Column]:
         """The column, whole, from each of these tables that holds it."""
         tables = {role: table for role, table in self.tables.by_role().items() if role in roles}
-        spelling = Spelling(self.options.decimal, self.options.date_order, self.options.missing)
         holders = self.tables.holders(name)
-        found = {role: Column.of(tables[role], holders[role], spelling) for role in tables if role in holders}
+        found = {
+            role: Column.of(tables[role], holders[role], self._spelling(role, option))
+            for role in tables
+            if role in holders
+        }
         if found:
             return found
+        for table in tables.values():
+            if name in table.unusable:
+                raise TvcmError(
+                    f"Column {quote(name)} of {quote(table.name)} holds {table.unusable[name]}, not one value for each "
+                    "row. Save its parts as columns of their own.",
+                    option,
+                )
         known = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
         close = difflib.get_close_matches(name, known, 1)
         hint = f"Did you mean {quote(close[0])}?" if close else f"Choose one of {listing(known)}."
         where = " or ".join(quote(table.name) for table in tables.values())
         raise TvcmError(f"There is no column {quote(name)} in {where}. {hint}", option, [(c, c) for c in known])
+
+    def _spelling(self, role: str, option: str) -> Spelling:
+        options = self.options
+        # "visits.bili=-99" is a rule for that table's column.
+        missing = (*options.missing, *(rule.removeprefix(f"{role}.") for rule in options.missing))
+        is_measurement = option in ("response", "covariates", "keep")
+        return Spelling(options.decimal, options.date_order, missing, is_measurement, options.detection_limit)
 
     def own_column(self, role: str, name: str, option: str) -> Column:
         """The kept rows of a column that only this table can supply."""

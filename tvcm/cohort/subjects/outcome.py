@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.codes import warn_of_codes
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
@@ -41,10 +42,14 @@ def start_clock(joined: Joined, time: Column, others: list[Column]) -> tuple[Clo
     if clock.has_dates and clock.entry is not None:
         # A visit at noon on the day of death is not after a death that has no time of day.
         dated = [clock.entry, *(v for c, v in ((end_column, end), (time, times)) if clock.scale(c) == "date")]
-        timed = [bool((values > np.floor(values)).any()) for values in dated]
-        clock.whole_days = bool(options.stay_end) or not all(timed)
+        timed = [_share_with_time_of_day(values) for values in dated]
+        clock.whole_days = bool(options.stay_end) or min(timed) <= 0.5
         if clock.whole_days and any(timed):
             joined.remarks.notes.append("Times of day were ignored: time is counted in whole days.")
+        if not clock.whole_days and clock.scale(end_column) == clock.scale(time) == "date":
+            ends_of_rows = end[joined.subjects("visits")]
+            times = np.where(np.floor(times) == ends_of_rows, ends_of_rows, times)
+    _warn_of_doubts(joined, clock, [time, *others, *described])
 
     if options.status:
         had_event, status_unknown = _events(joined, options.status, last_rows)
@@ -56,6 +61,9 @@ def start_clock(joined: Joined, time: Column, others: list[Column]) -> tuple[Clo
                 f"Every subject has a value in {quote(end_column.name)}, so all count as having had the event. "
                 "If some were censored, choose the status column."
             )
+    if clock.scale(end_column) == "number" and not clock.has_dates:
+        cases = np.flatnonzero(had_event & joined.eligible & ~np.isnan(end))
+        warn_of_codes(joined, end_column, end[cases], cases.take)
     entry_unknown = np.zeros(len(end), dtype=bool) if clock.entry is None else np.isnan(clock.entry)
     outcome = Outcome(clock.since_entry(end_column, end, ALL), had_event, status_unknown, entry_unknown)
     if clock.has_dates or options.stay_end:
@@ -64,6 +72,20 @@ def start_clock(joined: Joined, time: Column, others: list[Column]) -> tuple[Clo
     if joined.beyond is not None:
         outcome = _still_event_free(joined, outcome, times, clock.in_working_unit(joined.beyond))
     return clock, times, outcome
+
+
+def _share_with_time_of_day(days: Values) -> float:
+    return int(np.count_nonzero(days > np.floor(days))) / (int(np.count_nonzero(~np.isnan(days))) or 1)
+
+
+def _warn_of_doubts(joined: Joined, clock: Clock, columns: list[Column]) -> None:
+    doubts = [(column.name, column.table.doubts.get(column.name)) for column in columns]
+    # Dates that are all in one unknown zone are the right distance apart.
+    if clock.has_dates and len({doubt for _, doubt in doubts}) == 1:
+        return
+    for name, doubt in doubts:
+        if doubt:
+            joined.remarks.warn(f"{quote(name)} {doubt}")
 
 
 def _still_event_free(joined: Joined, outcome: Outcome, times: Values, beyond: float) -> Outcome:
@@ -187,7 +209,7 @@ def _require_agreement(
 
 
 def _moments(column: Column) -> Values:
-    return column.days() if column.kind == "date" else column.numbers()
+    return column.days() if column.kind == "date" or column.calendar else column.numbers()
 
 
 def _chained_start(joined: Joined, role: str, stop: Column) -> str | None:

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from tvcm.cohort.subjects.baseline import is_given_once, note_filling
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
-from tvcm.request.data import Rule, value_text
+from tvcm.request.data import Rule
 from tvcm.tables.column import ALL, Column
 from tvcm.tables.values.dates import read_dates
 from tvcm.tables.values.numerals import read_numerals
@@ -28,12 +29,26 @@ def apply_rules(joined: Joined) -> None:
             rows = passing.get(role, ALL) if rule[1] in _BOUNDS else ALL
             passes, known = np.zeros((2, len(column.cells)), dtype=bool)
             passes[rows], known[rows] = _judge(column.take(rows), rule, joined)
+            if role == "visits" and _describes_subjects(joined, column, rule, known):
+                subject = joined.roster.subject_of[role]
+                passes, known = ((joined.roster.rows_each(subject[mask]) > 0)[subject] for mask in (passes, known))
+                note_filling(joined, column)
             verdicts[role] = passes, known
         if len(verdicts) == 2:
             _reconcile(joined, rule[0], verdicts)
         for role, (passes, _) in verdicts.items():
             passing[role] = passing[role] & passes if role in passing else passes
     joined.kept.update(passing)
+
+
+def _describes_subjects(joined: Joined, column: Column, rule: Rule, known: Mask) -> bool:
+    """A column with one value is a flag that picks rows, as is a rule about empty cells."""
+    options = joined.options
+    if known.all() or "" in rule[2] or options.stay_end:
+        return False
+    if column.name in map(column.table.find, (options.time, options.response)):
+        return False
+    return is_given_once(joined, column) and column.take(known).distinct_count() > 1
 
 
 def _reconcile(joined: Joined, name: str, verdicts: dict[str, tuple[Mask, Mask]]) -> None:
@@ -54,11 +69,13 @@ def _judge(column: Column, rule: Rule, joined: Joined) -> tuple[Mask, Mask]:
     """Which rows pass, and which have a value."""
     _, comparison, wanted = rule
     if comparison in _BOUNDS:
-        values = column.days() if column.kind == "date" else column.numbers()
-        return _BOUNDS[comparison](values, _bound(column, wanted[0])), ~np.isnan(values)
+        # Dates that are stored as numbers can be compared with either.
+        is_date = not _is_number(wanted[0]) if column.calendar else column.kind == "date"
+        values = column.days() if is_date else column.numbers()
+        return _BOUNDS[comparison](values, _bound(column, wanted[0], is_date)), ~np.isnan(values)
     codes, names = column.levels()
     key = tidy if joined.options.match_case else match_key
-    code_of = {label: value_text(code) for code, label in column.labels.items()}
+    code_of = {label: column.spell(code) for code, label in column.labels.items()}
     keys = [{key(name), key(code_of.get(name, name))} for name in names]
     wanted_keys = {key(value) for value in wanted}
     if unknown := [value for value in wanted if value and not any(key(value) in known for known in keys)]:
@@ -73,8 +90,12 @@ def _judge(column: Column, rule: Rule, joined: Joined) -> tuple[Mask, Mask]:
     return (equal if comparison == "=" else ~equal & (codes >= 0)), codes >= 0
 
 
-def _bound(column: Column, text: str) -> float:
-    if column.kind == "date":
+def _is_number(text: str) -> bool:
+    return bool(read_numerals(pa.array([text])).readable[0])
+
+
+def _bound(column: Column, text: str, is_date: bool) -> float:
+    if is_date:
         dates = read_dates([text])
         if dates.two_ways[0] or not dates.readable[0]:
             raise TvcmError(f"Column {quote(column.name)} holds dates. Compare it with one like 2020-01-31.", "keep")
@@ -84,4 +105,4 @@ def _bound(column: Column, text: str) -> float:
         raise TvcmError(
             f"Column {quote(column.name)} is compared with {quote(text)}. Give a plain number, such as 1234.5.", "keep"
         )
-    return float(numerals.with_point[0])
+    return column.as_stored(float(numerals.with_point[0]))

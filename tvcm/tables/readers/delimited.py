@@ -30,6 +30,7 @@ _HEAD_BYTES = 1 << 18
 _HEAD_ROWS = 200
 _BLOCK_BYTES = 1 << 22
 _MANY_VALUES = 4096
+_ENCLOSED = r'^"(.*)"$'
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,51 @@ class _Layout:
     header_lines: int  # lines up to and including the header
     header: list[str]  # as wide as the rows
     decimal: str | None
+    quoted: bool  # whether quotation marks enclose values
 
 
 def read_delimited(path: Path, name: str, encoding: str | None, progress: Progress) -> Table:
+    """Quotation marks enclose values, unless that loses rows and every line is a whole row without it."""
     codec, notes = detect_encoding(path, name, encoding, progress)
+    limits.require_memory(2 * path.stat().st_size, f"Reading {quote(name)}", "Save a copy with fewer rows or columns.")
+    try:
+        table, spanning = _read(path, name, codec, notes, progress, quoted=True)
+        if not spanning:
+            return table
+        fault = _swallowed(name, spanning, len(table.columns))
+    except TvcmError as error:
+        fault = error
+    try:
+        return _read(path, name, codec, [*notes, "Lone quotation marks were read as text."], progress, quoted=False)[0]
+    except TvcmError:
+        if fault is None:
+            return table
+    raise fault
+
+
+def _swallowed(name: str, spanning: list[str], width: int) -> TvcmError | None:
+    """The fault, if a value over several lines holds what can only be rows. Prose has a space after its commas."""
+    lines = (line for value in spanning for line in value.splitlines()[1:])
+    if rows := sum(
+        any(len(re.findall(rf"[{mark}](?! )", line)) >= max(width - 1, 3) for mark in ",;\t|") for line in lines
+    ):
+        return TvcmError(
+            f"A quotation mark in {quote(name)} is not closed on its line, and would swallow {count(rows, 'row')}. "
+            "Remove the lone mark, or export the file again with every text in quotation marks."
+        )
+    return None
+
+
+def _read(
+    path: Path, name: str, codec: str, earlier_notes: list[str], progress: Progress, quoted: bool
+) -> tuple[Table, list[str]]:
+    """The table, and its values that span lines and have a row's worth of separators."""
+    notes = list(earlier_notes)
     with path.open("rb") as file:
         start = file.read(_HEAD_BYTES)
-    size = path.stat().st_size
     head = codecs.getincrementaldecoder(codec)("replace").decode(start).lstrip("\ufeff")
-    layout = _find_layout(head, name, is_whole=size <= _HEAD_BYTES)
+    layout = _find_layout(head, name, is_whole=path.stat().st_size <= _HEAD_BYTES, quoted=quoted)
     names = column_names(layout.header, name)
-    limits.require_memory(2 * size, f"Reading {quote(name)}", "Save a copy with fewer rows or columns.")
 
     misfits = _Misfits(layout.delimiter)
     try:
@@ -69,10 +104,10 @@ def read_delimited(path: Path, name: str, encoding: str | None, progress: Progre
         notes.append(f"Skipped {count(layout.header_row, 'line')} above the column names.")
     if misfits.remarks:
         notes.append(f"Skipped {count(misfits.remarks, 'line')} of remarks.")
-    return Table(name, frame, tuple(notes), decimal=layout.decimal)
+    return Table(name, frame, tuple(notes), decimal=layout.decimal), misfits.spanning
 
 
-def _find_layout(head: str, name: str, is_whole: bool) -> _Layout:
+def _find_layout(head: str, name: str, is_whole: bool, quoted: bool) -> _Layout:
     if not head.strip():
         raise TvcmError(f"{quote(name)} is empty. Choose a file with column names and rows of data.")
     if re.search("[\x00-\x08\x0e-\x19]", head) or re.match(r'\s*(%PDF|<[?!a-zA-Z]|\{\s*["\\]|\[\s*[{\[])', head):
@@ -80,7 +115,7 @@ def _find_layout(head: str, name: str, is_whole: bool) -> _Layout:
     lines = io.StringIO(head, newline="").readlines()
     if not is_whole and len(lines) > 1:
         lines.pop()
-    splits = {delimiter: _split(lines, delimiter) for delimiter in _DELIMITERS}
+    splits = {delimiter: _split(lines, delimiter, quoted) for delimiter in _DELIMITERS}
     # Decimal commas can be as regular as the separator, so a comma loses a tie. Spaces are the last resort.
     delimiter = max("\t;|,", key=lambda candidate: _regularity(splits[candidate][0]))
     if not _regularity(splits[delimiter][0])[0]:
@@ -109,7 +144,7 @@ def _find_layout(head: str, name: str, is_whole: bool) -> _Layout:
         marks.add(".")  # Between commas, a cell like "1,2" is as likely to be a list.
     doubtful = len(marks) > 1 or delimiter == ";"
     decimal = marks.pop() if len(marks) == 1 else "?" if doubtful else None
-    return _Layout(delimiter, position, line_ends[position], header, decimal)
+    return _Layout(delimiter, position, line_ends[position], header, decimal, quoted)
 
 
 def not_a_table(name: str) -> TvcmError:
@@ -119,15 +154,15 @@ def not_a_table(name: str) -> TvcmError:
     )
 
 
-def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    reader = csv.reader(lines, delimiter=delimiter)
+def _split(lines: list[str], delimiter: str, quoted: bool) -> tuple[list[list[str]], list[int]]:
+    reader = csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE)
     rows, line_ends = [], []
     try:
         for row in reader:
             is_remark = (
                 bool(row) and re.match(r"#+ +\w+\W* +\w|sep=", row[0]) and len(row) != len(lines[-1].split(delimiter))
             )
-            rows.append([] if is_remark else row)
+            rows.append([] if is_remark else row if quoted else [re.sub(_ENCLOSED, r"\1", cell) for cell in row])
             line_ends.append(reader.line_num)
             if len(rows) == _HEAD_ROWS:
                 break
@@ -150,6 +185,7 @@ class _Misfits:
     skipped: list[int] = field(default_factory=list)
     remarks: int = 0
     fault: Any = None
+    spanning: list[str] = field(default_factory=list)
 
     def __call__(self, row: Any) -> str:
         text = row.text.strip(f"{self.delimiter} \t\x1a\u00a0`=_")
@@ -199,6 +235,7 @@ def _read_blocks(
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=layout.delimiter,
+                quote_char='"' if layout.quoted else False,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
                 invalid_row_handler=misfits,
@@ -214,13 +251,13 @@ def _read_blocks(
                 # The pool converts one block while the next is parsed.
                 for blocks, future in zip(columns, pending, strict=False):
                     blocks.append(future.result())
-                pending = [pool.submit(_compact, texts, floats_allowed, layout.delimiter) for texts in batch.columns]
+                pending = [pool.submit(_compact, texts, floats_allowed, layout, misfits) for texts in batch.columns]
         for blocks, future in zip(columns, pending, strict=False):
             blocks.append(future.result())
     return columns
 
 
-def _compact(texts: pa.Array, floats_allowed: bool, delimiter: str) -> pa.Array:
+def _compact(texts: pa.Array, floats_allowed: bool, layout: _Layout, misfits: _Misfits) -> pa.Array:
     """Whole numbers where that loses no spelling, floats for a large column of measurements, else coded text."""
     if texts.null_count == len(texts):
         return pa.nulls(len(texts), pa.int32())
@@ -238,10 +275,16 @@ def _compact(texts: pa.Array, floats_allowed: bool, delimiter: str) -> pa.Array:
                     return floats
     except pa.ArrowInvalid:
         pass  # Not numbers after all.
+    if not layout.quoted:
+        return pc.replace_substring_regex(texts, _ENCLOSED, r"\1").dictionary_encode()
     coded = texts.dictionary_encode()
-    swallowed_rows = rf"[\r\n]([^\r\n]*{re.escape(delimiter)}){{2}}[^\r\n]*[\r\n]+$"
-    if pc.any(pc.match_substring_regex(coded.dictionary, swallowed_rows)).as_py():
-        raise pa.ArrowInvalid("a quotation mark is never closed")
+    broken = coded.dictionary.filter(pc.match_substring_regex(coded.dictionary, r"[\r\n]"))
+    if len(broken):
+        to_the_end = rf"[\r\n]([^\r\n]*{re.escape(layout.delimiter)}){{2}}[^\r\n]*[\r\n]+$"
+        if pc.any(pc.match_substring_regex(broken, to_the_end)).as_py():
+            raise pa.ArrowInvalid("a quotation mark is never closed")
+        separators = pc.count_substring(broken, layout.delimiter).to_numpy()
+        misfits.spanning += broken.filter(separators >= len(layout.header) - 1).to_pylist()
     return coded
 
 

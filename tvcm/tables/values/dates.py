@@ -20,11 +20,17 @@ _FORMS = [
     for form in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3,9})[-/.](?P<day>\d\d?)",
         r"(?P<year>(?:19|2[012])\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)",
         r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<then>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
         r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)",
         r"(?P<month>[a-z]{3,9})[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{4}|\d\d)",
+        r"(?P<year>\d{4})(?:[-/m]|[- ]?(?=[a-z]{3}))(?P<month>\d\d?|[a-z]{3,9})",
+        r"(?P<month>\d\d?)[-/m](?P<year>\d{4})",
+        r"(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)",
     )
 ]
+# A year of two digits lies in the century from this one on. Cohorts lie in the past.
+FIRST_SHORT_YEAR = 1940
 
 
 @dataclass(frozen=True)
@@ -50,24 +56,33 @@ class Dates:
 
 
 def read_dates(texts: Sequence[str]) -> Dates:
-    both = np.array([_both_orders(text.strip().lower()) for text in texts], dtype=float).reshape(-1, 2)
+    both = np.array([_both_orders(text) for text in texts], dtype=float).reshape(-1, 2)
     return Dates(both[:, 0], both[:, 1])
 
 
-def _both_orders(text: str) -> tuple[float, float]:
+def date_parts(text: str) -> dict[str, str]:
+    """The parts as written: year, and either month with or without day, or first and then. Empty for no date."""
+    text = text.strip().lower()
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
-    if match is None:
+    return match.groupdict() if match else {}
+
+
+def lacks_day(parts: dict[str, str]) -> bool:
+    return "month" in parts and "day" not in parts
+
+
+def _both_orders(text: str) -> tuple[float, float]:
+    if not (parts := date_parts(text)):
         return np.nan, np.nan
-    parts = match.groupdict()
     year = int(parts["year"])
     if len(parts["year"]) == 2:
-        year += 1900 if year >= 69 else 2000
+        year = FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100
     clock = _part_of_day(parts)
     if "first" in parts:
         first, then = int(parts["first"]), int(parts["then"])
         return _day(year, then, first) + clock, _day(year, first, then) + clock
     month = int(parts["month"]) if parts["month"].isdecimal() else _MONTH_NUMBERS.get(parts["month"], 0)
-    day = _day(year, month, int(parts["day"])) + clock
+    day = _day(year, month, int(parts.get("day", 15))) + clock
     return day, day
 
 

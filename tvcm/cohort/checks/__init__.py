@@ -1,0 +1,1 @@
+"""Warnings of input that can be fitted but is probably not what the user means. None changes a number."""

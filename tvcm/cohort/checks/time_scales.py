@@ -1,0 +1,48 @@
+"""Visits and events that are not on one scale of time since entry."""
+
+import numpy as np
+
+from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.tables.values.text import count, quote
+
+# 1 January 1980 in SAS and Stata. In a spreadsheet, dates are larger still.
+_LEAST_DATE_NUMBER = 7305
+
+
+def warn_of_scales(joined: Joined, first: Values, last: Values, end: Values, has_entry: bool) -> None:
+    """Each array is by subject with the event: the first visit, the last visit and the event."""
+    known = (end > 0) & ~np.isnan(last)
+    first, last, end = first[known], last[known], end[known]
+    if not len(end):
+        return
+    options = joined.options
+    time, event = quote(options.time), quote(options.event_time)
+    # A rule on the visits' times explains where they lie.
+    windowed = any(joined.tables.holders(rule[0]) == joined.tables.holders(options.time) for rule in options.keep)
+    starts_late = not windowed and np.quantile(first / end, 0.02) > 0.15 and np.median(first / end) > 0.4
+    followed = last > 0
+    if not has_entry and (starts_late or first.min() > 0.5 * end.max()) and np.median(first / end) <= 1:
+        joined.remarks.warn(
+            f"No visit is near time 0: typically, {time} starts at {np.median(first):.4g} and {event} is "
+            f"{np.median(end):.4g}. If they are ages or calendar times, choose the entry column."
+        )
+    elif windowed or followed.sum() < 5:
+        return
+    elif end.min() > max(_LEAST_DATE_NUMBER, last.max()) and np.median(last / end) < 0.5:
+        joined.remarks.warn(
+            f"{event} is at least {end.min():,.0f} for all {count(len(end), 'subject')} with the event, while {time} "
+            f"ends at {last.max():,.4g}. If it is a date that has lost its format, give it as a date and choose the "
+            "entry column."
+        )
+    elif np.quantile(last[followed] / end[followed], 0.98) < 0.25:
+        joined.remarks.warn(
+            f"Hardly any of {count(len(end), 'subject')} has a visit after the first quarter of follow-up: typically, "
+            f"{time} ends at {np.median(last[followed]):.4g} and {event} is {np.median(end):.4g}. "
+            "If they are in different units, or count from different starts, convert one."
+        )
+    elif np.median(last[followed] / end[followed]) > 1.5:
+        joined.remarks.warn(
+            f"For most of {count(len(end), 'subject')}, visits go on long after the event: typically, {time} ends at "
+            f"{np.median(last[followed]):.4g} and {event} is {np.median(end):.4g}. "
+            "If they are in different units, convert one."
+        )

@@ -1,0 +1,45 @@
+"""The response of each kept row."""
+
+import numpy as np
+
+from tvcm.cohort.checks.codes import remark_on_words
+from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.tables.column import Column
+from tvcm.tables.values.text import count, fold, quote
+
+_ANSWERS = (
+    {"yes": 1, "y": 1, "no": 0, "n": 0},
+    {"true": 1, "t": 1, "false": 0, "f": 0},
+    {"present": 1, "absent": 0},
+    {"positive": 1, "pos": 1, "negative": 0, "neg": 0},
+)
+_MOST_SPELLINGS = 20
+
+
+def read_response(joined: Joined) -> tuple[Column, Values]:
+    column = joined.own_column("visits", joined.options.response, "response")
+    values = _as_answers(joined, column)
+    if values is None:
+        values = column.numbers()
+    remark_on_words(joined, column)
+    return column, values
+
+
+def _as_answers(joined: Joined, column: Column) -> Values | None:
+    """1 and 0, if the values are words such as yes and no, or are labelled so."""
+    if not (0 < len(column.written()) <= _MOST_SPELLINGS or column.labels):
+        return None
+    codes, names = column.levels()
+    # Words such as "unknown" are missing here, as they are among numbers.
+    said = [fold(text) for text in column.written().to_pylist()] or [fold(name) for name in names]
+    answers = next((answers for answers in _ANSWERS if said and answers.keys() >= set(said)), None)
+    if answers is None:
+        return None
+    values = np.array([*(answers.get(fold(name), np.nan) for name in names), np.nan], dtype=float)[codes]
+    readings = [
+        f"{quote(name)} as {number} ({count(int((values == number).sum()), 'row')})"
+        for number in (1, 0)
+        if (name := next((name for name in sorted(names) if answers.get(fold(name)) == number), None))
+    ]
+    joined.remarks.notes.append(f"{quote(column.name)} was read with {' and '.join(readings)}.")
+    return values
