@@ -212,6 +212,11 @@ def test_a_covariate_given_once_holds_for_the_subject(own_row):
     assert '"age" is given once for each of 12 subjects' in notes(build(sparse, covariates="age"))
 
 
+def test_a_covariate_given_once_but_late_is_warned_of():
+    frame = clean().assign(age=lambda f: f["age"].where(f["day"] == 40))
+    assert '"age" is given only after the first visit for 10 subjects' in warnings(build(frame, covariates="age"))
+
+
 def test_what_varies_is_never_filled_and_a_flag_picks_rows():
     frame = clean().assign(dose=lambda f: (f["age"] + f["day"]).where(f["day"] != 40))
     assert left_out(build(frame, covariates="dose"))["missing dose"] == (10, 0)

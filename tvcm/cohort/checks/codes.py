@@ -60,6 +60,8 @@ def remark_on_words(joined: Joined, column: Column) -> None:
             'such as "<0.5", and choose how to read detection limits. If not, declare it to mean missing.',
             _as_missing(joined, column.name, words),
         )
+    if column.is_duration:
+        joined.remarks.notes.append(f"{quote(column.name)} holds lengths of time, which were read as days.")
     if joined.options.detection_limit and (bounds := column.tally(BOUND)):
         below = "x/2" if joined.options.detection_limit == "half" else "x"
         joined.remarks.notes.append(
@@ -96,7 +98,7 @@ def _as_missing(joined: Joined, name: str, codes: Iterable[str]) -> Remedy:
 
 
 def _labelled_codes(column: Column, values: Values, is_response: bool) -> list[float]:
-    """A response's scale may have labels too, such as "no pain" for 0. Those are told from codes by their words and place."""
+    """A response's scale may have labels too, such as "no pain" for 0. A code differs in its words or its place."""
     if not column.labels:
         return []
     labelled = np.isin(values, list(column.labels))

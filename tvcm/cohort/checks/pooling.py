@@ -123,7 +123,7 @@ def _has_name_of_test(name: str) -> bool:
 def _may_name(table: Table, name: str) -> bool:
     """Judged on a few rows, so that a table with no such column costs nothing."""
     series = table.frame[name]
-    if series.dtype.kind in "mMb" or name in table.calendars:
+    if series.dtype.kind in "mMb" or name in table.calendars or isinstance(series.dtype, pd.ArrowDtype):
         return False
     sample = _spread_sample(series, 997)
     if series.dtype.kind == "f" and (sample % 1 != 0).any():

@@ -9,8 +9,13 @@ from tvcm.tables.values.text import count, quote
 _LEAST_DATE_NUMBER = 7305
 
 
-def warn_of_scales(joined: Joined, first: Values, last: Values, end: Values, has_entry: bool) -> None:
-    """Each array is by subject with the event: the first visit, the last visit and the event."""
+def warn_of_scales(
+    joined: Joined, first: Values, last: Values, end: Values, has_entry: bool, most_are_late: bool
+) -> None:
+    """Each array is by subject with the event: the first visit, the last visit and the event.
+
+    `most_are_late` says that visits after the event have been warned of already.
+    """
     known = (end > 0) & ~np.isnan(last)
     first, last, end = first[known], last[known], end[known]
     if not len(end):
@@ -40,7 +45,7 @@ def warn_of_scales(joined: Joined, first: Values, last: Values, end: Values, has
             f"{time} ends at {np.median(last[followed]):.4g} and {event} is {np.median(end):.4g}. "
             "If they are in different units, or count from different starts, convert one."
         )
-    elif np.median(last[followed] / end[followed]) > 1.5:
+    elif not most_are_late and np.median(last[followed] / end[followed]) > 1.5:
         joined.remarks.warn(
             f"For most of {count(len(end), 'subject')}, visits go on long after the event: typically, {time} ends at "
             f"{np.median(last[followed]):.4g} and {event} is {np.median(end):.4g}. "

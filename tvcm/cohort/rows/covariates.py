@@ -116,6 +116,7 @@ def covariate_values(
     kept = {role: column.take(joined.kept[role]) for role, column in columns.items()}
     is_baseline = "visits" in columns and rows.source is not None and is_given_once(joined, columns["visits"])
     if is_baseline:
+        _warn_if_given_late(joined, rows, kept["visits"])
         kept["visits"] = columns["visits"]
         note_filling(joined, columns["visits"])
     coding = Coding(joined, name, kept.values())
@@ -148,6 +149,17 @@ def covariate_values(
         values = carried
     assert values is not None
     return coding, values
+
+
+def _warn_if_given_late(joined: Joined, rows: Observations, column: Column) -> None:
+    filled = np.flatnonzero(column.filled()[rows.source])
+    owners = rows.owners(filled)
+    late = len(np.unique(owners[rows.time[filled] > rows.time[rows.offsets()[owners]]]))
+    if late > rows.ledger.present.sum() / 2:
+        joined.remarks.warn(
+            f"{quote(column.name)} is given only after the first visit for {count(late, 'subject')}, and was taken to "
+            "hold from entry. If it can change, give it in a table of dated changes."
+        )
 
 
 def _carry_forward(joined: Joined, rows: Observations, change_time: Column, coding: Coding, values: Values) -> Values:

@@ -89,10 +89,7 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     keep_complete_cases(joined, outcome, ledger)
 
     progress(0.5, STAGE)
-    if joined.beyond is None and clock.has_numbers:
-        first, last = _first_and_last(subject, time, len(roster) + 1)
-        cases = ledger.present
-        warn_of_scales(joined, first[cases], last[cases], outcome.end[cases], clock.entry is not None)
+    cases = ledger.present.copy()
     used = ledger.present[subject]
     candidates = int(ledger.rows.sum())
 
@@ -114,6 +111,11 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
         joined.remarks.warnings.append(
             f"Most visits ({late:,} of {candidates:,}) fall after the event. "
             f"Check that {quote(options.time)} and {quote(options.event_time)} are in the same unit."
+        )
+    if joined.beyond is None and clock.has_numbers:
+        first, last = _first_and_last(subject, time, len(roster) + 1)
+        warn_of_scales(
+            joined, first[cases], last[cases], outcome.end[cases], clock.entry is not None, late > candidates / 2
         )
     if early > candidates / 2:
         joined.remarks.warnings.append(f"Most visits ({early:,} of {candidates:,}) fall before entry. Check the entry.")

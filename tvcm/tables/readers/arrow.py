@@ -20,11 +20,16 @@ from tvcm.tables.values.text import count, quote
 
 
 def is_arrow_table(source: object) -> bool:
-    return hasattr(source, "__arrow_c_stream__") and (hasattr(source, "columns") or hasattr(source, "schema"))
+    return hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns")
 
 
 def from_arrow(source: Any, name: str, progress: Progress = silent, factors: Collection[str] = ()) -> Table:
-    table = pa.table(source)
+    try:
+        table = pa.table(source)
+    except pa.ArrowException:
+        raise TvcmError(
+            f"{quote(name)} has a column of a type that Arrow cannot hold. Keep only numbers, dates and text."
+        ) from None
     return _gather(table.schema, table.column, name, progress, factors)
 
 

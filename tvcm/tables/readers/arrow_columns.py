@@ -13,6 +13,8 @@ def is_nested(kind: pa.DataType) -> bool:
 def to_series(values: pa.ChunkedArray) -> pd.Series:
     kind = values.type
     if pa.types.is_dictionary(kind):
+        if pa.types.is_string(kind.value_type) and not any(chunk.dictionary.null_count for chunk in values.chunks):
+            return values.to_pandas()
         # Decoded chunk by chunk, because chunks may differ in their levels and the levels may hold a null.
         plain = _without_view(kind.value_type)
         chunks = [chunk.dictionary.cast(plain).take(chunk.indices) for chunk in values.chunks]

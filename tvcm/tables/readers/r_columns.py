@@ -44,7 +44,14 @@ class RColumn:
 
 
 def read_column(vector: Vector) -> RColumn | None:
-    """None if the vector does not hold one plain value for each row."""
+    """None if the vector does not hold one plain value for each row, or is not built as its class says."""
+    try:
+        return _read_by_class(vector)
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return None
+
+
+def _read_by_class(vector: Vector) -> RColumn | None:
     classes, values = set(vector.get("class")), vector.values
     if "POSIXlt" in classes:
         return RColumn(_from_fields(vector))
@@ -52,7 +59,8 @@ def read_column(vector: Vector) -> RColumn | None:
     if not isinstance(values, np.ndarray) or np.prod(vector.get("dim")[1:]) != 1 or "Period" in classes:
         return None
     if values.dtype == object:
-        texts = pd.Series(values, dtype="str").mask(pd.Series(values).isin(vector.get("na_values")))
+        # rdata spells as "nan" an NA that as.character() has yet to convert.
+        texts = pd.Series(values, dtype="str").mask(pd.Series(values).isin(["nan", *vector.get("na_values")]))
         return RColumn(texts.replace(_value_labels(vector)).array)
     if classes & {"integer64", "nanotime"}:
         whole = np.ascontiguousarray(values).view(np.int64)
@@ -85,9 +93,10 @@ def _read_numbers(vector: Vector, classes: set[str], numbers: NDArray[np.float64
         periods = np.rint(numbers * (12 if "yearmon" in classes else 4))
         return RColumn(from_seconds(86400 * calendar.days(periods), "datetime64"))
     labels = {float(code): label for code, label in _value_labels(vector).items() if not np.isnan(code)}
-    # haven leaves as numbers the dates whose format it does not know.
+    # haven leaves as numbers the dates whose format it does not know. A count of months is left alone, because R
+    # copies the format to a difference of two.
     calendars = (calendar_of(program, vector.text(f"format.{program}")) for program in ("stata", "sas", "spss"))
-    return RColumn(numbers, labels, next(filter(None, calendars), None))
+    return RColumn(numbers, labels, next((each for each in calendars if each and not each.counts_periods), None))
 
 
 def _value_labels(vector: Vector) -> dict[Any, str]:

@@ -33,6 +33,8 @@ def read_statistical(path: Path, name: str, kind: str, encoding: str | None) -> 
         display = described.original_variable_types.get(column) or ""
         if calendar := calendar_of(PROGRAMS[kind], display):
             calendars[column] = calendar
+            if stored == "float" and calendar.unit.endswith("second"):
+                doubts[column] = "is stored as a float, so a midnight may fall on the day before. Make it as a double."
         elif shows_seconds(PROGRAMS[kind], display):
             frame[column] = from_seconds(frame[column].to_numpy(float), "timedelta64")
         elif re.match("%-?tb", display):

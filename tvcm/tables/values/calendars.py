@@ -36,10 +36,11 @@ _SAS_DATES = (
     r"|WORDDAT[EX]|(DDMMYY|MMDDYY|X?YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|NLDATE[A-Z]*|H(EB)?DATE|MINGUO|J?NENGOW?|JDATE[A-Z]+"
     rf"|ANYDTDTE|[A-Z]{{3}}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|{_ISO}DA"
 )
-_SAS_TIMES = rf"TIME(AMPM)?|TOD|HHMM|HOUR|MMSS|NLTIM(E|AP)|JTIME[A-Z]+|{_ISO}(T[MXZ]|LZ)"
+# MMSS and HOUR, like MTIME in SPSS, are used for measurements, which stay in seconds.
+_SAS_TIMES = rf"TIME(AMPM)?|TOD|HHMM|NLTIM(E|AP)|JTIME[A-Z]+|{_ISO}(T[MXZ]|LZ)"
 # WKDAY and MONTH are not here: in SPSS they hold 1 to 7 and 1 to 12.
 _SPSS_DATES = r"[AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS"
-_SPSS_TIMES = r"[DM]?TIME"
+_SPSS_TIMES = r"D?TIME"
 
 
 @dataclass(frozen=True)
