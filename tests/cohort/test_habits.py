@@ -25,7 +25,9 @@ def remedies(cohort):
 
 
 @pytest.mark.parametrize("column", ["y", "x"])
-@pytest.mark.parametrize("codes", [[-999], [-9], [-1], [99], [999.9], [9999], [888], [997, 998, 999], [-99, 999]])
+@pytest.mark.parametrize(
+    "codes", [[-999], [-9], [-1], [99], [999.9], [9999], [888], [12345], [997, 998, 999], [-99, 999]]
+)
 def test_a_sentinel_is_warned_of_and_its_remedy_works(column, codes):
     frame = larger()
     frame.loc[1::25, column] = np.resize(codes, 12)
@@ -68,6 +70,14 @@ def test_a_labelled_code_is_told_from_a_labelled_scale(tmp_path):
     assert warnings(build(path)) == ""
     pyreadstat.write_dta(frame, path, variable_value_labels={"y": {0: "Not asked", 10: "Worst pain"}})
     assert '"y" has 0, labelled "Not asked", in 28 rows' in warnings(build(path))
+
+
+def test_a_labelled_code_among_categories(tmp_path):
+    frame, path = larger().assign(x=np.resize([0, 1, -9], 300)), str(tmp_path / "survey")
+    pyreadstat.write_sav(frame, path, variable_value_labels={"x": {0: "No", 1: "Yes", -9: "Refused"}})
+    cohort = build(path, covariates="x")
+    assert '"x" has -9, labelled "Refused", in 100 rows' in warnings(cohort)
+    assert names(build(path, covariates="x", **remedies(cohort)[0])) == ["Intercept", "x[Yes]"]
 
 
 def test_not_detected_is_warned_of_until_it_is_declared():

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from tests.samples import assert_same, build, clean, dated, edited, left_out, names, notes, refusal
@@ -31,6 +32,19 @@ def test_a_wide_panel_equals_its_long_twin(frame):
     assert names(cohort)[2:] == ["r{}smoke[yes]", "age:r{}smoke[yes]"]
     for field in ("offsets", "event_time", "time", "response", "x"):
         assert np.array_equal(getattr(cohort, field), getattr(twin, field))
+
+
+def test_waves_keep_the_dates_and_labels_of_a_stata_file(tmp_path):
+    frame, path = wide(dated()), str(tmp_path / "panel")
+    smoking = list(frame.filter(like="smoke"))
+    frame[smoking] = (frame[smoking] == "yes").astype(int)
+    pyreadstat.write_dta(frame, path, variable_value_labels={name: {0: "no", 1: "yes"} for name in smoking})
+    expected = build(wide(), **WIDE, covariates="r{}smoke")
+    assert_same(build(path, **WIDE, covariates="r{}smoke"), expected)
+    frame["r2smoke"] = 1 - frame["r2smoke"]
+    labels = {name: dict(enumerate(["yes", "no"] if name == "r2smoke" else ["no", "yes"])) for name in smoking}
+    pyreadstat.write_dta(frame, path, variable_value_labels=labels)
+    assert_same(build(path, **WIDE, covariates="r{}smoke"), expected)
 
 
 def test_the_number_of_the_wave_as_the_time():

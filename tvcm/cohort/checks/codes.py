@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def warn_of_codes(joined: Joined, column: Column, values: Values, owners: Owners
     else:
         stored = np.array([column.as_stored(code) for code in _CODES])
         codes = [*_beyond(values, stored, owners, 1), *_beyond(values, stored, owners, -1)]
-        codes = codes or _spikes(values, owners)
+        codes = codes or _far_repeats(values, owners) or _spikes(values, owners)
         why = "unlike its other values"
     if not codes:
         return
@@ -90,6 +90,21 @@ def warn_of_codes(joined: Joined, column: Column, values: Values, owners: Owners
         "Such values were analysed as measurements. If they are codes, declare them to mean missing.",
         _as_missing(joined, column.name, shown),
     )
+
+
+def warn_of_coded_levels(joined: Joined, column: Column, levels: Collection[str]) -> None:
+    """For a labelled column that was read as categories."""
+    codes = [
+        code for code, label in column.labels.items() if label in levels and code in _CODES and _NO_ANSWER.search(label)
+    ]
+    if codes:
+        shown = [column.spell(code) for code in codes]
+        rows = int(np.isin(column.numbers(), codes).sum())
+        joined.remarks.warn(
+            f"{quote(column.name)} has {' or '.join(shown)}, labelled {quote(column.labels[codes[0]])}, in "
+            f"{count(rows, 'row')}. Such values count as levels. To leave them out, declare them to mean missing.",
+            _as_missing(joined, column.name, shown),
+        )
 
 
 def _as_missing(joined: Joined, name: str, codes: Iterable[str]) -> Remedy:
@@ -125,6 +140,8 @@ def _beyond(values: Values, codes: Values, owners: Owners, side: int) -> list[fl
         return []
     rest = values[~suspect]
     near, far = sorted((side * rest.max(), side * rest.min()), reverse=True)
+    # On a short scale of whole numbers, −1 is an ordinary value.
+    is_measured = near - far >= 10 or bool((rest[:_SAMPLE] % 1).any())
     outer = np.flatnonzero(suspect)
     outer = outer[side * values[outer] > near]
     steps = np.unique(side * values[outer])
@@ -135,10 +152,26 @@ def _beyond(values: Values, codes: Values, owners: Owners, side: int) -> list[fl
         # A long tail can reach a code by chance, but hardly in several subjects with nothing near it.
         needed = 1 if step >= 99 and gap > (3 if side < 0 else 10) * spread else 2 if step > 10 else 3
         apart = gap >= max(3, 0.6 * spread)
-        only_negatives = side < 0 and inner <= 0 and (gap >= 3 or (len(steps) <= 2 and spread >= 10))
+        only_negatives = side < 0 and inner <= 0 and (gap >= 3 or (len(steps) <= 2 and is_measured))
         if spread > 0 and (apart or only_negatives) and subjects >= (1 if only_negatives and step >= 77 else needed):
             return found.tolist()
     return []
+
+
+def _far_repeats(values: Values, owners: Owners) -> list[float]:
+    """A code of the user's own, such as 12345: one value that several subjects share, very far from all others."""
+    stride = len(values) // _SAMPLE + 1
+    distinct = np.unique(values[::stride])
+    if len(distinct) < 10:
+        return []
+    ends = ((distinct[0], distinct[1], distinct[-1]), (distinct[-1], distinct[-2], distinct[0]))
+    return [
+        float(code)
+        for code, near, far in ends
+        if code
+        and abs(code - near) > 10 * abs(near - far)
+        and len(np.unique(owners(np.flatnonzero(values == code)))) >= 3
+    ]
 
 
 def _spikes(values: Values, owners: Owners) -> list[float]:

@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcm.cohort.checks.codes import remark_on_words
+from tvcm.cohort.checks.codes import remark_on_words, warn_of_coded_levels
 from tvcm.cohort.rows.observations import Observations
 from tvcm.cohort.subjects.baseline import is_given_once, note_filling
 from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
@@ -60,6 +60,7 @@ class Coding:
         for code, label in column.labels.items():
             if self._key(label) in self._numbers:
                 self.aliases[value_text(code)] = self._numbers[self._key(label)]
+        warn_of_coded_levels(self._joined, column, names)
         if column.labels and (bare := len(set(names) - set(column.labels.values()))):
             self._warnings.append(
                 f"{quote(self.name)} has value labels, but none for {count(bare, 'value')}. Check its codes."

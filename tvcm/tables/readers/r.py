@@ -26,6 +26,7 @@ def r_tables(path: Path, name: str, encoding: str | None = None) -> dict[str, Ve
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="rdata")
+            warnings.filterwarnings("ignore", ".*masked element")
             parsed = _parse(path.read_bytes())
     except (NotImplementedError, RecursionError, KeyError):
         raise TvcmError(
