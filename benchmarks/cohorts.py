@@ -12,6 +12,17 @@ PAPER_SLICES = (8, 12, 16)
 REGISTRY = {**SIMULATED, "covariates": ["secondary"], "grid": (7.6, 11.4, 17.1)}
 REGISTRY_SLICES = (360, 900, 1440)
 
+# The share of subjects with the indicator, and the range of the day on which it ends.
+_FOR_LIFE = (5000, 5001)
+_SECONDARY = {
+    "secondary": (0.25, 90, 4200),
+    "fixed": (0.25, *_FOR_LIFE),
+    "early": (0.1, 0, 2000),
+    "rare": (0.01, *_FOR_LIFE),
+    "ten": (0.25, *_FOR_LIFE),
+}
+_FURTHER = [f"x{k}" for k in range(2, 11)]
+
 
 def ten_terms():
     frame = tvcm.simulate(4000)
@@ -19,11 +30,26 @@ def ten_terms():
     return frame.assign(**extra), {**PAPER, "covariates": ["x2", "x3", *extra]}
 
 
-def registry(share_of_days, subjects=42_253, seed=0):
-    """The size of the paper's application: deaths up to day 4,200, 34.6 months on average, a row for each kept day."""
+def registry_options(covariates="secondary"):
+    """The options of `tvcm.fit` for `registry(..., covariates=covariates)`."""
+    return {**REGISTRY, "covariates": ["secondary", *(_FURTHER if covariates == "ten" else ())]}
+
+
+def registry(share_of_days, subjects=42_253, seed=0, covariates="secondary"):
+    """The size of the paper's application: deaths up to day 4,200, 34.6 months on average, a row for each kept day.
+
+    `covariates` says who has the indicator `secondary`, and when:
+
+        secondary   a quarter of the subjects, from entry until a day between 90 and 4,200
+        fixed       a quarter, for life
+        early       a tenth, from entry until a day between 0 and 2,000
+        rare        one in a hundred, for life
+        ten         as `fixed`, beside five measurements and four indicators, all fixed for life and without effect
+    """
     rng = np.random.default_rng(seed)
     end = np.ceil(-1180 * np.log1p(rng.random(subjects) * np.expm1(-4200 / 1180))).astype(np.int32)
-    primary_from = np.where(rng.random(subjects) < 0.25, rng.integers(90, 4200, subjects), 0)
+    share, earliest, latest = _SECONDARY[covariates]
+    primary_from = np.where(rng.random(subjects) < share, rng.integers(earliest, latest, subjects), 0)
     frailty = rng.gamma(4, 1 / 4, subjects)
     parts = []
     for ids in np.array_split(np.arange(subjects, dtype=np.int32), 50):
@@ -36,4 +62,8 @@ def registry(share_of_days, subjects=42_253, seed=0):
         y = (in_hospital * rng.gamma(16, 1.2 / 16, len(day))).round(3)
         columns = {"id": subject, "time": day, "y": y, "secondary": secondary.astype(np.int8), "end": end[subject]}
         parts.append(pd.DataFrame(columns).assign(died=np.int8(1)))
-    return pd.concat(parts, ignore_index=True)
+    frame = pd.concat(parts, ignore_index=True)
+    for k, name in enumerate(_FURTHER if covariates == "ten" else ()):
+        values = rng.standard_normal(subjects).round(2) if k < 5 else (rng.random(subjects) < 0.4).astype(np.int8)
+        frame[name] = values[frame["id"]]
+    return frame
