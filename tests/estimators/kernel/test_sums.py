@@ -9,6 +9,7 @@ from tests.cohorts import daily, fit, visits_of
 from tvcm.estimators.kernel import local_fit
 from tvcm.estimators.kernel.search import assign_folds
 from tvcm.estimators.kernel.solve import SINGULAR, fitted_values
+from tvcm.estimators.kernel.sums import choice
 from tvcm.estimators.kernel.sums.direct import DirectSums
 from tvcm.estimators.kernel.sums.grid import GridSums, Scratch
 from tvcm.estimators.kernel.sums.window import window_at
@@ -33,7 +34,7 @@ def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
     assert empty.any() == (folds > 0 and days < 1)
     assert not found[empty].any()
 
-    (one, quality, _), (other, other_quality, _) = (
+    (one, quality, *_), (other, other_quality, *_) = (
         fitted_values(s, visits.x, direct.points, degree) for s in (expected, found)
     )
     singular = quality == SINGULAR
@@ -46,11 +47,11 @@ def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
 def test_a_whole_fit_on_a_lattice_is_the_same_by_either_back_end(monkeypatch, method):
     frame, options = daily(600, 90, 0.9), {"grid": [0.4, 2, 5], "method": method}
     used = []
-    monkeypatch.setattr(local_fit, "GridSums", lambda *given: used.append(given[3]) or GridSums(*given))
+    monkeypatch.setattr(choice, "GridSums", lambda *given: used.append(given[3]) or GridSums(*given))
     chosen = fit(frame, **options)
     assert set(used) == {True}
     assert not chosen.binned
-    monkeypatch.setattr(local_fit, "grid_seconds", lambda *_, **__: np.inf)
+    monkeypatch.setattr(choice, "grid_seconds", lambda *_, **__: np.inf)
     direct = fit(frame, **options)
     assert_allclose(chosen.cv, direct.cv, rtol=1e-8)
     assert_allclose(chosen.slice(70)["se"], direct.slice(70)["se"], rtol=1e-8)
@@ -58,7 +59,7 @@ def test_a_whole_fit_on_a_lattice_is_the_same_by_either_back_end(monkeypatch, me
 
 @pytest.mark.parametrize("method", ["paper", "corrected"])
 def test_binning_is_announced_close_and_can_be_forbidden(monkeypatch, method):
-    monkeypatch.setitem(local_fit._EXACT_SECONDS, "residuals", 0.0)
+    monkeypatch.setitem(choice._EXACT_SECONDS, "residuals", 0.0)
     binned = fit(tvcm.simulate(2500, 3), grid=1.2 ** np.arange(-2, 6), method=method)
     exact = binned.refit(exact=True)
     assert binned.binned

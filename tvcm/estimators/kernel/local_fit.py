@@ -1,39 +1,41 @@
 """The local fit at every visit's own point, for residuals and cross-validation.
 
 The plane is cut into tiles. Each takes the back end that is predicted to be cheaper there, so a dense corner can use
-the grid while a sparse tail is summed directly. Predictions come from counts, never from a clock or the number of
-cores, so that the result is the same on every machine.
+the grid while a sparse tail is summed directly.
+
+A window that has only just reached full rank owes it to a few rows at its rim, which binned sums cannot tell from rows
+just beyond. Where exact sums would be dear, `rank.py` decides the rank, and binned sums give only the fitted value.
 """
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from tvcm.estimators.kernel.solve import AMPLE, SINGULAR, fitted_values
-from tvcm.estimators.kernel.sums.direct import DirectSums, direct_seconds
-from tvcm.estimators.kernel.sums.grid import MEMORY, GridSums, Scratch, grid_seconds
+from tvcm.estimators.kernel.rank import Ranks
+from tvcm.estimators.kernel.solve import AMPLE, SINGULAR, Fitted, fitted_values
+from tvcm.estimators.kernel.sums.choice import BackEnds
+from tvcm.estimators.kernel.sums.direct import DirectSums
+from tvcm.estimators.kernel.sums.grid import MEMORY
 from tvcm.estimators.kernel.sums.window import Window, WindowSums, window_at
 from tvcm.estimators.kernel.weights import REACH, monomials, products
-from tvcm.estimators.visits import Box, Visits, coordinates, rows_in_box
+from tvcm.estimators.visits import Box, Visits, coordinates, rows_in_box, spread_sample
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
 from tvcm.runtime.progress import Progress, silent
 
-Purpose = Literal["search", "residuals"]
-
 _NEVER_BIN_ROWS = 3000  # exact sums for so few take a fraction of a second at any bandwidth
-_NODES_PER_BANDWIDTH = {"search": 4, "residuals": 8}
-_EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is paid gladly for exact sums
-# On a lattice, binning is left for windows so wide that exact sums would take long.
-_LATTICE_SECONDS = 4.0
-_LATTICE_RADIUS = 64
+# From this many rows, a sample of windows is tried first, to see whether most sums would be thrown away.
+_PROBE_ROWS = 100_000
+_PROBES = 24
 # Slopes from a barely full window can predict one visit so wildly that it decides the search. Above this leverage a
 # window counts as singular. It is not a round number, so that no regular design lands on it.
 _MOST_LEVERAGE = 1.001
+
+Settles = Callable[[Fitted], np.ndarray]  # which of the fits are final
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def residuals(
         sweep.run(bandwidth)
         left = int(np.count_nonzero(sweep.pending))
         widened = left if widened is None else widened
-        holds_everything = REACH * bandwidth > math.sqrt(2) * span
+        holds_everything = _holds_everything(visits, bandwidth)
         if not left or degree == 2 or (holds_everything and not sweep.degree):
             return Residuals(sweep.values, widened, sweep.binned)
         if holds_everything:
@@ -78,9 +80,9 @@ def residuals(
 
 
 def working_bytes(rows: int, terms: int, grids: bool = True) -> int:
-    """The most that arranging and smoothing a cohort take: its copy, two sets of residuals, and a grid per core."""
+    """The most that arranging and smoothing a cohort take: its copy, two sets of residuals, a quadtree, and grids."""
     grid = min(MEMORY, 8 * rows * products(terms) * monomials(2)) if grids else 0
-    return rows * (8 * (terms + 1) + 4 + 2 * 9 + 12) + 2 * parallel.cores() * grid
+    return rows * (8 * (terms + 1) + 4 + 2 * 9 + 12 + 6) + 2 * parallel.cores() * grid
 
 
 def supports_slopes(visits: Visits) -> bool:
@@ -95,6 +97,26 @@ def supports_slopes(visits: Visits) -> bool:
     return False
 
 
+def _holds_everything(visits: Visits, bandwidth: float) -> bool:
+    return REACH * bandwidth > math.sqrt(2) * float(visits.event_time[-1])
+
+
+def _is_full(fit: Fitted) -> np.ndarray:
+    return fit.quality != SINGULAR
+
+
+def _is_ample(fit: Fitted) -> np.ndarray:
+    return fit.quality == AMPLE
+
+
+def _is_firm(fit: Fitted) -> np.ndarray:
+    return fit.firm
+
+
+def _is_firm_and_full(fit: Fitted) -> np.ndarray:
+    return fit.firm & _is_full(fit)
+
+
 class _Sweep:
     """Passes over the rows that still lack a fit. Threads write to disjoint rows."""
 
@@ -102,29 +124,46 @@ class _Sweep:
         rows = len(visits.time)
         self.values, self.pending, self.binned = np.empty(rows), np.ones(rows, np.bool_), False
         self._visits, self.degree, self._progress, self._done = visits, degree, progress, 0
-        self._terms, self._scratch = len(visits.x) + 1, Scratch()
         self._folds = 0 if fold is None else int(fold.max()) + 1
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
-        self._purpose: Purpose = "residuals" if fold is None else "search"
-        self._may_bin = not exact and rows > _NEVER_BIN_ROWS
+        self._may_bin, self._widening = not exact and rows > _NEVER_BIN_ROWS, False
+        self._back_ends = BackEnds(visits, "residuals" if fold is None else "search", self._report)
+        self._ranks = Ranks(visits, degree, fold, self._report)
+        self._rank_seconds, self._screens_first = 0.0, False
 
     def run(self, bandwidth: float) -> None:
+        if self._ranks.degree != self.degree:
+            self._ranks = Ranks(self._visits, self.degree, self._fold if self._folds else None, self._report)
+        self._screens_first = self._may_bin and not self._widening and self._many_lack_rank(bandwidth)
+        # Fixed before the threads start, so that it does not matter which of them builds the tree.
+        self._rank_seconds = self._ranks.seconds_per_point(int(np.count_nonzero(self.pending)))
         tiles = self._tiles(bandwidth)
         parallel.each(lambda tile: self._fit_tile(tile, bandwidth), tiles, parallel=len(tiles) >= 6)
+        self._widening = True
 
     def _report(self, *_: object) -> None:
-        self._progress(self._done / len(self.values), "")
+        self._progress(min(self._done / len(self.values), 1.0), "")
+
+    def _many_lack_rank(self, bandwidth: float) -> bool:
+        visits, lacking = self._visits, 0
+        if len(visits.time) < _PROBE_ROWS or self._is_last(bandwidth):
+            return False
+        for point in spread_sample(len(visits.time), _PROBES).astype(np.int32)[:, None]:
+            self._report()
+            window = self._window(point, bandwidth)
+            if len(window.sources) > len(visits.time) / _PROBES / 4:  # the probes would cost what they might save
+                return False
+            sums = DirectSums(visits, window).sums(point)
+            lacking += fitted_values(sums, visits.x, point, self.degree).quality[0] == SINGULAR
+        return 4 * lacking >= _PROBES
 
     def _tiles(self, bandwidth: float) -> list[Box]:
         visits = self._visits
         span = float(visits.event_time[-1])
-        node_bytes = 8 * max(self._folds, 1) * products(self._terms) * (monomials(2 * self.degree) + 2)
+        node_bytes = 8 * max(self._folds, 1) * products(len(visits.x) + 1) * (monomials(2 * self.degree) + 2)
         nodes = min(max(math.sqrt(MEMORY / 4 / node_bytes), 24), 160)
-        radius = REACH * bandwidth
-        if visits.step > 0 and radius <= _LATTICE_RADIUS * visits.step:
-            side = nodes * visits.step
-        else:
-            side = nodes * bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
+        on_lattice = self._back_ends.keeps_to_lattice(bandwidth) and not (self._widening and self._may_bin)
+        side = nodes * (visits.step if on_lattice else self._back_ends.spacing(bandwidth))
         # More tiles than this would each hold too few rows to repay their set-up.
         count = max(min(round(span / side), math.isqrt(len(visits.time) // 1000), 64), 1)
         edges = [-math.inf, *(span * k / count for k in range(1, count)), math.inf]
@@ -138,48 +177,83 @@ class _Sweep:
         return [(edges[i], edges[i + 1], edges[j], edges[j + 1]) for i, j in np.argwhere(wanted)]
 
     def _fit_tile(self, tile: Box, bandwidth: float) -> None:
+        """Each step hands on the points that it could not settle, and exact sums have the last word."""
         points = rows_in_box(self._visits, tile, self.pending)
-        may_bin = self._may_bin
-        while len(points):
-            window = window_at(self._visits, points, bandwidth, self.degree, self._fold, self._folds)
-            points, may_bin = self._fit_points(self._back_end(window, may_bin)), False
+        screened = self._screens_first and self._mostly_lack_rank(points, bandwidth)
+        if screened:
+            points = points[self._ranks.are_full(points, bandwidth)]
+        if not len(points):
+            return
+        whole = self._window(points, bandwidth)
+        may_bin = self._may_bin and (self._widening or self._back_ends.bins_at_first(whole))
+        window: Window | None = whole
+        if may_bin and not self._widening:
+            window = self._narrowed(whole, self._fit_binned(whole, _is_ample))
+        if window and may_bin and self._ranks_pay(window, len(points)):
+            if not (screened or self._is_last(bandwidth)):
+                window = self._without_lacking(window, points)
+            window = window and self._fit_firm(window)
+        if window:
+            self._fit_points(self._back_ends.exact(window), _is_full)
 
-    def _back_end(self, window: Window, may_bin: bool) -> WindowSums:
-        visits, step = self._visits, self._visits.step
-        direct = direct_seconds(window, self._terms)
-        lattice = grid_seconds(window, self._terms, step, exact=True) if step else math.inf
-        spacing = window.bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
-        if may_bin and not (step and REACH * window.bandwidth <= _LATTICE_RADIUS * step):
-            share = len(window.points) / len(visits.time)
-            allowance = _LATTICE_SECONDS * max(share, 0.1) if step else _EXACT_SECONDS[self._purpose] * share
-            binned = grid_seconds(window, self._terms, spacing, exact=False)
-            if min(direct, lattice) > max(binned, allowance):
-                self.binned = True
-                return GridSums(visits, window, spacing, False, self._scratch, self._report)
-        return (
-            GridSums(visits, window, step, True, self._scratch, self._report)
-            if lattice < direct
-            else DirectSums(visits, window)
-        )
+    def _mostly_lack_rank(self, points: Ints, bandwidth: float) -> bool:
+        full = self._ranks.are_full(points[spread_sample(len(points), _PROBES)], bandwidth)
+        return 2 * np.count_nonzero(full) < len(full)
 
-    def _fit_points(self, back_end: WindowSums) -> Ints:
-        """Returns the points whose windows are too thin for binned sums."""
+    def _ranks_pay(self, window: Window, points: int) -> bool:
+        back_ends = self._back_ends
+        return back_ends.exact_seconds(window) > max(self._rank_seconds * points, back_ends.allowance(window))
+
+    def _without_lacking(self, window: Window, points: Ints) -> Window | None:
+        """Judges all the tile's points, since rows just beyond the rim can feign even an ample window."""
+        full = self._ranks.are_full(points, window.bandwidth)
+        unsettled = points[full & self.pending[points]]
+        self.pending[points[~full]] = True
+        return self._narrowed(window, unsettled)
+
+    def _fit_firm(self, window: Window) -> Window | None:
+        refinement = self._back_ends.refinement(window)
+        if self._back_ends.exact_seconds(window) <= self._back_ends.binned_seconds(window, refinement):
+            return window
+        settles = _is_firm if self._is_last(window.bandwidth) else _is_firm_and_full
+        return self._narrowed(window, self._fit_binned(window, settles, refinement))
+
+    def _is_last(self, bandwidth: float) -> bool:
+        """Whether no wider window follows, so that a fit is wanted at any rank."""
+        return self.degree == 2 or (not self.degree and _holds_everything(self._visits, bandwidth))
+
+    def _window(self, points: Ints, bandwidth: float) -> Window:
+        return window_at(self._visits, points, bandwidth, self.degree, self._fold, self._folds)
+
+    def _narrowed(self, window: Window, points: Ints) -> Window | None:
+        """To some of its points; None if there are none."""
+        if len(points) == len(window.points):
+            return window
+        return self._window(points, window.bandwidth) if len(points) else None
+
+    def _fit_binned(self, window: Window, settles: Settles, refinement: float = 1.0) -> Ints:
+        self.binned = True
+        return self._fit_points(self._back_ends.binned(window, refinement), settles, refinement)
+
+    def _fit_points(self, back_end: WindowSums, settles: Settles, refinement: float = 1.0) -> Ints:
+        """Returns the points that are not settled."""
         visits = self._visits
 
         def fit_block(first: int) -> Ints:
             self._report()
             rows = back_end.points[first : first + back_end.block]
-            fitted, quality, leverage = fitted_values(back_end.sums(rows), visits.x, rows, self.degree)
+            fit = fitted_values(back_end.sums(rows), visits.x, rows, self.degree, refinement)
+            fitted = fit.values
             if self.degree == 1:
                 # Taking a visit out of its own window turns leverage H into H / (1 − H), and error e into e / (1 − H).
                 most = _MOST_LEVERAGE if self._folds else _MOST_LEVERAGE / (1 + _MOST_LEVERAGE)
-                quality[leverage > most] = SINGULAR
+                fit.quality[fit.leverage > most] = SINGULAR
                 if not self._folds:
-                    fitted = visits.y[rows] - (visits.y[rows] - fitted) / (1 - np.minimum(leverage, most))
-            settled = quality != SINGULAR if back_end.exact else quality == AMPLE
+                    fitted = visits.y[rows] - (visits.y[rows] - fitted) / (1 - np.minimum(fit.leverage, most))
+            settled = settles(fit)
             count = _record(visits.y, rows, fitted, settled, self.values, self.pending)
             self._done += count  # for progress alone, so a race between threads does no harm
-            return rows[:0] if back_end.exact else rows[~settled]
+            return rows[~settled]
 
         return np.concatenate(parallel.each(fit_block, range(0, len(back_end.points), back_end.block)))
 

@@ -1,8 +1,10 @@
 """From window sums to each visit's fitted value, many windows at a time."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tvcm.estimators.kernel.weights import POWERS, is_independent, monomials, products
 from tvcm.runtime.arrays import Floats, Ints
@@ -15,7 +17,21 @@ SINGULAR, THIN, AMPLE = 0, 1, 2
 _AMPLE_WEIGHT = 8.0
 _AMPLE_SPREAD = 0.07
 
+# One prediction can be firm in a thin window: few treated rows say little about an untreated visit. It is firm if it
+# rests on the weight of this many rows, and times spread amply for each term in which its visit stands out.
+_FIRM_WEIGHT = 32.0
+_STANDS_OUT = 0.5  # squared distance from the window's mean, in standard deviations
+
 _LANES = 64
+
+
+class Fitted(NamedTuple):
+    """Each is (rows,)."""
+
+    values: Floats  # x'β̂ with β̂ = (X'WX)⁻¹X'Wy
+    quality: Ints  # of the window
+    leverage: Floats  # x'(X'WX)⁻¹x
+    firm: NDArray[np.bool_]
 
 
 @functools.cache
@@ -32,16 +48,19 @@ def _layout(terms: int, degree: int) -> Ints:
     )
 
 
-def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int) -> tuple[Floats, Ints, Floats]:
-    """At each row: x'β̂ with β̂ = (X'WX)⁻¹X'Wy, the window's quality, and the leverage x'(X'WX)⁻¹x.
+def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int, refinement: float = 1.0) -> Fitted:
+    """`sums` is (rows, monomials, products), as `sums/window.py` defines them. Dependent columns get no coefficient.
 
-    `sums` is (rows, monomials, products), as `sums/window.py` defines them. Dependent columns get no coefficient.
+    A grid that is `refinement` times as fine as usual smears less, so a smaller spread of times is ample.
     """
-    return _eliminate(sums.reshape(len(sums), -1), _layout(len(x) + 1, degree), x, rows)
+    layout = _layout(len(x) + 1, degree)
+    return Fitted(*_eliminate(sums.reshape(len(sums), -1), layout, x, rows, _AMPLE_SPREAD / refinement**2))
 
 
 @compiled
-def _eliminate(sums: Floats, layout: Ints, x: Floats, rows: Ints) -> tuple[Floats, Ints, Floats]:
+def _eliminate(
+    sums: Floats, layout: Ints, x: Floats, rows: Ints, spread: float
+) -> tuple[Floats, Ints, Floats, np.ndarray]:
     """LDL' with the windows innermost, so that it vectorises. With X'WX = LDL', two more rows of the factor,
     p = L⁻¹X'Wy and q = L⁻¹x, give fitted = Σ p_j q_j / D_j and leverage = Σ q_j² / D_j.
 
@@ -49,7 +68,7 @@ def _eliminate(sums: Floats, layout: Ints, x: Floats, rows: Ints) -> tuple[Float
     """
     size, terms = layout.shape[1], len(x) + 1
     fitted, quality = np.zeros(len(rows) + _LANES), np.full(len(rows) + _LANES, AMPLE)
-    leverage = np.zeros(len(rows) + _LANES)
+    leverage, blurred = np.zeros(len(rows) + _LANES), np.zeros(len(rows) + _LANES, np.bool_)
     across = np.zeros((sums.shape[1], _LANES))
     lower = np.zeros((size + 2, size, _LANES))
     inverse, scaled = np.empty((size, _LANES)), np.empty((size, _LANES))
@@ -82,10 +101,16 @@ def _eliminate(sums: Floats, layout: Ints, x: Floats, rows: Ints) -> tuple[Float
                 at = np.uint64(first + k)
                 pivot, whole = lower[j, j, k], max(across[own, k], across[plain, k])
                 kept = is_independent(pivot, whole, smallest[k])
-                ample = (pivot > _AMPLE_WEIGHT) & (pivot > _AMPLE_SPREAD * lower[term, term, k])
+                ample = (pivot > _AMPLE_WEIGHT) & (pivot > spread * lower[term, term, k])
                 inverse[j, k] = 1 / pivot if kept else 0.0
                 smallest[k] = min(smallest[k], pivot / whole if kept else 1.0)
                 quality[at] = min(quality[at], (AMPLE if ample else THIN) if kept else SINGULAR)
                 fitted[at] += lower[size, j, k] * lower[size + 1, j, k] * inverse[j, k]
                 leverage[at] += lower[size + 1, j, k] ** 2 * inverse[j, k]
-    return fitted[: len(rows)], quality[: len(rows)], leverage[: len(rows)]
+            for k in range(_LANES if j >= terms else 0):
+                stands_out = lower[size + 1, term, k] ** 2 * inverse[term, k] > _STANDS_OUT * inverse[0, k]
+                narrow = (inverse[j, k] > 0) & (lower[j, j, k] <= spread * lower[term, term, k])
+                blurred[np.uint64(first + k)] |= stands_out & narrow
+    count = len(rows)
+    firm = ~blurred[:count] & (leverage[:count] > 0) & (leverage[:count] < 1 / _FIRM_WEIGHT)
+    return fitted[:count], quality[:count], leverage[:count], firm

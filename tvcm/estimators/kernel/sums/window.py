@@ -19,6 +19,7 @@ from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
 
 _ALL_ROWS = np.empty(0, np.bool_)
+_MOST_CELLS = 128
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,34 @@ def window_at(visits: Visits, points: Ints, bandwidth: float, degree: int, fold:
         *coordinates(visits, sources[spread_sample(len(sources), 1024)]),
         radius,
     )
-    source_box = (max(t_from - margin, 0.0), t_to + margin, max(s_from - margin, 0.0), s_to + margin)
-    return Window(points, sources, point_box, source_box, bandwidth, degree, fold, folds, 1 + share * len(sources))
+    neighbours = 1 + share * len(sources)
+    if 1 < len(points) < len(sources) / neighbours:  # scattered points leave most of their box in no window
+        sources = _near(visits, sources, points, point_box, margin)
+    span = float(visits.event_time[-1])
+    source_box = (
+        max(t_from - margin, 0.0),
+        min(t_to + margin, span),
+        max(s_from - margin, 0.0),
+        min(s_to + margin, span),
+    )
+    return Window(points, sources, point_box, source_box, bandwidth, degree, fold, folds, neighbours)
+
+
+@compiled
+def _near(visits: Visits, rows: Ints, points: Ints, box: Box, radius: float) -> Ints:
+    """The rows in a point's cell or one beside it. Cells are no smaller than the radius, so no window loses a row."""
+    time, subject, ends = visits.time, visits.subject, visits.event_time
+    side = max(radius, max(box[1] - box[0], box[3] - box[2]) / _MOST_CELLS)
+    t_from, s_from, scale = box[0] - 2 * side, box[2] - 2 * side, 1 / side
+    wanted = np.zeros((_MOST_CELLS + 5, _MOST_CELLS + 5), np.bool_)
+    for row in points:
+        i, j = int((time[row] - t_from) * scale), int((ends[subject[row]] - time[row] - s_from) * scale)
+        wanted[i - 1 : i + 2, j - 1 : j + 2] = True
+    near, count = np.empty_like(rows), 0
+    for row in rows:
+        near[count] = row
+        count += wanted[int((time[row] - t_from) * scale), int((ends[subject[row]] - time[row] - s_from) * scale)]
+    return near[:count]
 
 
 @compiled

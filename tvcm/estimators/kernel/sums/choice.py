@@ -1,0 +1,84 @@
+"""Which back end gives a request's sums, and on how fine a grid.
+
+Predictions come from counts, never from a clock or the number of cores, so that the result is the same on every machine.
+"""
+
+import math
+from typing import Literal
+
+from tvcm.estimators.kernel.sums.direct import DirectSums, direct_seconds
+from tvcm.estimators.kernel.sums.grid import GridSums, Scratch, grid_seconds
+from tvcm.estimators.kernel.sums.line import LineSums, lies_on_a_line, line_seconds
+from tvcm.estimators.kernel.sums.window import Window, WindowSums
+from tvcm.estimators.kernel.weights import REACH
+from tvcm.estimators.visits import Visits
+from tvcm.runtime.progress import Progress
+
+Purpose = Literal["search", "residuals"]
+
+_NODES_PER_BANDWIDTH = {"search": 4, "residuals": 8}
+_EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is paid gladly for exact sums
+# On a lattice, the bandwidth asked for is binned only in windows so wide that exact sums would take long.
+_LATTICE_SECONDS = 4.0
+_LATTICE_RADIUS = 64
+# A window as wide as the cohort would put all its rows on a handful of nodes, so its grid is refined to that of a
+# bandwidth of this share of the span. It is not a round number, so that round-off cannot change the count of nodes.
+_COARSEST_SHARE = 0.083
+_MOST_REFINEMENT = 8.0
+
+
+class BackEnds:
+    def __init__(self, visits: Visits, purpose: Purpose, report: Progress) -> None:
+        self._visits, self._purpose, self._report = visits, purpose, report
+        self._terms, self._scratch, self._on_a_line = len(visits.x) + 1, Scratch(), lies_on_a_line(visits)
+
+    def spacing(self, bandwidth: float) -> float:
+        return bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
+
+    def keeps_to_lattice(self, bandwidth: float) -> bool:
+        return REACH * bandwidth <= _LATTICE_RADIUS * self._visits.step
+
+    def exact_seconds(self, window: Window) -> float:
+        return min(direct_seconds(window, self._terms), self._lattice_seconds(window))
+
+    def binned_seconds(self, window: Window, refinement: float = 1.0) -> float:
+        return self._grid_seconds(window, self._refined(window, refinement), exact=False)
+
+    def allowance(self, window: Window) -> float:
+        return _EXACT_SECONDS[self._purpose] * len(window.points) / len(self._visits.time)
+
+    def bins_at_first(self, window: Window) -> bool:
+        """At the bandwidth asked for."""
+        if self.keeps_to_lattice(window.bandwidth):
+            return False
+        share = len(window.points) / len(self._visits.time)
+        allowance = _LATTICE_SECONDS * max(share, 0.1) if self._visits.step else self.allowance(window)
+        return self.exact_seconds(window) > max(self.binned_seconds(window), allowance)
+
+    def refinement(self, window: Window) -> float:
+        """How many times as fine as usual the grid of a thin or widened window is."""
+        wanted = min(max(window.bandwidth / (_COARSEST_SHARE * self._visits.event_time[-1]), 1.0), _MOST_REFINEMENT)
+        return float(wanted) if self.binned_seconds(window, wanted) < math.inf else 1.0
+
+    def exact(self, window: Window) -> WindowSums:
+        if self._lattice_seconds(window) < direct_seconds(window, self._terms):
+            return self._grid(window, self._visits.step, exact=True)
+        return DirectSums(self._visits, window)
+
+    def binned(self, window: Window, refinement: float = 1.0) -> WindowSums:
+        return self._grid(window, self._refined(window, refinement), exact=False)
+
+    def _refined(self, window: Window, refinement: float) -> float:
+        """Nodes along a line are so few that the finest grid costs nothing."""
+        return self.spacing(window.bandwidth) / (_MOST_REFINEMENT if self._on_a_line else refinement)
+
+    def _lattice_seconds(self, window: Window) -> float:
+        return self._grid_seconds(window, self._visits.step, exact=True) if self._visits.step else math.inf
+
+    def _grid_seconds(self, window: Window, spacing: float, exact: bool) -> float:
+        return (line_seconds if self._on_a_line else grid_seconds)(window, self._terms, spacing, exact)
+
+    def _grid(self, window: Window, spacing: float, exact: bool) -> WindowSums:
+        if self._on_a_line:
+            return LineSums(self._visits, window, spacing, exact, self._report)
+        return GridSums(self._visits, window, spacing, exact, self._scratch, self._report)
