@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvcm.estimators.kernel.rank import Ranks
-from tvcm.estimators.kernel.solve import AMPLE, SINGULAR, Fitted, fitted_values
+from tvcm.estimators.kernel.solve import AMPLE, SINGULAR, Fitted, fitted_values, unflattened
 from tvcm.estimators.kernel.sums.choice import BackEnds
 from tvcm.estimators.kernel.sums.direct import DirectSums
 from tvcm.estimators.kernel.sums.grid import MEMORY
@@ -129,14 +129,15 @@ class _Sweep:
         self._may_bin, self._widening = not exact and rows > _NEVER_BIN_ROWS, False
         self._back_ends = BackEnds(visits, "residuals" if fold is None else "search", self._report)
         self._ranks = Ranks(visits, degree, fold, self._report)
-        self._rank_seconds, self._screens_first = 0.0, False
+        self._left, self._rank_seconds, self._screens_first = rows, 0.0, False
 
     def run(self, bandwidth: float) -> None:
         if self._ranks.degree != self.degree:
             self._ranks = Ranks(self._visits, self.degree, self._fold if self._folds else None, self._report)
         self._screens_first = self._may_bin and not self._widening and self._many_lack_rank(bandwidth)
         # Fixed before the threads start, so that it does not matter which of them builds the tree.
-        self._rank_seconds = self._ranks.seconds_per_point(int(np.count_nonzero(self.pending)))
+        self._left = int(np.count_nonzero(self.pending))
+        self._rank_seconds = self._ranks.seconds_per_point(self._left)
         tiles = self._tiles(bandwidth)
         parallel.each(lambda tile: self._fit_tile(tile, bandwidth), tiles, parallel=len(tiles) >= 6)
         self._widening = True
@@ -162,13 +163,17 @@ class _Sweep:
         span = float(visits.event_time[-1])
         node_bytes = 8 * max(self._folds, 1) * products(len(visits.x) + 1) * (monomials(2 * self.degree) + 2)
         nodes = min(max(math.sqrt(MEMORY / 4 / node_bytes), 24), 160)
-        on_lattice = self._back_ends.keeps_to_lattice(bandwidth) and not (self._widening and self._may_bin)
-        side = nodes * (visits.step if on_lattice else self._back_ends.spacing(bandwidth))
+        if self._widening and self._may_bin:
+            side = nodes * self._back_ends.widened_spacing(bandwidth)
+        else:
+            side = nodes * (
+                visits.step if self._back_ends.keeps_to_lattice(bandwidth) else self._back_ends.spacing(bandwidth)
+            )
         # More tiles than this would each hold too few rows to repay their set-up.
         count = max(min(round(span / side), math.isqrt(len(visits.time) // 1000), 64), 1)
         edges = [-math.inf, *(span * k / count for k in range(1, count)), math.inf]
         wanted = np.add.outer(range(count), range(count)) <= count
-        if 100 * np.count_nonzero(self.pending) < len(visits.time):  # the few that are left lie in few tiles
+        if 100 * self._left < len(visits.time):  # the few that are left lie in few tiles
             t, s = coordinates(visits, np.flatnonzero(self.pending))
             wanted[:] = False
             for nudges in itertools.product((-1e-6, 1e-6), repeat=2):  # one on an edge may belong to either side
@@ -202,7 +207,9 @@ class _Sweep:
 
     def _ranks_pay(self, window: Window, points: int) -> bool:
         back_ends = self._back_ends
-        return back_ends.exact_seconds(window) > max(self._rank_seconds * points, back_ends.allowance(window))
+        return back_ends.exact_seconds(window) > max(
+            self._rank_seconds * points, back_ends.allowance(window, self._left)
+        )
 
     def _without_lacking(self, window: Window, points: Ints) -> Window | None:
         """Judges all the tile's points, since rows just beyond the rim can feign even an ample window."""
@@ -242,7 +249,10 @@ class _Sweep:
         def fit_block(first: int) -> Ints:
             self._report()
             rows = back_end.points[first : first + back_end.block]
-            fit = fitted_values(back_end.sums(rows), visits.x, rows, self.degree, refinement)
+            sums = back_end.sums(rows)
+            fit = fitted_values(sums, visits.x, rows, self.degree, refinement)
+            if self.degree == 1 and back_end.blur and settles is not _is_ample:  # only thin windows extrapolate far
+                fit = unflattened(fit, sums, visits.x, rows, back_end.blur)
             fitted = fit.values
             if self.degree == 1:
                 # Taking a visit out of its own window turns leverage H into H / (1 − H), and error e into e / (1 − H).

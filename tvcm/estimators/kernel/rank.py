@@ -27,6 +27,7 @@ _CANCELLED_PRODUCT = 1e-8
 _CANCELLED_ENTRY = 1e-9
 
 _MOST_DEPTH = 9
+_ROWS_PER_WITNESS = 2  # in a leaf, roughly
 _ROWS_BETWEEN_REPORTS = 2**19
 _POINTS_BETWEEN_REPORTS = 2**19
 _MOST_SPLITS = 64
@@ -55,7 +56,7 @@ class Ranks:
 
     def seconds_per_point(self, points: int) -> float:
         """Predicted work on one core, on the scale of `direct_seconds`, if so many share the building of the tree."""
-        building = 0 if self._tree else (40 + 2 * self._size) * len(self._visits.time) / points
+        building = 0 if self._tree else (60 + 5 * self._size) * len(self._visits.time) / points
         return 1e-9 * (200 + 40 * self._size + building)
 
     def are_full(self, points: Ints, bandwidth: float) -> NDArray[np.bool_]:
@@ -78,7 +79,7 @@ class Ranks:
 
 def _quadtree(visits: Visits, size: int, report: Progress) -> Quadtree:
     rows = len(visits.time)
-    depth = min(max(round(math.log(rows / (8 * size), 4)), 0), _MOST_DEPTH)
+    depth = min(max(round(math.log(rows / (_ROWS_PER_WITNESS * size), 4)), 0), _MOST_DEPTH)
     leaves, squares = 4**depth, (4 ** (depth + 1) - 1) // 3
     order, counts = np.empty(rows, np.int32), np.zeros(leaves, np.int64)
     for placing in (False, True):  # a counting sort
@@ -253,7 +254,7 @@ def _judge(
         reading, kept, end = marks[depth - 1], marks[depth], 2 * marks[depth] - marks[depth - 1]
         queue = end
         while missing and reading < end:
-            item = items[reading]
+            item, tested = items[reading], reading < marks[depth] and depth > 1 and missing == saved_missing[depth - 2]
             reading = queue if reading + 1 == marks[depth] else reading + 1
             if item < 0:
                 t, s = time[-1 - item], ends[subject[-1 - item]] - time[-1 - item]
@@ -263,8 +264,9 @@ def _judge(
             near, far = _squared_distances(box, square)
             if near > reach2:
                 continue
-            in_all, adds = far <= reach2 or (item < 0 and not width), False
-            for k in range(count):
+            in_all = far <= reach2 or (item < 0 and not width)
+            adds = tested and not in_all  # the span has not grown since the parent kept it
+            for k in range(0 if adds else count):
                 row = -1 - item if item < 0 else witnesses[item, k]
                 _write_row(x, row, time[row], ends[subject[row]] - time[row], span, z)
                 if _leaves_span(normals, missing, z):

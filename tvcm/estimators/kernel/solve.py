@@ -22,6 +22,7 @@ _AMPLE_SPREAD = 0.07
 _FIRM_WEIGHT = 32.0
 _STANDS_OUT = 0.5  # squared distance from the window's mean, in standard deviations
 
+_SQUARES = (3, 5)  # u² and v² in `POWERS`
 _LANES = 64
 
 
@@ -55,6 +56,18 @@ def fitted_values(sums: Floats, x: Floats, rows: Ints, degree: int, refinement: 
     """
     layout = _layout(len(x) + 1, degree)
     return Fitted(*_eliminate(sums.reshape(len(sums), -1), layout, x, rows, _AMPLE_SPREAD / refinement**2))
+
+
+def unflattened(fit: Fitted, sums: Floats, x: Floats, rows: Ints, blur: float) -> Fitted:
+    """A local linear fit from binned sums, less the part that comes from their blur. It overwrites `sums`.
+
+    Binning adds a variance b (in h²) to u and v, and so b·ΣK z z' to ΣK u² z z' and ΣK v² z z'. That flattens slopes as
+    a ridge does. Taking it away could leave a rare term's sums indefinite, so it is added again and the fitted value
+    is extrapolated back: f(0) ≈ 2 f(b) − f(2b).
+    """
+    for square in _SQUARES:
+        sums[:, square] += blur * sums[:, 0]
+    return fit._replace(values=2 * fit.values - fitted_values(sums, x, rows, 1).values)
 
 
 @compiled

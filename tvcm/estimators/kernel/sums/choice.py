@@ -21,9 +21,11 @@ _EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is pai
 # On a lattice, the bandwidth asked for is binned only in windows so wide that exact sums would take long.
 _LATTICE_SECONDS = 4.0
 _LATTICE_RADIUS = 64
-# A window as wide as the cohort would put all its rows on a handful of nodes, so its grid is refined to that of a
-# bandwidth of this share of the span. It is not a round number, so that round-off cannot change the count of nodes.
-_COARSEST_SHARE = 0.083
+_WIDENED_LATTICE_SECONDS = 0.02  # for each doubling
+# Binning flattens slopes, and a widened window often extrapolates them, so its grid is finer than usual. It also has
+# at least so many nodes across the cohort: not a round number, so that round-off cannot change their count.
+_LEAST_REFINEMENT = {"search": 1.0, "residuals": 2.0}
+_NODES_IN_SPAN = {"search": 48.3, "residuals": 256.3}
 _MOST_REFINEMENT = 8.0
 
 
@@ -31,6 +33,9 @@ class BackEnds:
     def __init__(self, visits: Visits, purpose: Purpose, report: Progress) -> None:
         self._visits, self._purpose, self._report = visits, purpose, report
         self._terms, self._scratch, self._on_a_line = len(visits.x) + 1, Scratch(), lies_on_a_line(visits)
+
+    def widened_spacing(self, bandwidth: float) -> float:
+        return self.spacing(bandwidth) / _LEAST_REFINEMENT[self._purpose]
 
     def spacing(self, bandwidth: float) -> float:
         return bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
@@ -44,21 +49,29 @@ class BackEnds:
     def binned_seconds(self, window: Window, refinement: float = 1.0) -> float:
         return self._grid_seconds(window, self._refined(window, refinement), exact=False)
 
-    def allowance(self, window: Window) -> float:
-        return _EXACT_SECONDS[self._purpose] * len(window.points) / len(self._visits.time)
+    def allowance(self, window: Window, pending: int) -> float:
+        """The window's part of what exact sums may cost, when so many rows of the cohort lack a fit."""
+        on_lattice = _WIDENED_LATTICE_SECONDS / pending if self._visits.step else 0.0
+        return len(window.points) * max(_EXACT_SECONDS[self._purpose] / len(self._visits.time), on_lattice)
 
     def bins_at_first(self, window: Window) -> bool:
         """At the bandwidth asked for."""
         if self.keeps_to_lattice(window.bandwidth):
             return False
         share = len(window.points) / len(self._visits.time)
-        allowance = _LATTICE_SECONDS * max(share, 0.1) if self._visits.step else self.allowance(window)
+        allowance = _LATTICE_SECONDS * max(share, 0.1) if self._visits.step else _EXACT_SECONDS[self._purpose] * share
         return self.exact_seconds(window) > max(self.binned_seconds(window), allowance)
 
     def refinement(self, window: Window) -> float:
         """How many times as fine as usual the grid of a thin or widened window is."""
-        wanted = min(max(window.bandwidth / (_COARSEST_SHARE * self._visits.event_time[-1]), 1.0), _MOST_REFINEMENT)
-        return float(wanted) if self.binned_seconds(window, wanted) < math.inf else 1.0
+        if self._on_a_line:
+            return _MOST_REFINEMENT
+        least = _LEAST_REFINEMENT[self._purpose]
+        wanted = self.spacing(window.bandwidth) * _NODES_IN_SPAN[self._purpose] / float(self._visits.event_time[-1])
+        refinement = min(max(wanted, least), _MOST_REFINEMENT)
+        while refinement > least and self.binned_seconds(window, refinement) == math.inf:
+            refinement = max(refinement / 1.3, least)
+        return refinement
 
     def exact(self, window: Window) -> WindowSums:
         if self._lattice_seconds(window) < direct_seconds(window, self._terms):

@@ -27,7 +27,7 @@ def direct_seconds(window: Window, terms: int) -> float:
 
 
 class DirectSums:
-    exact = True
+    blur = 0.0
 
     def __init__(self, visits: Visits, window: Window) -> None:
         self._visits, self._window = visits, window

@@ -62,7 +62,8 @@ class GridSums:
     def __init__(
         self, visits: Visits, window: Window, spacing: float, exact: bool, scratch: Scratch, report: Progress
     ) -> None:
-        self.exact, self.points = exact, window.points
+        self._exact, self.points = exact, window.points
+        self.blur = 0.0 if exact else (spacing / window.bandwidth) ** 2 / 3
         self._visits, self._fold, self._spacing = visits, window.fold, spacing
         self._nodes = _nodes(window.point_box, spacing)
         source_nodes = _nodes(window.source_box, spacing)
@@ -89,7 +90,7 @@ class GridSums:
             _convolve(binned[plane], source_nodes, self._nodes, last_diagonal, in_nodes, self._sums[plane])
 
     def sums(self, points: Ints) -> Floats:
-        return _interpolate(self._visits, points, self._fold, self._spacing, self.exact, self._nodes, self._sums)
+        return _interpolate(self._visits, points, self._fold, self._spacing, self._exact, self._nodes, self._sums)
 
 
 @inlined

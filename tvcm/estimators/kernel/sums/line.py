@@ -45,9 +45,10 @@ def line_seconds(window: Window, terms: int, spacing: float, exact: bool) -> flo
 
 class LineSums:
     block = 4096
+    blur = 0.0  # binned rows stay on the line
 
     def __init__(self, visits: Visits, window: Window, spacing: float, exact: bool, report: Progress) -> None:
-        self.exact, self.points = exact, window.points
+        self._exact, self.points = exact, window.points
         self._visits, self._fold, self._spacing = visits, window.fold, spacing
         self._first, count, radius = _nodes(window, spacing)
         self._powers = POWERS[: monomials(2 * window.degree)]
@@ -75,7 +76,7 @@ class LineSums:
     def _corners(self, rows: Ints, first: int) -> list[tuple[Ints, Floats]]:
         """Each row's nodes, with its share in each."""
         position = self._visits.time[rows] / self._spacing
-        if self.exact:
+        if self._exact:
             return [(np.rint(position).astype(np.int64) - first, np.ones(len(rows)))]
         below = position.astype(np.int64)
         return [(below - first, 1 - (position - below)), (below - first + 1, position - below)]

@@ -38,7 +38,7 @@ class Window:
 
 
 class WindowSums(Protocol):
-    exact: bool
+    blur: float  # the variance, in h², that binning adds to the offsets u and v, each on its own
     points: Ints  # the request's points, in the order that suits this back end
     block: int  # how many to ask for at once, so that Cancel is prompt and the sums stay in cache
 
