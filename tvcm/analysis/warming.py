@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from tvcm.estimators.kernel.rank import Ranks
+from tvcm.estimators.kernel.sums.window import window_at
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.visits import arrange
 from tvcm.request.smoothing import Smoothing
+from tvcm.runtime.progress import silent
 
 
 def warm_up() -> None:
@@ -16,3 +19,7 @@ def warm_up() -> None:
         visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
         estimator = Smoother(visits, subjects).estimator(Smoothing(grid=(3,)))
         estimator.at(np.array([3.0]), np.array([30.0]), np.eye(2))
+    # Only large cohorts have ranks judged apart from the sums, or ask for sums at a few scattered points.
+    scattered = np.array([0, rows - 1], np.int32)
+    Ranks(visits, 0, None, silent).are_full(scattered, 1.0)
+    window_at(visits, scattered, 1.0, 0, np.zeros(subjects, np.int64), 0)

@@ -203,7 +203,7 @@ class _Sweep:
 
     def _mostly_lack_rank(self, points: Ints, bandwidth: float) -> bool:
         full = self._ranks.are_full(points[spread_sample(len(points), _PROBES)], bandwidth)
-        return 2 * np.count_nonzero(full) < len(full)
+        return 2 * int(np.count_nonzero(full)) < len(full)
 
     def _ranks_pay(self, window: Window, points: int) -> bool:
         back_ends = self._back_ends

@@ -1,6 +1,6 @@
 """Which back end gives a request's sums, and on how fine a grid.
 
-Predictions come from counts, never from a clock or the number of cores, so that the result is the same on every machine.
+Costs are predicted from counts, never from a clock or the number of cores, so every machine gives the same result.
 """
 
 import math
