@@ -8,7 +8,7 @@ import tvcm
 from tests.cohorts import daily, fit, visits_of
 from tvcm.estimators.kernel import local_fit
 from tvcm.estimators.kernel.search import assign_folds
-from tvcm.estimators.kernel.solve import SINGULAR, fitted_values
+from tvcm.estimators.kernel.solve import THIN, fitted_values
 from tvcm.estimators.kernel.sums import choice
 from tvcm.estimators.kernel.sums.direct import DirectSums
 from tvcm.estimators.kernel.sums.grid import GridSums, Scratch
@@ -37,9 +37,9 @@ def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
     (one, quality, *_), (other, other_quality, *_) = (
         fitted_values(s, visits.x, direct.points, degree) for s in (expected, found)
     )
-    singular = quality == SINGULAR
+    singular = quality < THIN
     assert singular.any() == (days < 50)
-    assert_array_equal(other_quality == SINGULAR, singular)
+    assert_array_equal(other_quality < THIN, singular)
     assert_allclose(other[~singular], one[~singular], rtol=1e-6 if degree else 1e-8, atol=1e-8)
 
 

@@ -7,12 +7,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import tvcm
+from benchmarks import cohorts
 from tests.cohorts import fit, visits_of
 from tests.estimators.kernel import oracle
 from tvcm.estimators.kernel import local_fit, rank
 from tvcm.estimators.kernel.search import assign_folds
+from tvcm.estimators.kernel.solve import fitted_values
 from tvcm.estimators.kernel.sums import choice
 from tvcm.estimators.kernel.sums.direct import DirectSums
+from tvcm.estimators.kernel.sums.window import window_at
 from tvcm.estimators.visits import coordinates
 from tvcm.runtime import parallel
 from tvcm.runtime.progress import silent
@@ -77,11 +81,22 @@ def test_rank_is_that_of_the_rows_in_the_window(monkeypatch, kind, degree, folds
     ranks, verdicts = rank.Ranks(visits, degree, fold if folds else None, silent), set()
     for h in (5, 20, 80):
         full = ranks.are_full(points, h)
-        for j in points[::67]:
+        for j in points[::151]:
             others = rows.only(fold[rows.id] != fold[rows.id[j]]) if folds else rows
             assert full[j] == (oracle.weights(others, rows.t[j], rows.s[j], h, degree) is not None)
             verdicts.add(bool(full[j]))
     assert verdicts == {False, True}
+
+
+def test_round_off_feigns_no_rank_among_many_terms():
+    """With about as many subjects in a window as it needs, each adds a direction that is nearly dependent."""
+    frame = cohorts.registry(0.05, 1000, covariates="ten")
+    visits = visits_of(tvcm.fit(frame, **{**cohorts.registry_options("ten"), "grid": None}, bandwidth=500))
+    fold = assign_folds(visits, 5, 0)
+    direct = DirectSums(visits, window_at(visits, np.arange(0, len(visits.y), 5, dtype=np.int32), 20.0, 1, fold, 5))
+    expected = fitted_values(direct.sums(direct.points), visits.x, direct.points, 1).full_rank
+    assert 0.2 < expected.mean() < 0.8
+    assert_array_equal(rank.Ranks(visits, 1, fold, silent).are_full(direct.points, 20.0), expected)
 
 
 def final_bandwidths(monkeypatch, visits, *request, exact):

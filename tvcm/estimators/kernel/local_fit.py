@@ -92,7 +92,7 @@ def supports_slopes(visits: Visits) -> bool:
     window = window_at(visits, points, 0.6 * float(visits.event_time[-1]), 1, fold, 0)
     for stride in (len(window.sources) // 20_000 + 1, 1):  # a sample nearly always settles it
         back_end = DirectSums(visits, replace(window, sources=window.sources[::stride].copy()))
-        if fitted_values(back_end.sums(points), visits.x, points, 1)[1][0] != SINGULAR:
+        if fitted_values(back_end.sums(points), visits.x, points, 1).full_rank[0]:
             return True
     return False
 
@@ -102,7 +102,7 @@ def _holds_everything(visits: Visits, bandwidth: float) -> bool:
 
 
 def _is_full(fit: Fitted) -> np.ndarray:
-    return fit.quality != SINGULAR
+    return fit.full_rank
 
 
 def _is_ample(fit: Fitted) -> np.ndarray:
@@ -113,8 +113,9 @@ def _is_firm(fit: Fitted) -> np.ndarray:
     return fit.firm
 
 
-def _is_firm_and_full(fit: Fitted) -> np.ndarray:
-    return fit.firm & _is_full(fit)
+def _is_firm_in_all_terms(fit: Fitted) -> np.ndarray:
+    """Rank is known to be full, but a term that barely varies is for exact sums to judge."""
+    return fit.firm & (fit.quality != SINGULAR)
 
 
 class _Sweep:
@@ -155,7 +156,7 @@ class _Sweep:
             if len(window.sources) > len(visits.time) / _PROBES / 4:  # the probes would cost what they might save
                 return False
             sums = DirectSums(visits, window).sums(point)
-            lacking += fitted_values(sums, visits.x, point, self.degree).quality[0] == SINGULAR
+            lacking += not fitted_values(sums, visits.x, point, self.degree).full_rank[0]
         return 4 * lacking >= _PROBES
 
     def _tiles(self, bandwidth: float) -> list[Box]:
@@ -222,7 +223,7 @@ class _Sweep:
         refinement = self._back_ends.refinement(window)
         if self._back_ends.exact_seconds(window) <= self._back_ends.binned_seconds(window, refinement):
             return window
-        settles = _is_firm if self._is_last(window.bandwidth) else _is_firm_and_full
+        settles = _is_firm if self._is_last(window.bandwidth) else _is_firm_in_all_terms
         return self._narrowed(window, self._fit_binned(window, settles, refinement))
 
     def _is_last(self, bandwidth: float) -> bool:

@@ -24,7 +24,9 @@ from tvcm.runtime.progress import Progress
 # A sum that cancels to this share of its terms is zero. Both are far below what `is_independent` accepts, so a window
 # that lacks rank here lacks it there too.
 _CANCELLED_PRODUCT = 1e-8
-_CANCELLED_ENTRY = 1e-9
+_CANCELLED_ENTRY = 1e-9  # or of 1, the entry that every normal starts with
+
+_LEAST_UNIT = 1e-4  # of the span; in smaller units the round-off in s = T − t would show
 
 _MOST_DEPTH = 9
 _ROWS_PER_WITNESS = 2  # in a leaf, roughly
@@ -32,6 +34,8 @@ _ROWS_BETWEEN_REPORTS = 2**19
 _POINTS_BETWEEN_REPORTS = 2**19
 _MOST_SPLITS = 64
 _FIRST_ITEMS = 2**20
+
+Frame = tuple[float, float, float]  # origin in t, origin in s, 1 / unit. Rank is the same in any; round-off is not.
 
 
 class Quadtree(NamedTuple):
@@ -120,10 +124,16 @@ def _sort_into_leaves(
 
 
 @inlined
-def _write_row(x: Floats, row: int, t: float, s: float, span: float, z: Floats) -> None:
-    """Times run from 1 to 2, so that round-off in a time near 0 cannot pass for a value."""
+def _frame(box: Box, radius: float, span: float) -> Frame:
+    """Times in or near the box get coordinates near 1: not near 0, where round-off would pass for a value."""
+    unit = max(box[1] - box[0], box[3] - box[2], min(radius, span), _LEAST_UNIT * span)
+    return box[0] - math.sqrt(2) * unit, box[2] - math.sqrt(2) * unit, 1 / unit
+
+
+@inlined
+def _write_row(x: Floats, row: int, t: float, s: float, frame: Frame, z: Floats) -> None:
     terms = len(x) + 1
-    u, v, apart = 1 + t / span, 1 + s / span, terms if len(z) > terms else 0
+    u, v, apart = (t - frame[0]) * frame[2], (s - frame[1]) * frame[2], terms if len(z) > terms else 0
     for a in range(terms):
         value = x[np.uint64(a - 1), np.uint64(row)] if a else 1.0
         z[np.uint64(2 * apart + a)] = v * value
@@ -162,7 +172,7 @@ def _extend_span(normals: Floats, missing: int, z: Floats, products: Floats) -> 
             factor = products[i] / products[pivot]
             for a in range(normals.shape[1]):
                 left = normals[i, a] - factor * normals[pivot, a]
-                normals[i, a] = left if abs(left) > _CANCELLED_ENTRY * abs(normals[i, a]) else 0.0
+                normals[i, a] = left if abs(left) > _CANCELLED_ENTRY * max(abs(normals[i, a]), 1.0) else 0.0
     for a in range(normals.shape[1]):
         normals[pivot, a] = normals[missing - 1, a]
     return missing - 1
@@ -194,13 +204,13 @@ def _find_witnesses(visits: Visits, tree: Quadtree, square: int, most_rows: int)
                     count += 1
             rows = inherited[:count]
         boxes[square, 0], boxes[square, 1], boxes[square, 2], boxes[square, 3] = t_from, t_to, s_from, s_to
-        missing = size
+        missing, frame = size, _frame((t_from, t_to, s_from, s_to), 0.0, ends[-1])
         if len(rows):
             _copy(identity, 0, normals, 0, size)
         for row in rows:
             if not missing:
                 break
-            _write_row(x, row, time[row], ends[subject[row]] - time[row], ends[-1], z)
+            _write_row(x, row, time[row], ends[subject[row]] - time[row], frame, z)
             if _leaves_span(normals, missing, z):
                 witnesses[square, size - missing] = row
                 missing = _extend_span(normals, missing, z, products)
@@ -242,12 +252,14 @@ def _judge(
     _copy(normals, 0, saved, 0, size)
     marks = np.zeros(_MOST_SPLITS + 2, np.int64)
     items[0], marks[1] = 0, 1
-    groups = [(0, len(places), 1)]
+    groups = [(0, len(places), 1, (0.0, 0.0, 1.0))]
     while groups:
-        first, stop, depth = groups.pop()
+        first, stop, depth, frame = groups.pop()
         box = _bounds(at, first, first + 1 if depth == _MOST_SPLITS else stop)  # by then they differ by round-off
         width, missing = max(box[1] - box[0], box[3] - box[2]), saved_missing[depth - 1]
         _copy(saved, (depth - 1) * size, normals, 0, missing)
+        if missing == size:  # an empty span is tied to no frame
+            frame = _frame(box, math.sqrt(reach2), span)
 
         # The parent's items are read first, and then those of the squares that are opened: so large ones come first,
         # and few small ones need opening. What is kept overwrites what has been read.
@@ -268,7 +280,7 @@ def _judge(
             adds = tested and not in_all  # the span has not grown since the parent kept it
             for k in range(0 if adds else count):
                 row = -1 - item if item < 0 else witnesses[item, k]
-                _write_row(x, row, time[row], ends[subject[row]] - time[row], span, z)
+                _write_row(x, row, time[row], ends[subject[row]] - time[row], frame, z)
                 if _leaves_span(normals, missing, z):
                     if in_all and fold[subject[row]] != own:
                         missing = _extend_span(normals, missing, z, products)
@@ -306,7 +318,7 @@ def _judge(
             item = items[place]
             for k in range(1 if item < 0 else ranks[item]):
                 row = -1 - item if item < 0 else witnesses[item, k]
-                _write_row(x, row, time[row], ends[subject[row]] - time[row], span, z)
+                _write_row(x, row, time[row], ends[subject[row]] - time[row], frame, z)
                 if _leaves_span(normals, missing, z):
                     missing = _extend_span(normals, missing, z, products)
             if not missing:
@@ -314,8 +326,8 @@ def _judge(
         if not missing:
             axis, low, high = (0, box[0], box[1]) if box[1] - box[0] == width else (1, box[2], box[3])
             middle = _partition(at, places, first, stop, axis, max((low + high) / 2, np.nextafter(low, high)))
-            groups.append((first, middle, depth + 1))
-            groups.append((middle, stop, depth + 1))
+            groups.append((first, middle, depth + 1, frame))
+            groups.append((middle, stop, depth + 1, frame))
     return True
 
 

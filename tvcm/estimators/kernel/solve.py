@@ -10,7 +10,8 @@ from tvcm.estimators.kernel.weights import POWERS, is_independent, monomials, pr
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
 
-SINGULAR, THIN, AMPLE = 0, 1, 2
+# FLAT has full rank in the terms themselves, but not in their slopes.
+SINGULAR, FLAT, THIN, AMPLE = 0, 1, 2, 3
 
 # Binning smears rows over neighbouring nodes, and can so feign rank. A window is ample, and its binned sums trusted,
 # if every column has the weight of this many rows left in it, and its times spread by this much (in h²).
@@ -33,6 +34,10 @@ class Fitted(NamedTuple):
     quality: Ints  # of the window
     leverage: Floats  # x'(X'WX)⁻¹x
     firm: NDArray[np.bool_]
+
+    @property
+    def full_rank(self) -> NDArray[np.bool_]:
+        return self.quality >= THIN
 
 
 @functools.cache
@@ -80,6 +85,7 @@ def _eliminate(
     `sums` is (windows, monomials × products), `layout` (size + 1, size) and `lower` (size + 2, size, lanes).
     """
     size, terms = layout.shape[1], len(x) + 1
+    needs_slopes = size == 3 * terms  # the quadratic pilot does without what is missing
     fitted, quality = np.zeros(len(rows) + _LANES), np.full(len(rows) + _LANES, AMPLE)
     leverage, blurred = np.zeros(len(rows) + _LANES), np.zeros(len(rows) + _LANES, np.bool_)
     across = np.zeros((sums.shape[1], _LANES))
@@ -108,7 +114,7 @@ def _eliminate(
                         entry[k] -= lower[i, before, k] * scaled[before, k]
                 for k in range(_LANES):
                     lower[i, j, k] = entry[k]
-            term = j % terms
+            term, lacking = j % terms, SINGULAR if j < terms else FLAT
             own, plain = layout[j, j], layout[term, term]
             for k in range(_LANES):
                 at = np.uint64(first + k)
@@ -117,12 +123,12 @@ def _eliminate(
                 ample = (pivot > _AMPLE_WEIGHT) & (pivot > spread * lower[term, term, k])
                 inverse[j, k] = 1 / pivot if kept else 0.0
                 smallest[k] = min(smallest[k], pivot / whole if kept else 1.0)
-                quality[at] = min(quality[at], (AMPLE if ample else THIN) if kept else SINGULAR)
+                quality[at] = min(quality[at], (AMPLE if ample else THIN) if kept else lacking)
                 fitted[at] += lower[size, j, k] * lower[size + 1, j, k] * inverse[j, k]
                 leverage[at] += lower[size + 1, j, k] ** 2 * inverse[j, k]
             for k in range(_LANES if j >= terms else 0):
                 stands_out = lower[size + 1, term, k] ** 2 * inverse[term, k] > _STANDS_OUT * inverse[0, k]
-                narrow = (inverse[j, k] > 0) & (lower[j, j, k] <= spread * lower[term, term, k])
+                narrow = (needs_slopes | (inverse[j, k] > 0)) & (lower[j, j, k] <= spread * lower[term, term, k])
                 blurred[np.uint64(first + k)] |= stands_out & narrow
     count = len(rows)
     firm = ~blurred[:count] & (leverage[:count] > 0) & (leverage[:count] < 1 / _FIRM_WEIGHT)
