@@ -8,10 +8,23 @@
   }
 
   const trigger = () => window.dash_clientside.callback_context.triggered_id;
+  let known = [];
+  const addressed = () => [location.hash.slice(2), history.state?.tab].find((name) => known.includes(name));
+  window.addEventListener("popstate", () => addressed() && window.dash_clientside.set_props("tabs", { value: addressed() }));
+
   const tvcm = {
     open: () => true,
 
-    present: () => (trigger() === "present" ? "presentation" : "trajectories"),
+    // Each tab has an address, #/name, and a place in the history.
+    navigate(tab, _presents, _leaves, names) {
+      const first = !known.length;
+      known = names;
+      const asked = { present: "presentation", leave: "trajectories" }[trigger()];
+      const next = first ? (addressed() ?? tab) : (asked ?? tab);
+      if (first) history.replaceState({ tab: next }, "");
+      else if (next !== addressed()) history.pushState({ tab: next }, "", `#/${next}`);
+      return next === tab ? window.dash_clientside.no_update : next;
+    },
 
     frame: (tab, folds) => (tab === "presentation" ? "presenting" : folds % 2 ? "toggled" : ""),
 
@@ -20,13 +33,6 @@
       const next = times.find((time) => time > now);
       if (trigger() === "play") return paused ? [next ?? times[0], false, "Pause"] : [same, true, "Play"];
       return next === undefined ? [same, true, "Play"] : [next, same, same];
-    },
-
-    saveFigure(svg, png, figure, name) {
-      if (!svg && !png) return;
-      const format = trigger() === "save-svg" ? "svg" : "png";
-      const size = { width: 1100, height: figure.layout.height, scale: format === "png" ? 3 : 1 };
-      window.Plotly.downloadImage(structuredClone(figure), { format, filename: `tvcm-${name}`, ...size });
     },
   };
   window.dash_clientside = { ...window.dash_clientside, tvcm };

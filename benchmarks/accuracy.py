@@ -67,6 +67,7 @@ def _study(name, **options):
 def pointwise():
     _study("paper", bandwidth=0.66)
     _study("corrected", method="corrected")
+    _study("adaptive", method="adaptive")
     _study("other-paper", design=OTHER)
     _study("other-corrected", design=OTHER, method="corrected")
 

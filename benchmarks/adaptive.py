@@ -1,4 +1,4 @@
-"""The adaptive method's accuracy, beside the other methods and mgcv. Name the parts to run; all take about 20 minutes."""
+"""The adaptive method's accuracy, beside the other methods and mgcv. Name parts to run; all take about 20 minutes."""
 
 import argparse
 import importlib
@@ -13,6 +13,7 @@ import tvcm
 from benchmarks import peers, truths
 from benchmarks.truths import MODEL, POINTS, SLICES
 from tvcm.runtime import parallel
+from tvcm.runtime.files import shipped
 from tvcm.simulation.clinic import Clinic
 
 METHODS = ("paper", "corrected", "adaptive")
@@ -49,7 +50,8 @@ def score(label, found, truth, points, more=""):
     print(
         f"{label}, {len(found)} cohorts: RMSE {each(np.sqrt(np.nanmean((estimate - truth) ** 2, axis=(0, 2))))}; "
         f"coverage {each(np.nanmean(held, axis=(0, 2)))} (mean {np.nanmean(held):.3f}); at death "
-        f"{each(np.nanmean(held[..., points[1] == 0], axis=(0, 2)), 2)}; worst {np.nanmean(held, axis=0).min():.2f}{more}",
+        f"{each(np.nanmean(held[..., points[1] == 0], axis=(0, 2)), 2)}; "
+        f"worst {np.nanmean(held, axis=0).min():.2f}{more}",
         flush=True,
     )
 
@@ -137,7 +139,7 @@ def marginal_slope(arguments):
 
 def tests(arguments):
     """The clinic's group effect depends on s alone. A coin has no effect, in a simulation or on the PBC cohort."""
-    pbc = pd.read_csv(Path(__file__).parents[1] / "data" / "pbcseq.csv")
+    pbc = pd.read_csv(shipped("data") / "pbcseq.csv")
     roles = {"id": "id", "time": "day", "response": "bili", "event_time": "futime", "status": "status", "event": 2}
 
     def tossed(frame, seed):

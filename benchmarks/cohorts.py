@@ -67,3 +67,27 @@ def registry(share_of_days, subjects=42_253, seed=0, covariates="secondary"):
         values = rng.standard_normal(subjects).round(2) if k < 5 else (rng.random(subjects) < 0.4).astype(np.int8)
         frame[name] = values[frame["id"]]
     return frame
+
+
+def in_dollars(frame):
+    """The registry's y is log(cost/1000 + 1)."""
+    return frame.assign(y=1000 * np.expm1(frame["y"]))
+
+
+def save_stays(folder):
+    """Every day of the registry with the early-ending covariate, as files: runs of days in hospital are stays.
+
+    Returns the arguments of `tvcm.fit`.
+    """
+    days = registry(1, covariates="early")
+    first = days[days["time"] == 0]
+    first[["id", "end", "died"]].to_csv(folder / "subjects.csv", index=False)
+    changes = (days["secondary"].diff() != 0) | (days["time"] == 0)
+    days.loc[changes, ["id", "time", "secondary"]].to_csv(folder / "payers.csv", index=False)
+    billed = in_dollars(days[days["y"] > 0])
+    stay = ((billed["time"].diff() != 1) | (billed["id"].diff() != 0)).cumsum()
+    stays = billed.groupby(stay).agg(id=("id", "first"), time=("time", "first"), last=("time", "last"), y=("y", "sum"))
+    stays.round().to_csv(folder / "stays.csv", index=False)
+    files = {"visits": "stays.csv", "subject_table": "subjects.csv", "change_table": "payers.csv"}
+    options = {**SIMULATED, "covariates": ["secondary"], "stay_end": "last", "change_time": "time"}
+    return {**options, **{role: folder / name for role, name in files.items()}, "recorded_unit": "days"}

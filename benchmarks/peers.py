@@ -15,6 +15,11 @@ suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
 f <- y ~ te(t, s, k = c(8, 8)) + te(t, s, by = x2, k = c(8, 8)) + te(t, s, by = x3, k = c(8, 8))
 cat(min(sapply(rep(1:2, 4), function(n) system.time(bam(f, data = d, discrete = TRUE, nthreads = n))[["elapsed"]])))
 """
+_MGCV_REGISTRY = """
+suppressMessages(library(mgcv)); d <- read.csv(commandArgs(TRUE)[1])
+f <- y ~ te(t, s, k = c(8, 8)) + te(t, s, by = secondary, k = c(8, 8))
+cat(min(sapply(rep(1:2, 2), function(n) system.time(bam(f, data = d, discrete = TRUE, nthreads = n))[["elapsed"]])))
+"""
 # As an expert would set it up for sharp edges: warped times, and a random level for each subject.
 _MGCV_EXPERT = """
 suppressMessages(library(mgcv)); files <- commandArgs(TRUE)
@@ -35,9 +40,9 @@ print(time.perf_counter() - start)
 """
 
 
-def _seconds(command, frame, folder):
+def _seconds(command, frame, folder, covariates=("x2", "x3")):
     deaths = frame[frame["died"] == 1]
-    deaths.assign(t=deaths["time"], s=deaths["end"] - deaths["time"])[["t", "s", "y", "x2", "x3"]].to_csv(
+    deaths.assign(t=deaths["time"], s=deaths["end"] - deaths["time"])[["t", "s", "y", *covariates]].to_csv(
         folder / "rows.csv", index=False
     )
     try:
@@ -50,6 +55,11 @@ def _seconds(command, frame, folder):
 def mgcv(frame, folder):
     """Its best of eight runs, on one thread or two."""
     return _seconds(["Rscript", "-e", _MGCV.strip().replace("\n", "; ")], frame, folder)
+
+
+def mgcv_registry(frame, folder):
+    """Its best of four runs, on one thread or two."""
+    return _seconds(["Rscript", "-e", _MGCV_REGISTRY.strip().replace("\n", "; ")], frame, folder, ["secondary"])
 
 
 def mgcv_expert(frame, points, stem):

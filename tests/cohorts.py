@@ -40,7 +40,7 @@ def daily(subjects=150, longest=60, share=0.5, seed=0):
 
 def clinic(n=200, seed=0, family="gaussian", design="clinic"):
     """The clinic design with a dose that changes from visit to visit. Other families turn y into their own kind."""
-    frame, rng = tvcm.simulate(n, seed, design), np.random.default_rng(seed)
+    frame, rng = tvcm.simulate(n, seed, design), np.random.default_rng([1, seed])
     frame["dose"] = rng.normal(size=len(frame))
     y = frame["y"] + 0.3 * frame["dose"]
     response = {

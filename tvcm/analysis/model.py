@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tvcm.cohort.build import build_cohort
 from tvcm.cohort.cohort import Account, Covariate, Term
+from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.errors import TvcmError
 from tvcm.estimators.kernel.local_fit import working_bytes
 from tvcm.estimators.methods import Smoother
+from tvcm.estimators.terms import covariate_terms
 from tvcm.estimators.visits import arrange
-from tvcm.inference.curves import Curves, profile_curves, term_curves
+from tvcm.inference.curves import Curves, describe, profile_curves, term_curves
+from tvcm.inference.observed import Selection
 from tvcm.request.data import DataOptions
 from tvcm.request.profiles import Profile
 from tvcm.runtime import limits
@@ -30,6 +35,8 @@ class Model:
     account: Account
     time_unit: str | None
     smoother: Smoother
+    ids: NDArray[Any]  # in the order of the visits
+    tables: Tables  # the survivors are read from them when they are asked for
 
     def curves(self, profiles: Sequence[Profile] = ()) -> Curves:
         return profile_curves(self.terms, self.covariates, profiles) if profiles else term_curves(self.terms)
@@ -38,14 +45,44 @@ class Model:
     def event_times(self) -> Floats:
         return self.smoother.visits.event_time
 
+    @property
+    def day(self) -> float:
+        """In the unit of time, if the rows are the days of stays; else 0."""
+        return 1 / DAYS_IN[self.time_unit or "days"] if self.data.stay_end else 0.0
+
+    @property
+    def grouping(self) -> Covariate | None:
+        """The first covariate with few enough groups to draw."""
+        return next((c for c in self.covariates if 2 <= len(c.levels or c.values) <= 4 and self.groups(c)), None)
+
+    def default_profiles(self) -> tuple[Profile, ...]:
+        """Those groups, or else one typical subject."""
+        by = self.grouping
+        if by is None:
+            return (Profile((), "Typical subject" if self.covariates else ""),)
+        return tuple(Profile(((by.name, group),), describe({by.name: group})) for group in self.groups(by))
+
+    def groups(self, covariate: Covariate) -> dict[float | str, Selection]:
+        """The rows of each level or value. Empty if it has many, or is only part of an interaction."""
+        places = covariate_terms(self.terms).get((covariate.name,), [])
+        columns, visits = np.array(places, np.int64) - 1, self.smoother.visits
+
+        def rows(group: float | str) -> Selection:
+            values = np.array([self.terms[place].value({covariate.name: group}) for place in places])
+            return Selection(columns, (values - visits.centre[columns]) / visits.scale[columns])
+
+        groups: Sequence[float | str] = covariate.levels or covariate.values
+        return {group: rows(group) for group in groups if places}
+
     def default_slices(self) -> tuple[float, ...]:
         """The quartiles of the event times, to two digits."""
         quartiles = np.quantile(self.event_times[self.event_times > 0], [0.25, 0.5, 0.75])
         return tuple(sorted({float(f"{T:.2g}") for T in quartiles}))
 
 
-def prepare(tables: Tables, data: DataOptions, progress: Progress = silent) -> Model:
-    cohort = build_cohort(tables, data, part(progress, 0, 0.8))
+def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyond: float | None = None) -> Model:
+    """With `beyond`, of those still event-free at that time."""
+    cohort = build_cohort(tables, data, part(progress, 0, 0.8), beyond)
     if not cohort.event_time.any():
         raise TvcmError(f'Every event time in "{data.event_time}" is 0. Choose the time from entry.', "event_time")
     rows, terms = len(cohort.time), len(cohort.terms)
@@ -56,4 +93,13 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent) -> M
     )
     visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x, part(progress, 0.8, 1))
     smoother = Smoother(visits, cohort.terms, cohort.population)
-    return Model(data, cohort.terms, cohort.covariates, cohort.account, cohort.time_unit, smoother)
+    return Model(
+        data,
+        cohort.terms,
+        cohort.covariates,
+        cohort.account,
+        cohort.time_unit,
+        smoother,
+        cohort.ids[visits.id_rank],
+        tables,
+    )

@@ -1,7 +1,7 @@
 """A fitted analysis and its labelled tables. `Fit`, the command line and the dashboard all read from here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
@@ -17,10 +17,13 @@ from tvcm.inference import contrasts, intervals
 from tvcm.inference.contrasts import Point
 from tvcm.inference.curves import Curves
 from tvcm.inference.own_coverage import PilotCheck, check_against_pilot
+from tvcm.inference.scales import Measure, response_measures
 from tvcm.request import checks
-from tvcm.request.smoothing import Method, Smoothing
+from tvcm.request.display import SCALES, Scale
+from tvcm.request.profiles import Profile
+from tvcm.request.smoothing import Smoothing
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.memo import Memo
+from tvcm.runtime.memo import Memo, Value
 from tvcm.runtime.progress import Progress, part, silent
 
 
@@ -29,33 +32,13 @@ class Results:
     model: Model
     smoothing: Smoothing
     estimator: Estimator
-    _slices: Memo = field(default_factory=lambda: Memo(256), init=False)
+    _answers: Memo = field(default_factory=lambda: Memo(256), init=False)
     _wholes: Memo = field(default_factory=lambda: Memo(16), init=False)
 
     @classmethod
     def of(cls, model: Model, smoothing: Smoothing, progress: Progress = silent) -> "Results":
         require_suitable(model.smoother.visits.y, model.data.response_scale, smoothing.family, model.data.response)
         return cls(model, smoothing, model.smoother.estimator(smoothing, progress))
-
-    def with_method(self, method: Method, progress: Progress = silent) -> "Results":
-        """A bandwidth given for one method does not suit the other, so the other searches for its own."""
-        if method == self.smoothing.method:
-            return self
-
-        def compute() -> Results:
-            other = self._searching(method, part(progress, 0, 0.5))
-            return Results.of(self.model, other, part(progress, 0.5, 1))
-
-        return self._wholes.get(method, compute)
-
-    def _searching(self, method: Method, progress: Progress) -> Smoothing:
-        """Settings for a search by `method`. A grid made for this fit is left if the best lies at one of its ends."""
-        other = replace(self.smoothing, method=method, bandwidth=None, effects=())
-        if method == "adaptive":
-            return other
-        if other.grid and other != self.smoothing and self.model.smoother.bandwidths.search(other, progress).at_an_end:
-            return replace(other, grid=None)
-        return other
 
     @property
     def kernel(self) -> KernelEstimator | None:
@@ -67,7 +50,17 @@ class Results:
 
     def tested(self, progress: Progress = silent) -> "Results":
         """The fit that the tests come from. They would mistake the bias of the paper's method for shape."""
-        return self.with_method("corrected", progress) if self.smoothing.method == "paper" else self
+        if self.smoothing.method != "paper":
+            return self
+
+        def compute() -> Results:
+            # A bandwidth given for one method does not suit the other, nor does a grid with its best at an end.
+            corrected = replace(self.smoothing, method="corrected", bandwidth=None)
+            if corrected.grid and self.model.smoother.bandwidths.search(corrected, part(progress, 0, 0.5)).at_an_end:
+                corrected = replace(corrected, grid=None)
+            return Results.of(self.model, corrected, part(progress, 0.5, 1))
+
+        return self._wholes.get("corrected", compute)
 
     def freedom(self) -> pd.DataFrame | None:
         if self.adaptive is None:
@@ -79,12 +72,31 @@ class Results:
     def search(self) -> Search | None:
         return self.kernel.search if self.kernel else None
 
+    @property
+    def measures(self) -> tuple[Measure, Measure]:
+        """What a level and an effect are on the response's scale."""
+        return response_measures(self.estimator.link, self.model.data.transform, self.model.data.response_scale)
+
+    def curves(self, profiles: Sequence[Profile] = (), scale: Scale = "model") -> Curves:
+        curves = self.model.curves(profiles)
+        return (
+            curves.on_response_scale(*self.measures) if checks.choice(scale, "scale", SCALES) == "response" else curves
+        )
+
+    def kept(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """What `compute` gives, which is kept with these results for a while."""
+        return self._answers.get(key, compute)
+
+    def kept_whole(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """The same for what is large, or slow to make again."""
+        return self._wholes.get(key, compute)
+
     def cv(self) -> pd.DataFrame | None:
         return pd.DataFrame({"bandwidth": self.search.grid, "score": self.search.scores}) if self.search else None
 
     def at(self, t: Floats, s: Floats, curves: Curves, level: float, progress: Progress = silent) -> pd.DataFrame:
         found = self.estimator.at(t, s, curves.combinations, progress=progress)
-        return intervals.table(found, curves.names, intervals.places(t, s), level)
+        return intervals.table(found, curves, intervals.places(t, s), level)
 
     def slice(self, event_time: float, curves: Curves, level: float) -> pd.DataFrame:
         end = checks.finite_number(event_time, "slices", "a time above 0", 0)
@@ -92,11 +104,9 @@ class Results:
         def compute() -> pd.DataFrame:
             t = self.estimator.slice_times(end)
             found = self.estimator.at(t, end - t, curves.combinations, with_loadings=True)
-            return intervals.table(found, curves.names, intervals.places(t, end - t), level, True).assign(
-                event_time=end
-            )
+            return intervals.table(found, curves, intervals.places(t, end - t), level, True).assign(event_time=end)
 
-        return self._slices.get((end, curves.names, curves.combinations.tobytes(), level), compute)
+        return self.kept((end, curves.key, level), compute)
 
     def slices(self, event_times: Sequence[float], curves: Curves, level: float) -> pd.DataFrame:
         """Ordered by term, then by T as given."""
@@ -114,7 +124,7 @@ class Results:
         t, s = self.surface_points()
         key = ("surface", curves.combinations.tobytes())
         found = self._wholes.get(key, lambda: self.estimator.at(t, s, curves.combinations, progress=progress))
-        return intervals.table(found, curves.names, intervals.places(t, s), level)
+        return intervals.table(found, curves, intervals.places(t, s), level)
 
     def contrast(self, points: tuple[Point, Point], first: Curves, second: Curves, level: float) -> pd.DataFrame:
         """Each of `first` at the first point, less its partner in `second` at the second."""
@@ -138,6 +148,6 @@ class Results:
             return check_against_pilot(self.estimator, pilot, t, s, part(progress, 0.6, 1))
 
         check = self._wholes.get(("coverage", t.tobytes(), s.tobytes()), compute)
-        table = intervals.table(check.estimates, self.model.curves().names, intervals.places(t, s), level)
+        table = intervals.table(check.estimates, self.model.curves(), intervals.places(t, s), level)
         table = table.assign(coverage=check.coverage(level).ravel(), bias=check.bias.ravel())
         return table[["term", "time", "time_to_event", "coverage", "bias", "se", "effective_subjects", "supported"]]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tvcm.analysis import checksums
 from tvcm.analysis.model import Model, prepare
+from tvcm.analysis.origin import Origin
 from tvcm.analysis.results import Results
 from tvcm.request import saved
 from tvcm.request.notes import Note
@@ -25,6 +26,7 @@ class Analysis:
     request: Request
     results: Results
     sums: Mapping[str, Callable[[], str]]  # by table; a DataFrame is summed only if asked
+    origin: Origin
     warnings: tuple[Note, ...] = ()  # about the request; the results have their own
 
     @property
@@ -42,7 +44,9 @@ def run(
     visits, subject_table, change_table = (sources.get(table) for table in TABLES)
     tables = load_tables(visits, subject_table, change_table, request.data, part(progress, 0, 0.15))
     sums = {table: checksums.of(source) for table, source in sources.items() if source is not None}
-    analysis = Analysis(request, analyse(tables, request, part(progress, 0.15, 1)), sums)
+    analysis = Analysis(
+        request, analyse(tables, request, part(progress, 0.15, 1)), sums, Origin.of(visits, sums["visits"])
+    )
     if saved_checksums is None:
         return analysis
     return replace(analysis, warnings=tuple(saved.checksum_warnings(saved_checksums, analysis.checksums)))

@@ -7,6 +7,7 @@ from tvcm.estimators.kernel.rank import Ranks
 from tvcm.estimators.kernel.sums.window import window_at
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.visits import arrange
+from tvcm.inference.observed import EVERYONE, bin_means
 from tvcm.request.smoothing import Smoothing
 from tvcm.runtime.progress import silent
 
@@ -20,7 +21,8 @@ def warm_up() -> None:
         visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
         smoother = Smoother(visits, [Term(()), Term((("x", None),))], subjects)
         smoother.estimator(Smoothing(grid=(3,))).at(np.array([3.0]), np.array([30.0]), np.eye(2))
-    _ = smoother.estimator(Smoothing("adaptive", effects=(("x", "constant"),))).residuals
+    residuals = smoother.estimator(Smoothing("adaptive", effects=(("x", "constant"),))).residuals
+    bin_means(visits, residuals, slice(0, subjects), EVERYONE, 10.0, "nearer")
     # Only large cohorts have ranks judged apart from the sums, or ask for sums at a few scattered points.
     scattered = np.array([0, rows - 1], np.int32)
     Ranks(visits, 0, None, silent).are_full(scattered, 1.0)

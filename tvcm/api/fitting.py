@@ -67,11 +67,12 @@ def fit(
     response_label: str | None = None,
     event_label: str | None = None,
     term_labels: Mapping[str, str] | None = None,
+    data_label: str | None = None,
 ) -> Fit:
     """Fit Y(t) = X(t)'β(t, T − t) + ε to the subjects whose terminal event was observed.
 
     The model
-        visits: a DataFrame or a file, with one row per visit.
+        visits: one row per visit, as a pandas, polars or Arrow table, a file, or a folder of Parquet files.
         id, time, response, event_time: its columns. In a wide table, {} in a name stands for the wave's number.
         status, event: the status column, and its value or values for the terminal event.
         covariates: columns; an interaction is "a:b" or ("a", "b").
@@ -102,6 +103,7 @@ def fit(
     Defaults for figures and reports
         slices, level, profiles: event times; the confidence level; kinds of person, such as {"trt": 1}.
         response_label, event_label, term_labels: the words to show.
+        data_label: the data's name, which every report and figure carries.
     """
     options = dict(locals())
     sources = {table: options.pop(table) for table in TABLES}

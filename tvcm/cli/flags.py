@@ -39,6 +39,18 @@ _MANY = {
 }
 
 
+_LENGTHS = {
+    "first": "average or total over this long from entry",
+    "last": "average or total over this long up to the event",
+    "lived": "pool those who lived at least this long",
+    "beyond": "survivors are those still event-free at this time",
+}
+TABLES = (
+    "estimates", "surface", "tests", "coverage", "cv", "freedom", "summary",
+    "before-event", "average", "total", "survivors", "observed", "predict",
+)  # fmt: skip
+
+
 def add_commands(commands: Any) -> None:
     for add in (_add_serve, _add_fit, _add_simulations):
         add(commands)
@@ -79,15 +91,34 @@ def _add_fit(commands: Any) -> None:
 
     output = parser.add_argument_group("output")
     table = output.add_mutually_exclusive_group()
-    table.add_argument("--slices", type=float, nargs="+", metavar="T", help="event times; default: their quartiles")
-    table.add_argument("--at", metavar="POINTS.csv", help="points, in the columns time and time_to_event")
-    output.add_argument(
-        "--print", choices=("estimates", "surface", "tests", "coverage", "cv"), help="default: estimates"
+    table.add_argument(
+        "--slices", type=float, nargs="+", metavar="T", help="event times; default: their quartiles, or pooled"
     )
+    table.add_argument("--at", metavar="POINTS.csv", help="points, in the columns time and time_to_event")
+    output.add_argument("--print", choices=TABLES, metavar="TABLE", help=f"{', '.join(TABLES)}; default: estimates")
+    output.add_argument("--scale", choices=("model", "response"), help="default: model")
+    output.add_argument("--rate", action="store_true", help="print the slices' change per unit of time")
+    output.add_argument(
+        "--times", type=float, nargs="+", metavar="X", help="before the event, or for survivors since entry"
+    )
+    for name, meaning in _LENGTHS.items():
+        output.add_argument(f"--{name}", type=float, metavar="X", help=meaning)
+    output.add_argument("--versus", nargs="+", metavar="C=V", help="a profile to subtract from an average or a total")
+    output.add_argument("--by", metavar="C", help="the covariate whose groups the observed means are for")
+    output.add_argument("--rows", metavar="ROWS.csv", help="to predict: time, time_to_event and the covariates")
     output.add_argument("--profile", nargs="+", action="append", metavar="C=V", help="a group profile; may be repeated")
     output.add_argument("--response-label", metavar="TEXT", help="for the report")
     output.add_argument("--event-label", metavar="TEXT", help="for the report, such as 'graft failure'")
+    output.add_argument("--data-label", metavar="TEXT", help="the data's name, for the report and figures")
     output.add_argument("--report", metavar="FILE", help="write a self-contained HTML report")
+    output.add_argument("--figure", metavar="FILE", help="write a figure as SVG, PDF or PNG")
+    output.add_argument(
+        "--show",
+        metavar="NAME",
+        help="that figure: groups (default), terms, before_event, survivors, surface, coverage",
+    )
+    for side, default in (("width", "170"), ("height", "to suit")):
+        output.add_argument(f"--{side}", type=float, metavar="MM", help=f"of that figure; default {default}")
     output.add_argument("--save-spec", metavar="FILE", help="write the settings as JSON")
     output.add_argument("--spec", metavar="FILE", help="start from saved settings; other flags override them")
 

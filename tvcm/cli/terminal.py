@@ -2,11 +2,12 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 from tqdm import tqdm
 
+from tvcm.cohort.cohort import Covariate
 from tvcm.errors import TvcmError
 from tvcm.report.spreadsheets import to_csv
 from tvcm.request import checks
@@ -18,13 +19,22 @@ from tvcm.tables.reading import read_table
 
 def read_points(path: str) -> tuple[Floats, Floats]:
     try:
-        table = read_table(path)
-        names = [table.find(name) for name in ("time", "time_to_event")]
-        if not all(names):
-            raise TvcmError(f'"{table.name}" needs the columns time and time_to_event. Name them so.')
-        return checks.points(*(Column.of(table, name).numbers() for name in names if name))
+        rows = read_rows(path, ())
+        return checks.points(rows["time"], rows["time_to_event"])
     except TvcmError as error:
         raise TvcmError(error.text, "at") from None
+
+
+def read_rows(path: str, covariates: Sequence[Covariate]) -> pd.DataFrame:
+    table, columns = read_table(path), {}
+    is_category = {"time": False, "time_to_event": False} | {c.name: bool(c.levels) for c in covariates}
+    for name, has_levels in is_category.items():
+        if (found := table.find(name)) is None:
+            *others, last = is_category
+            raise TvcmError(f'"{table.name}" needs the columns {", ".join(others)} and {last}. Name them so.', "rows")
+        column = Column.of(table, found)
+        columns[name] = pd.Categorical.from_codes(*column.levels()) if has_levels else column.numbers()
+    return pd.DataFrame(columns)
 
 
 def flag_without_effect(option: str, because: str) -> str:

@@ -1,21 +1,27 @@
 """What a table holds, for someone who is choosing columns."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from tvcm.cohort.checks.pooling import Measurements, find_measurements
 from tvcm.cohort.roles import guess_roles
+from tvcm.cohort.rows.response import yes_or_no
 from tvcm.cohort.subjects.ids import enrol
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.cohort.subjects.status import StatusCodes, obvious_event, sorted_counts
 from tvcm.cohort.waves import WAVE, find_patterns, stack_pattern, wave_columns
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
+from tvcm.request.smoothing import Family
 from tvcm.runtime import limits
-from tvcm.tables.column import Column, Kind, cell_text
+from tvcm.tables.column import Column, Kind, Spelling, cell_text
 from tvcm.tables.table import Table, Tables
 from tvcm.tables.values.dates import date_text
-from tvcm.tables.values.text import fold, natural_key, quote
+from tvcm.tables.values.text import fold, natural_key, quote, words
+
+_FAMILY_SAMPLE = 200_000
 
 
 def status_values(tables: Tables, id: str, status: str) -> list[tuple[str, int]]:
@@ -78,6 +84,52 @@ def pooled_measurements(
         return None
     subject = enrol({"visits": table}, id).subject_of["visits"]
     return find_measurements(Column.of(table, name), time, subject, taken=(id,))
+
+
+def guess_family(tables: Tables, response: str, in_stays: bool) -> Family:
+    """From a sample of the values. Whole numbers are counts only if many are zero: a score or a lab value has few."""
+    column = _columns(tables, response)[0]
+    column = column.take(slice(None, None, len(column.cells) // _FAMILY_SAMPLE + 1))
+    if yes_or_no(column):
+        return "binary"
+    values = column.numbers()
+    values = values[~np.isnan(values)]
+    if not len(values) or values.min() < 0:
+        return "gaussian"
+    if in_stays or re.search(r"\b(cost|charge|payment|spend(ing)?)s?\b", " ".join(words(response))):
+        return "cost"
+    if np.isin(values, (0, 1)).all():
+        return "binary"
+    if (values == 0).mean() < 0.1 or values.mean() < np.median(values):
+        return "gaussian"
+    return "cost" if (values % 1).any() or values.max() > 1000 else "count"
+
+
+def missing_counts(table: Table, codes: tuple[str, ...] = ()) -> dict[str, int]:
+    """For each column that has any: the cells that are empty, or hold a word or a code for a missing value."""
+    counts = {}
+    for name in table.columns:
+        column = Column.of(table, name, Spelling(missing=codes))
+        try:
+            counts[name] = len(column.cells) - int(np.count_nonzero(column.filled()))
+        except TvcmError:  # such as an infinite value, which a fit that uses the column will report
+            counts[name] = int(table.frame[name].isna().sum())
+    return {name: missing for name, missing in counts.items() if missing}
+
+
+def qualified_columns(tables: Tables) -> list[str]:
+    """Every column. One that is in two tables is also there as "visits.age" and "subjects.age"."""
+    names = []
+    for column in tables.columns:
+        holders = tables.holders(column)
+        names += [column, *(f"{role}.{own}" for role, own in holders.items() if len(holders) > 1)]
+    return names
+
+
+def title_of(tables: Tables, name: str) -> str:
+    """The file's label for the column, if it has one."""
+    titles = (tables.by_role()[role].titles.get(column, "") for role, column in tables.holders(name).items())
+    return next((title for title in titles if title and fold(title) != fold(name)), "")
 
 
 def preview(table: Table, rows: int = 8) -> tuple[list[str], list[list[str]]]:

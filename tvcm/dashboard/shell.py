@@ -7,16 +7,14 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
-from tvcm.dashboard.controls import file_controls, rail, widgets
+from tvcm.dashboard.controls import file_controls, rail, status, widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state.form import Field
+from tvcm.dashboard.state.fields import Field
 from tvcm.dashboard.state.workspace import PARTS, Workspace
 from tvcm.dashboard.state.workspaces import GONE, current
-from tvcm.dashboard.tabs import TABS
+from tvcm.dashboard.tabs import TABS, WITHOUT_A_FIT
 from tvcm.report.figures import style
-from tvcm.report.words import methods, remarks
-from tvcm.tables.values.text import count as counted
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
@@ -41,7 +39,7 @@ def show_gone() -> None:
 
 
 def layout(workspace: Workspace, config: Config) -> Component:
-    tabs = [dmc.TabsTab(name.capitalize(), value=name) for name in TABS if name != "presentation"]
+    tabs = [dmc.TabsTab(name.replace("-", " ").capitalize(), value=name) for name in TABS if name != "presentation"]
     tools = [
         button("Rename", "rename"),
         button("Present", "present", "light"),
@@ -60,7 +58,7 @@ def layout(workspace: Workspace, config: Config) -> Component:
             id="failure", color="red", hide=True, withCloseButton=True, closeButtonLabel="Close", className="alert"
         ),
         html.Div(
-            widgets.alert("Stale: these results are from earlier data or settings. Press Fit to update them."),
+            widgets.alert("Stale: these results are from earlier settings. Press Fit to update them."),
             id="stale",
             hidden=True,
         ),
@@ -77,17 +75,19 @@ def layout(workspace: Workspace, config: Config) -> Component:
             file_controls.delete_dialog(),
             dcc.Interval(id="tick", interval=_BUSY_MS),
             dcc.Store(id="wake"),
+            dcc.Store(id="tab-names", data=list(TABS)),
             *(dcc.Store(id={"version": part}, data=workspace.versions[part]) for part in PARTS),
         ]
     )
 
 
 def _rename_fields(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
+    shown = workspace.fitted()
     display, model = shown.display, shown.results.model
     fields = [
         (Field("response", "text", "Response", "What was measured.", model.data.response), display.response_label),
         (Field("event", "text", "Event", "Such as death or graft failure.", "event"), display.event_label),
+        (Field("data", "text", "Data", "Printed on saved figures.", shown.data.origin.name), display.data_label),
     ]
     labels = dict(display.term_labels)
     fields += [(Field(t.name, "text", t.name, "", t.name), labels.get(t.name, "")) for t in model.terms]
@@ -95,18 +95,9 @@ def _rename_fields(workspace: Workspace) -> list[Component]:
     return [html.Div([*inputs, button("Apply", "rename-apply", "filled")], className="fields")]
 
 
-def _status(workspace: Workspace) -> Component:
-    """Who is in the results, above every tab."""
-    shown = workspace.shown
-    name, account = shown.data.sources["visits"].name, shown.results.model.account
-    line = widgets.note([html.B(f"{name}. "), f"{remarks.flow_sentence(account)} {methods.sentence(shown.results)}"])
-    notes = [widgets.note(note.text) for note in remarks.notes(shown.results)]
-    if notes:
-        line = html.Details([html.Summary([line, html.Span(counted(len(notes), "note"))]), *notes])
-    return html.Div([line, *(widgets.alert(one.text) for one in shown.warnings)], id="status")
-
-
 def register(app: dash.Dash) -> None:
+    status.register(app)
+
     @app.callback(
         Output({"version": ALL}, "data"),
         Output("tick", "interval"),
@@ -141,14 +132,18 @@ def register(app: dash.Dash) -> None:
     )
     def draw_panel(tab: str, *_: int) -> list[Component]:
         workspace = current()
-        workspace.view["tab"] = tab
+        if (wanted := workspace.view.pop("go_to", tab)) != tab:
+            dash.set_props("tabs", {"value": wanted})
+        workspace.view["tab"] = tab = wanted
         dash.set_props("failure", {"hide": True})
         dash.set_props("rename-dialog", {"opened": False})  # its fields may be an earlier fit's
-        version = workspace.versions["result"]
+        with workspace.lock:
+            version, line = workspace.versions["result"], status.layout(workspace)
+            parts = TABS[tab].layout(workspace) if workspace.shown or tab in WITHOUT_A_FIT else [widgets.unfitted()]
         # The key makes React start afresh, so that no control keeps a value from an earlier fit.
         key = f"{tab} {version} {workspace.versions['display']}"
-        content = html.Div([dcc.Store(id="drawn-for", data=version), *TABS[tab].layout(workspace)], key=key)
-        return [_status(workspace), content]
+        content = html.Div([dcc.Store(id="drawn-for", data=version), *parts], key=key)
+        return [html.Div(line, key=f"status {key}"), content]
 
     @app.callback(Input({"cancel": ALL}, "n_clicks"), Input({"retry": ALL}, "n_clicks"), prevent_initial_call=True)
     def cancel_or_retry(*_: list[int]) -> None:
@@ -157,7 +152,8 @@ def register(app: dash.Dash) -> None:
             workspace.cancel(pressed["cancel"])
             workspace.changed(pressed["cancel"])  # each kind of job has a part of the page by the same name
         else:
-            workspace.shown.extras.pop(pressed["retry"], None)
+            for jobs in (workspace.extras, workspace.shown.extras if workspace.shown else {}):
+                jobs.pop(pressed["retry"], None)
             workspace.changed("extra")
         widgets.wake()
 
@@ -180,18 +176,21 @@ def register(app: dash.Dash) -> None:
         widgets.clicked()
         shown = widgets.shown_for(drawn_for)
         labels = widgets.given("label")
-        terms = tuple((term.name, labels[k]) for k, term in enumerate(shown.results.model.terms, 2))
-        shown.display = replace(shown.display, response_label=labels[0], event_label=labels[1], term_labels=terms)
+        terms = tuple((term.name, labels[k]) for k, term in enumerate(shown.results.model.terms, 3))
+        shown.display = replace(
+            shown.display, response_label=labels[0], event_label=labels[1], data_label=labels[2], term_labels=terms
+        )
         current().changed("display")
         dash.set_props("rename-dialog", {"opened": False})
         widgets.wake()
 
     app.clientside_callback(
-        ClientsideFunction("tvcm", "present"),
+        ClientsideFunction("tvcm", "navigate"),
         Output("tabs", "value"),
+        Input("tabs", "value"),
         Input("present", "n_clicks"),
         Input("leave", "n_clicks"),
-        prevent_initial_call=True,
+        State("tab-names", "data"),
     )
     app.clientside_callback(
         ClientsideFunction("tvcm", "frame"),

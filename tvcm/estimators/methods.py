@@ -1,6 +1,8 @@
 """The one place that turns a method's name into an estimator."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from tvcm.cohort.cohort import Term
@@ -32,6 +34,16 @@ class Smoother:
         if smoothing.method == "adaptive":
             return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing.family, progress)
         return self.bandwidths.estimator(smoothing, self.support, progress)
+
+    def in_time_alone(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
+        """For visits that all share one T. They lie on a line, along which a step in t has the length √2."""
+        if smoothing.method == "adaptive":
+            effects = term_effects(self.terms, smoothing.effects)
+            in_t: tuple[Effect, ...] = tuple(kind if kind == "constant" else "time" for kind in effects)
+            return self._fit_adaptive(in_t, smoothing.family, progress)
+        bandwidth = smoothing.bandwidth and math.sqrt(2) * smoothing.bandwidth
+        grid = smoothing.grid and tuple(math.sqrt(2) * h for h in smoothing.grid)
+        return self.estimator(replace(smoothing, bandwidth=bandwidth, grid=grid), progress)
 
     def pilot(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
         """A stand-in for the truth of this model. It is adaptive whatever the method, so that it has sharp edges."""

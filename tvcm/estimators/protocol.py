@@ -87,7 +87,11 @@ class Estimator(Protocol):
 
     @property
     def residuals(self) -> Floats:
-        """(rows,) the response less its fitted mean."""
+        """(rows,) the response less the mean that the standard errors were built on."""
+
+    @property
+    def reported_residuals(self) -> Floats:
+        """(rows,) the response less the mean that `at` gives. They may take a while, where they are not the same."""
 
     @property
     def resolution(self) -> float:

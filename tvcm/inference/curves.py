@@ -1,14 +1,15 @@
 """What is drawn: each term by itself, or group profiles, which combine the terms for given covariate values."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tvcm.cohort.cohort import Covariate, Term
 from tvcm.errors import TvcmError
+from tvcm.inference.scales import Measure
 from tvcm.request.profiles import Profile
 from tvcm.runtime.arrays import Floats
 
@@ -18,15 +19,23 @@ class Curves:
     names: tuple[str, ...]
     combinations: Floats  # (curves, terms)
     unseen: tuple[str, ...] = ()  # covariates that a profile sets outside the range of the data
+    scaled: tuple[Measure, ...] = ()  # one for each curve; empty on the model's scale
 
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        return self.scaled or (Measure(),) * len(self.names)
 
-def default_profiles(covariates: Sequence[Covariate]) -> tuple[Profile, ...]:
-    """The groups of the first covariate that has few, or else one typical subject."""
-    for covariate in covariates:
-        groups: Sequence[float | str] = covariate.levels or covariate.values
-        if 2 <= len(groups) <= 4:
-            return tuple(Profile(((covariate.name, group),)) for group in groups)
-    return (Profile(()),)
+    @property
+    def key(self) -> Hashable:
+        return self.names, self.combinations.tobytes(), self.scaled
+
+    def only(self, some: slice) -> "Curves":
+        return replace(self, names=self.names[some], combinations=self.combinations[some], scaled=self.scaled[some])
+
+    def on_response_scale(self, level: Measure, effect: Measure) -> "Curves":
+        return replace(
+            self, scaled=tuple(level if has_intercept else effect for has_intercept in self.combinations[:, 0])
+        )
 
 
 def term_curves(terms: Sequence[Term]) -> Curves:
@@ -56,7 +65,7 @@ def complete(covariates: Sequence[Covariate], profile: Profile) -> dict[str, flo
         if name not in known:
             listed = ", ".join(known) or "none"
             raise TvcmError(f'"{name}" is not a covariate of this fit. Its covariates are: {listed}.', "profiles")
-    return {c.name: _checked(c, given[c.name]) if c.name in given else c.typical for c in covariates}
+    return {c.name: covariate_value(c, given[c.name]) if c.name in given else c.typical for c in covariates}
 
 
 def _number(value: Any) -> float:
@@ -66,7 +75,7 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _checked(covariate: Covariate, value: Any) -> float | str:
+def covariate_value(covariate: Covariate, value: Any) -> float | str:
     if not covariate.levels:
         if math.isfinite(_number(value)):
             return _number(value)

@@ -1,13 +1,14 @@
 """From estimates and their loadings to intervals and simultaneous bands, as a labelled table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from tvcm.estimators.maxima import DRAWS, draw_maxima
+from tvcm.estimators.maxima import DRAWS, MOST_POINTS, draw_maxima
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Gap
+from tvcm.inference.curves import Curves
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats
 
@@ -43,7 +44,7 @@ def band_tail(loadings: Floats, level: float) -> float:
     varying = np.diag(covariance) > 0
     pointwise = (1 - level) / 2
     bonferroni = pointwise / max(int(varying.sum()), 1)
-    if not varying.any() or (1 - level) * DRAWS < 10:
+    if not 0 < varying.sum() <= MOST_POINTS or (1 - level) * DRAWS < 10:
         return bonferroni
     maxima = draw_maxima(covariance[np.ix_(varying, varying)])
     place = min(int(level * DRAWS), DRAWS - 1)
@@ -51,14 +52,18 @@ def band_tail(loadings: Floats, level: float) -> float:
 
 
 def table(
-    found: Estimates, names: Sequence[str], where: Mapping[str, Floats], level: float, banded: bool = False
+    found: Estimates, curves: Curves, where: Mapping[str, Floats], level: float, banded: bool = False
 ) -> pd.DataFrame:
     """A row for each curve at each point. `where` holds the columns that place the points. A band needs loadings."""
     (count, points), se = found.estimate.shape, np.sqrt(found.variance)
 
+    def carried(values: Floats) -> Floats:
+        """Limits are found on the model's scale and carried over, so that they stay within the response's range."""
+        return np.concatenate([measure.back(row) for measure, row in zip(curves.measures, values, strict=True)])
+
     def limits(tail: Floats | float, prefix: str) -> dict[str, Floats]:
         half = se * multiplier(tail, found.degrees)
-        return {f"{prefix}lower": (found.estimate - half).ravel(), f"{prefix}upper": (found.estimate + half).ravel()}
+        return {f"{prefix}lower": carried(found.estimate - half), f"{prefix}upper": carried(found.estimate + half)}
 
     band = {}
     if banded:
@@ -66,10 +71,10 @@ def table(
         band = limits(np.array(tails)[:, None], "band_")
     return pd.DataFrame(
         {
-            "term": np.repeat(np.array(names, object), points),
+            "term": np.repeat(np.array(curves.names, object), points),
             **{column: np.tile(values, count) for column, values in where.items()},
-            "estimate": found.estimate.ravel(),
-            "se": se.ravel(),
+            "estimate": carried(found.estimate),
+            "se": (se * [m.slope(row) for m, row in zip(curves.measures, found.estimate, strict=True)]).ravel(),
             **limits((1 - level) / 2, ""),
             "subjects": np.tile(found.subjects, count),
             **band,
@@ -77,6 +82,7 @@ def table(
             "supported": found.supported.ravel(),
             "reason": _REASON_TEXTS[found.gap.ravel()].astype(str),
             "degree": np.tile(found.degree, count),
+            **({"measure": np.repeat([measure.name for measure in curves.scaled], points)} if curves.scaled else {}),
         }
     )
 

@@ -1,28 +1,43 @@
-"""The standard figures of one fit, as the library, the report and the dashboard all draw them."""
+"""The standard figures and tables of one fit, as the library, the report and the dashboard all show them."""
 
+import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from tvcm.analysis import answers, evidence
+from tvcm.analysis.origin import Origin
 from tvcm.analysis.results import Results
-from tvcm.inference.curves import Curves, default_profiles
+from tvcm.analysis.survivors import survivors
+from tvcm.errors import TvcmError
+from tvcm.inference.curves import Curves, complete
+from tvcm.report.figures import style
 from tvcm.report.figures.coverage import own_coverage_figure
 from tvcm.report.figures.diagnostics import search_figure
+from tvcm.report.figures.pooled import before_event_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.figures.surfaces import SurfaceMeasure, surface_figure
-from tvcm.report.figures.trajectories import SliceView, slices_figure
-from tvcm.report.words.names import Names
-from tvcm.request.display import Display
+from tvcm.report.figures.trajectories import Layer, SliceView, slices_figure
+from tvcm.report.words import findings, remarks
+from tvcm.report.words.names import METHOD_NAMES, Names
+from tvcm.request.checks import finite_number
+from tvcm.request.display import Display, Scale
+from tvcm.request.notes import Note
 from tvcm.request.profiles import Profile
+from tvcm.runtime.progress import Progress, silent
+
+Group = tuple[str | None, float | str | None]  # a covariate and one of its values; (None, None) is everyone
 
 
 @dataclass(frozen=True)
 class Gallery:
     results: Results
     display: Display
+    origin: Origin = field(default_factory=Origin)
 
     @cached_property
     def names(self) -> Names:
@@ -34,19 +49,85 @@ class Gallery:
 
     @property
     def profiles(self) -> tuple[Profile, ...]:
-        return self.display.profiles or default_profiles(self.results.model.covariates)
+        return self.display.profiles or self.results.model.default_profiles()
 
-    def curves(self, by_profile: bool = False) -> Curves:
-        return self.results.model.curves(self.profiles if by_profile else ())
+    @property
+    def stamp(self) -> str:
+        name = self.display.data_label or self.origin.name
+        return f"Data: {name}{' (synthetic)' * self.origin.synthetic}. tvcm, {datetime.date.today().isoformat()}."
 
-    def slice_table(self, by_profile: bool = False) -> pd.DataFrame:
-        return self.results.slices(self.event_times, self.curves(by_profile), self.display.level)
+    def stamped(self, figure: Figure) -> Figure:
+        return style.stamped(figure, self.stamp)
 
-    def slices(self, by_profile: bool = False, beside: Sequence[Results] = (), **view: Any) -> Figure:
-        """`beside` holds the other method's results, to draw them too."""
-        fits = (self.results, *beside)
-        tables = {fit.smoothing.method: Gallery(fit, self.display).slice_table(by_profile) for fit in fits}
-        return slices_figure(tables, self.names, SliceView(self.display.level, by_profile, **view))
+    def curves(self, by_profile: bool = False, scale: Scale = "model") -> Curves:
+        return self.results.curves(self.profiles if by_profile else (), scale)
+
+    def warnings(self) -> list[Note]:
+        return remarks.warnings(self.results, self.display)
+
+    def findings(self, times: Sequence[float] = (), progress: Progress = silent) -> findings.Findings:
+        return findings.findings(self.results, self.names, self.profiles, self.display.level, times, progress)
+
+    def slice_table(self, by_profile: bool = False, scale: Scale = "model") -> pd.DataFrame:
+        return self.results.slices(self.event_times, self.curves(by_profile, scale), self.display.level)
+
+    def slices(
+        self,
+        by_profile: bool = False,
+        scale: Scale = "model",
+        observed: bool = True,
+        pinned: Results | None = None,
+        **view: Any,
+    ) -> Figure:
+        layers = [
+            Layer(one.results.smoothing.method, one.slice_table(by_profile, scale), label)
+            for one, label in self._with(pinned)
+        ]
+        means = {
+            (curve, end): self._observed(end, group, None, scale)
+            for end in self.event_times
+            for curve, group in (self._groups(by_profile).items() if observed else ())
+        }
+        means = {key: bins for key, bins in means.items() if len(bins)}
+        return slices_figure(layers, self.names, SliceView(self.display.level, by_profile, observed=means, **view))
+
+    def observed_table(self, scale: Scale) -> pd.DataFrame:
+        by, level = self.results.model.grouping, self.display.level
+        tables = [
+            evidence.observed_means(self.results, end, by.name if by else None, None, scale, level).assign(
+                event_time=end
+            )
+            for end in self.event_times
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def usual_stretch(self) -> float:
+        """Of time before the event: a round one that half of the subjects lived through."""
+        ends = self.results.model.event_times
+        median = float(np.median(ends[ends > 0]))
+        step = style.round_step(median / 5)
+        return float(f"{median // step * step:.6g}")
+
+    def before_event_table(self, lived: float, scale: Scale, progress: Progress = silent) -> pd.DataFrame:
+        lived = finite_number(lived, "lived", "a time above 0", 0)
+        s = np.sort(lived - self.results.estimator.slice_times(lived))
+        s = s[np.linspace(0, len(s) - 1, min(len(s), 80)).round().astype(int)]
+        return answers.before_event(self.results, s, lived, self.curves(True, scale), self.display.level, progress)
+
+    def survivors_table(self, beyond: float, scale: Scale) -> pd.DataFrame:
+        return survivors(self.results, beyond, None, self.profiles, scale, self.display.level)
+
+    def before_event(
+        self, lived: float, scale: Scale, with_survivors: bool, pinned: Results | None = None, bands: bool = False
+    ) -> Figure:
+        layers = [
+            Layer(one.results.smoothing.method, one.before_event_table(lived, scale), label)
+            for one, label in self._with(pinned)
+        ]
+        means = {curve: self._observed(None, group, lived, scale) for curve, group in self._groups(True).items()}
+        means = {curve: bins for curve, bins in means.items() if len(bins)}
+        beside = self.survivors_table(lived, scale) if with_survivors else None
+        return before_event_figure(layers, means, beside, self.names, self.display.level, bands)
 
     def surface_table(self) -> pd.DataFrame:
         return self.results.surface(self.curves(), self.display.level)
@@ -62,3 +143,34 @@ class Gallery:
 
     def search(self) -> Figure:
         return search_figure(self.results, self.names)
+
+    def _with(self, pinned: Results | None) -> list[tuple["Gallery", str]]:
+        """This fit, and the pinned one on the same slices: for the same groups, if it has their covariates."""
+        if pinned is None:
+            return [(self, "")]
+        display = replace(self.display, slices=self.event_times, profiles=self.profiles)
+        try:
+            pinned.model.curves(self.profiles)
+        except TvcmError:
+            display = replace(display, profiles=())
+        return [(self, ""), (Gallery(pinned, display), f"Pinned: {METHOD_NAMES[pinned.smoothing.method].lower()}")]
+
+    def _groups(self, by_profile: bool) -> dict[str | None, Group]:
+        """Whose observed means go with which curve. The key None is for means that go with no one curve."""
+        model = self.results.model
+        if not by_profile:
+            by = model.grouping
+            base = by and (by.levels[0] if by.levels else 0)
+            return {"Intercept": (by.name, base) if by and base in model.groups(by) else (None, None)}
+        names, people = self.curves(True).names, [complete(model.covariates, one) for one in self.profiles]
+        for covariate in model.covariates:
+            values = [person[covariate.name] for person in people]
+            is_chosen = len(people) > 1 or covariate.name in dict(self.profiles[0].values)
+            if is_chosen and len({*values}) == len(values) and {*values} <= model.groups(covariate).keys():
+                return {name: (covariate.name, value) for name, value in zip(names, values, strict=True)}
+        return {names[0] if len(names) == 1 else None: (None, None)}
+
+    def _observed(self, event_time: float | None, group: Group, lived: float | None, scale: Scale) -> pd.DataFrame:
+        by, value = group
+        table = evidence.observed_means(self.results, event_time, by, lived, scale, self.display.level)
+        return table if by is None else table[table.iloc[:, 0] == value]

@@ -1,6 +1,7 @@
 """Self-contained HTML: the report of a fit, the figures of a study, and a notebook's summary."""
 
 import base64
+import datetime
 import hashlib
 import json
 import platform
@@ -11,19 +12,25 @@ from importlib import metadata
 from scipy import special
 
 from tvcm.analysis.results import Results
+from tvcm.analysis.survivors import fit_survivors
+from tvcm.errors import TvcmError
 from tvcm.inference.curves import complete, describe
 from tvcm.report.figures.coverage import study_heatmaps, study_slices
-from tvcm.report.figures.style import Figure, graph_config
+from tvcm.report.figures.style import Figure, graph_config, stamped
 from tvcm.report.gallery import Gallery
 from tvcm.report.spreadsheets import flow
 from tvcm.report.words import methods, remarks, sentences
 from tvcm.request.display import Display
-from tvcm.request.notes import texts
+from tvcm.request.notes import Note, texts
 from tvcm.request.request import Request
+from tvcm.request.smoothing import idle_settings
 from tvcm.runtime.files import VERSION, shipped
+from tvcm.runtime.progress import Progress, part, silent
 from tvcm.simulation.study import Tally
+from tvcm.tables.values.text import count as counted
 
 _WIDTH = 940  # pixels; the print style scales it to the paper
+_NO_WARNING = "None brought a warning: the fit follows the observed means, and no single subject decides a curve."
 _DRAW = (
     'for (const holder of document.querySelectorAll("[data-figure]")) '
     "Plotly.newPlot(holder, JSON.parse(holder.dataset.figure));"
@@ -50,7 +57,7 @@ def _figure(title: str, figure: Figure, *captions: str | None) -> str:
     drawn = {"data": figure["data"], "layout": {**figure["layout"], "width": _WIDTH}, "config": graph_config()}
     encoded = escape(json.dumps(drawn, separators=(",", ":")), quote=False).replace("'", "&#39;")
     holder = f"<div data-figure='{encoded}'></div>"
-    return f"<figure>{_tag('h2', title)}{holder}{_tag('figcaption', ' '.join(filter(None, captions)))}</figure>"
+    return f"<figure>{_tag('h3', title)}{holder}{_tag('figcaption', ' '.join(filter(None, captions)))}</figure>"
 
 
 def _document(title: str, parts: Iterable[str]) -> str:
@@ -73,51 +80,120 @@ def _flow(results: Results) -> str:
     return _table(("Step", "Rows", "Subjects"), flow(results.model.account).to_dict("split")["data"])
 
 
-def summary(results: Results, warnings: Sequence[str]) -> str:
-    title, *lines = remarks.summary(results, warnings, with_flow=False)
-    return f"<div>{_tag('b', title)}{_list(lines)}{_flow(results)}</div>"
+def summary(gallery: Gallery, warnings: Sequence[str]) -> str:
+    account = _list(remarks.account_lines(gallery.results, warnings, with_flow=False))
+    return (
+        f"<div>{_tag('b', remarks.title(gallery.results))}{_findings(gallery)}{account}{_flow(gallery.results)}</div>"
+    )
 
 
-def report(gallery: Gallery, checksums: Mapping[str, str], warnings: Sequence[str]) -> str:
+def _findings(gallery: Gallery) -> str:
+    found = gallery.findings()
+    opening = _tag("p", f"{found.who} {found.heading}")
+    return (
+        opening
+        + _table(*found.table(gallery.names))
+        + _list([*found.changes, *found.effects])
+        + _tag("p", found.caveat)
+    )
+
+
+def report(
+    gallery: Gallery, checksums: Mapping[str, str], more_warnings: Sequence[Note] = (), progress: Progress = silent
+) -> str:
+    """`more_warnings` are those about the request. Nothing confidential is written."""
     results, names, level = gallery.results, gallery.names, gallery.display.level
-    model, table = results.model, gallery.slice_table()
+    figures, cautions = prepare(gallery, progress)
+    warnings = [*texts([*more_warnings, *gallery.warnings()]), *cautions]
+    alert = f"This fit has {counted(len(warnings), 'warning')}. Read the checks below before you quote it."
+    tests = [
+        (sentences.question(row, names), sentences.answer(row, names, level))
+        for row in sentences.tested(results).itertuples()
+    ]
+    doubt = remarks.doubt(gallery.coverage_table(), level, names)
     parts = [
-        _tag("p", remarks.meaning(names)),
-        _list([*warnings, *remarks.cautions(table, gallery.curves(True), results)], "warning"),
+        _tag("p", gallery.stamp, "stamp"),
+        _tag("h2", "Findings"),
+        *[_tag("p", alert, "warning")] * bool(warnings),
+        _findings(gallery),
+        _tag("h2", "Figures"),
+        *figures,
+        _tag("h2", "Who was analysed"),
+        _flow(results),
+        _list(results.model.account.notes),
+        _tag("h2", "Checks"),
+        _list(warnings, "warning") if warnings else _tag("p", _NO_WARNING),
+        _figure("How often the intervals hold", gallery.stamped(gallery.coverage()), remarks.PILOT_CAVEAT, doubt),
+        *([_figure("Choice of bandwidth", gallery.stamped(gallery.search()))] if results.search else []),
+        _tag("h3", "Tests"),
+        _table(("Question", "Answer"), tests),
+        _tag("p", f"{sentences.NOT_RULED_OUT} {remarks.tests_caveat(results)}"),
+        _tag("h2", "Methods"),
+        _tag("p", methods.paragraph(results, names, level)),
+        _list(note.text for note in methods.notes(results) if note.kind != "binning"),
+        _tag("p", methods.CITATION),
+        *_provenance(gallery, checksums),
     ]
-    parts += [_tag("h2", "Who was analysed"), _flow(results), _list(texts(remarks.notes(results)))]
+    return _document(f"{names.response} by time since entry and time before {names.the_event}", parts)
 
-    groups = zip(gallery.curves(True).names, gallery.profiles, strict=True)
-    defined = [f"{name}: {describe(complete(model.covariates, p))}." for name, p in groups if p.name]
-    gaps = remarks.gaps(gallery.slice_table(True), names)
-    parts += [
-        _figure(f"The course of {names.response}", gallery.slices(by_profile=True), *defined, *gaps),
-        _figure("Each term over time", gallery.slices(), methods.sentence(results), *remarks.gaps(table, names)),
-        _figure("Each term over both times", gallery.surface(), *remarks.gaps(gallery.surface_table(), names)),
-        _figure(
-            "How often the intervals hold",
-            gallery.coverage(),
-            remarks.PILOT_CAVEAT,
-            remarks.doubt(gallery.coverage_table(), level, names),
+
+def prepare(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:
+    """The slow part of a report, which the results then keep: its figures, and what must be said against them."""
+    results, level = gallery.results, gallery.display.level
+    results.tests(part(progress, 0, 0.4))
+    results.coverage(None, level, part(progress, 0.4, 0.6))
+    results.surface(gallery.curves(), level, part(progress, 0.6, 0.7))
+    gallery.findings(progress=part(progress, 0.7, 0.85))
+    return _figures(gallery, part(progress, 0.85, 1))
+
+
+def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:
+    results, names, lived = gallery.results, gallery.names, gallery.usual_stretch()
+    table, pooled = gallery.slice_table(), gallery.before_event_table(lived, "response", part(progress, 0, 0.5))
+    cautions = [*remarks.cautions(table, gallery.curves(True), results), *remarks.left_out(pooled)]
+    try:
+        own = fit_survivors(results, lived, part(progress, 0.5, 1))
+        before, beside = gallery.before_event(lived, "response", True), remarks.survivors_note(own, lived, names)
+        cautions += remarks.survivors_warnings(own, results)
+    except TvcmError as error:  # its text may name a subject
+        before = gallery.before_event(lived, "response", False)
+        beside = f"The survivors could not be fitted{f' (see the setting {error.option})' * bool(error.option)}."
+    groups = zip(gallery.curves(True).names, gallery.display.profiles, strict=False)
+    defined = [f"{name}: {describe(complete(results.model.covariates, p))}." for name, p in groups if p.name]
+    figures = [
+        (
+            f"The course of {names.response}",
+            gallery.slices(True, "response", bands=False),
+            [
+                remarks.curves_key(results, gallery.profiles),
+                *defined,
+                *remarks.gaps(gallery.slice_table(True), names),
+            ],
         ),
+        (
+            "Each term over time",
+            gallery.slices(),
+            [remarks.terms_key(results.model, names), *remarks.gaps(table, names)],
+        ),
+        (f"Before {names.the_event}, and among survivors", before, [beside, *remarks.gaps(pooled, names)]),
+        ("Each term over both times", gallery.surface(), remarks.gaps(gallery.surface_table(), names)),
     ]
-    if results.search:
-        parts.append(_figure("Choice of bandwidth", gallery.search()))
+    return [_figure(title, gallery.stamped(figure), *captions) for title, figure, captions in figures], cautions
 
-    findings = [(names.terms[row.term], sentences.finding(row, names, level)) for row in results.tests().itertuples()]
-    parts += [_tag("h2", "Tests"), _tag("p", remarks.tests_caveat(results)), _table(("Term", "Finding"), findings)]
-    parts += [_tag("h2", "Methods"), _tag("p", methods.paragraph(results, names, level))]
-    parts.append(_tag("p", methods.CITATION))
 
-    options = Request(model.data, results.smoothing, Display(level=level)).options()
+def _provenance(gallery: Gallery, checksums: Mapping[str, str]) -> list[str]:
+    results = gallery.results
+    options = Request(results.model.data, results.smoothing, Display(level=gallery.display.level)).options()
+    unused = [name for name, _ in idle_settings(results.smoothing, options)]
     chosen = [
-        (name, json.dumps(value, ensure_ascii=False)) for name, value in options.items() if value not in (None, [], "")
+        (name, json.dumps(value, ensure_ascii=False))
+        for name, value in options.items()
+        if value not in (None, [], "") and name not in unused
     ]
     chosen += [(f"checksum of {table.replace('_', ' ')}", checksum) for table, checksum in checksums.items()]
     libraries = (f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas", "numba", "plotly"))
-    parts += [_tag("h2", "Settings"), _table(("Setting", "Value"), chosen), _tag("h2", "Versions")]
-    parts.append(_tag("p", ", ".join([f"tvcm {VERSION}", f"Python {platform.python_version()}", *libraries])))
-    return _document(f"{names.response} by time since entry and time before {names.the_event}", parts)
+    versions = ", ".join([f"tvcm {VERSION}", f"Python {platform.python_version()}", *libraries])
+    return [_tag("h3", "Settings"), _table(("Setting", "Value"), chosen), _tag("p", versions)]
 
 
 def study_figures(tally: Tally) -> tuple[Figure, Figure]:
@@ -130,6 +206,7 @@ def study_figures(tally: Tally) -> tuple[Figure, Figure]:
 
 
 def study_report(tally: Tally) -> str:
-    slices, heatmaps = study_figures(tally)
+    stamp = f"Data: synthetic. tvcm, {datetime.date.today().isoformat()}."
+    slices, heatmaps = (stamped(figure, stamp) for figure in study_figures(tally))
     parts = [_tag("p", remarks.study_sentence(tally)), _figure("Estimates against the truth", slices)]
     return _document("A coverage study on synthetic data", [*parts, _figure("Coverage", heatmaps)])

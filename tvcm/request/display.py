@@ -1,12 +1,15 @@
 """The part of a request that says how results are shown."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from tvcm.errors import TvcmError
 from tvcm.request import checks
 from tvcm.request.data import DataOptions
 from tvcm.request.profiles import Profile, as_profiles
 
+Scale = Literal["model", "response"]
+SCALES: tuple[Scale, ...] = ("model", "response")
 MOST_SLICES = 1000
 CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit")
 
@@ -21,6 +24,7 @@ class Display:
     response_label: str = ""
     event_label: str = ""
     term_labels: tuple[tuple[str, str], ...] = ()
+    data_label: str = ""
 
     def __post_init__(self) -> None:
         slices = list(self.slices) if hasattr(self.slices, "__iter__") else [self.slices]
@@ -32,6 +36,7 @@ class Display:
             "profiles": as_profiles(self.profiles),
             "response_label": str(self.response_label or "").strip(),
             "event_label": str(self.event_label or "").strip(),
+            "data_label": str(self.data_label or "").strip(),
             "term_labels": tuple((str(term), str(label)) for term, label in dict(self.term_labels).items() if label),
         }
         for name, value in checked.items():
@@ -43,6 +48,7 @@ class Display:
         return Display(
             slices=() if differ(old, new, CLOCK) else self.slices,
             level=self.level,
+            data_label=self.data_label,
             profiles=() if other_terms else self.profiles,
             response_label="" if old.response != new.response else self.response_label,
             event_label="" if differ(old, new, ("event_time", "status", "event")) else self.event_label,

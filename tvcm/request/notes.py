@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Kind = Literal["data", "checksum", "no_effect", "binning", "bandwidth", "grid", "method", "freedom"]
+Kind = Literal[
+    "data", "checksum", "no_effect", "binning", "bandwidth", "grid", "method", "freedom", "misfit", "influence"
+]
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class Note:
     kind: Kind
     text: str
     remedies: tuple[Remedy, ...] = ()
+    confidential: str = ""  # goes on for the analyst, and is kept out of whatever is shared
+
+    @property
+    def for_analyst(self) -> str:
+        return f"{self.text} {self.confidential}".strip()
 
 
 def texts(notes: Iterable[Note]) -> list[str]:

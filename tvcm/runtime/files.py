@@ -24,8 +24,8 @@ def read(path: str | os.PathLike[str], most: int) -> bytes:
         raise TvcmError(f'"{path}" cannot be read: {error.strerror}. Check its name and folder.') from None
 
 
-def write(path: str | os.PathLike[str], text: str) -> None:
+def write(path: str | os.PathLike[str], content: str | bytes) -> None:
     try:
-        Path(path).expanduser().write_text(text, encoding="utf-8")
+        Path(path).expanduser().write_bytes(content.encode() if isinstance(content, str) else content)
     except OSError as error:
         raise TvcmError(f'"{path}" cannot be written: {error.strerror}. Choose another name or folder.') from None

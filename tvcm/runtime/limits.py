@@ -1,5 +1,8 @@
 """Sizes past which work is refused."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
+
 import psutil
 
 from tvcm.errors import TvcmError
@@ -14,6 +17,9 @@ TERMS = 30
 GRID_LENGTH = 100
 FOLLOW_UP_DAYS = 150 * 366
 
+# A server sets this in each job. It hears of every large need before the memory is taken, and raises to refuse it.
+reserve: ContextVar[Callable[[float], None] | None] = ContextVar("reserve", default=None)
+
 
 def free_memory() -> int:
     """Bytes that this process may still take, within the limits of its container, service or batch job."""
@@ -26,3 +32,5 @@ def require_memory(needed: float, work: str, remedy: str) -> None:
         raise TvcmError(
             f"{work} needs about {needed / GIGABYTE:.2g} GB of memory, and {free / GIGABYTE:.2g} GB is free. {remedy}"
         )
+    if claim := reserve.get():
+        claim(needed)

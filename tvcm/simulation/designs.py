@@ -60,7 +60,7 @@ def simulate(n: int = 4000, seed: int = 0, design: Design | str = "paper") -> pd
     scheme = scheme_of(chosen := resolve(design))
     sample = scheme.draw(chosen, n, np.random.default_rng(seed))
     subject = np.repeat(np.arange(n), sample.visits)
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "id": subject,
             "time": sample.time,
@@ -70,6 +70,8 @@ def simulate(n: int = 4000, seed: int = 0, design: Design | str = "paper") -> pd
             "died": sample.died[subject].astype(np.int64),
         }
     )
+    frame.attrs["synthetic"] = True  # reports and figures then say so
+    return frame
 
 
 def subject_count(n: object) -> int:

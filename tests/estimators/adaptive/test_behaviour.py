@@ -96,7 +96,7 @@ def test_an_interaction_varies_no_more_than_its_parts(cohort):
 
 
 def test_ten_adjusters_and_150_deaths():
-    frame, rng = tvcm.simulate(150, 5, "clinic"), np.random.default_rng(5)
+    frame, rng = tvcm.simulate(150, 5, "clinic"), np.random.default_rng([1, 5])
     names = [f"z{k}" for k in range(10)]
     values = np.where(np.arange(10) % 2, rng.random((150, 10)) < 0.25, rng.normal(size=(150, 10)))
     frame[names] = values[frame["id"]]
@@ -109,7 +109,7 @@ def test_ten_adjusters_and_150_deaths():
 
 
 def test_a_covariate_that_shares_the_subjects_level_gets_its_marginal_slope():
-    frame, rng = tvcm.simulate(1500, 6, "clinic"), np.random.default_rng(6)
+    frame, rng = tvcm.simulate(1500, 6, "clinic"), np.random.default_rng([1, 6])
     level = rng.normal(size=1500)[frame["id"]]
     frame["x"] = level + rng.normal(size=len(frame))
     frame["y"] = level + rng.normal(0, 0.5, len(frame))  # the slope is 0.5 across visits, and 0 within a subject
@@ -119,7 +119,7 @@ def test_a_covariate_that_shares_the_subjects_level_gets_its_marginal_slope():
 
 @pytest.mark.parametrize("family", ["binary", "count", "cost"])
 def test_families_estimate_the_marginal_mean(family):
-    frame, rng = tvcm.simulate(2000, 7, "clinic"), np.random.default_rng(7)
+    frame, rng = tvcm.simulate(2000, 7, "clinic"), np.random.default_rng([1, 7])
     truth = Clinic().truth
     beta = truth(frame["time"], frame["end"] - frame["time"])
     eta, frailty = beta[0] + beta[1] * frame["group"] - 2, rng.gamma(3, 1 / 3, 2000)[frame["id"]]

@@ -25,16 +25,19 @@ def read_response(joined: Joined) -> tuple[Column, Values]:
     return column, values
 
 
-def _as_answers(joined: Joined, column: Column) -> Values | None:
-    """1 and 0, if the values are words such as yes and no, or are labelled so."""
+def yes_or_no(column: Column) -> dict[str, int] | None:
+    """The number for each word, if the values are words such as yes and no, or are labelled so."""
     if not (0 < len(column.written()) <= _MOST_SPELLINGS or column.labels):
         return None
-    codes, names = column.levels()
     # Words such as "unknown" are missing here, as they are among numbers.
-    said = [fold(text) for text in column.written().to_pylist()] or [fold(name) for name in names]
-    answers = next((answers for answers in _ANSWERS if said and answers.keys() >= set(said)), None)
-    if answers is None:
+    said = [fold(text) for text in column.written().to_pylist()] or [fold(name) for name in column.levels()[1]]
+    return next((answers for answers in _ANSWERS if said and answers.keys() >= set(said)), None)
+
+
+def _as_answers(joined: Joined, column: Column) -> Values | None:
+    if (answers := yes_or_no(column)) is None:
         return None
+    codes, names = column.levels()
     values = np.array([*(answers.get(fold(name), np.nan) for name in names), np.nan], dtype=float)[codes]
     readings = [
         f"{quote(name)} as {number} ({count(int((values == number).sum()), 'row')})"

@@ -14,10 +14,10 @@ from tvcm.tables.values.dates import date_text
 from tvcm.tables.values.durations import DAYS_IN
 from tvcm.tables.values.text import quote
 
-Scale = Literal["date", "duration", "number"]
+Telling = Literal["date", "duration", "number"]
 
 
-def scale_of(column: Column) -> Scale | None:
+def scale_of(column: Column) -> Telling | None:
     """How a column tells time. None if it is empty."""
     if column.is_duration:
         return "duration"
@@ -80,7 +80,7 @@ class Clock:
         elif working != self.unit:
             joined.remarks.notes.append(f"Times were converted from {working} to {self.unit}.")
 
-    def scale(self, column: Column) -> Scale | None:
+    def scale(self, column: Column) -> Telling | None:
         return self._scales[id(column.table), column.name]
 
     def read(self, column: Column) -> Values:

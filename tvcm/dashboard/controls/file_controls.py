@@ -8,16 +8,19 @@ import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, html
 from dash.exceptions import PreventUpdate
 
-from tvcm.cohort.describe import preview
+from tvcm.cohort.describe import preview, wave_patterns
+from tvcm.cohort.waves import WAVE
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.examples import EXAMPLES
-from tvcm.dashboard.state.form import Field
+from tvcm.dashboard.state.fields import Field
+from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Data, Upload
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.runtime import limits
 from tvcm.tables.values.text import count as counted
+from tvcm.tables.values.text import listing
 
 _ROLES = {
     "visits": ("Visits", "One row for each visit or stay: CSV, Excel, Parquet, SAS, Stata, SPSS or R."),
@@ -46,7 +49,7 @@ def upload_button(label: str, role: str, variant: str = "default") -> Component:
     return button(label, f"upload-{role}", variant, **marks)
 
 
-def layout(data: Data) -> list[Component]:
+def layout(data: Data, values: Form) -> list[Component]:
     credit = EXAMPLES[data.example].credit if data.example else "Choosing one replaces your upload and its results."
     field = Field(
         "example", "choice", "Example", credit, choices=tuple((key, one.title) for key, one in EXAMPLES.items())
@@ -60,6 +63,10 @@ def layout(data: Data) -> list[Component]:
             )
         )
     parts += [_file(role, source, data) for role, source in data.sources.items()]
+    if (wide := wave_patterns(data.tables)) and any(WAVE in str(values.get(role)) for role in ("time", "response")):
+        pattern = values["response"] if values.get("response") in wide else next(iter(wide))
+        text = f"This is a wide table, with columns for each wave. {pattern} stands for {listing(wide[pattern], 3)}."
+        parts.append(widgets.alert(text, "blue", id="wide"))
     if not data.example:
         missing = [role for role in _ROLES if role not in data.sources]
         adders = [

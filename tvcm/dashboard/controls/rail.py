@@ -1,8 +1,8 @@
 """The left rail: Data, Model and Smoothing, and the Fit button."""
 
 import contextlib
-import itertools
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +11,22 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
-from tvcm.cohort.describe import column_kind, column_levels, status_values
 from tvcm.dashboard.controls import file_controls, widgets
+from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions, form
-from tvcm.dashboard.state.form import FIELDS, Field, Form
+from tvcm.dashboard.state import actions, fields, form, naming
+from tvcm.dashboard.state.fields import EFFECT_CHOICES, FIELDS, Field
+from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import Data
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.request import checks
-from tvcm.runtime import limits
-from tvcm.tables.values.text import count as counted
 
 _STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing"}
 _MOST_ANSWERS = 12
-_VALUES = [Input({"field": ALL}, "value"), Input({"switch": ALL}, "checked")]
+_VALUES = [Input({"field": ALL}, "value"), Input({"switch": ALL}, "checked"), Input({"effect": ALL}, "value")]
+_FOR_KERNELS = ("grid", "folds", "gamma", "bandwidth")
 
 
 def _id(field: Field) -> dict[str, str]:
@@ -55,56 +55,65 @@ def layout() -> Component:
     return html.Aside([steps, html.Div(footer, className="rail-footer")], id="rail", **{"aria-label": "Settings"})  # type: ignore[arg-type]
 
 
-def _choices(name: str, data: Data, values: Form) -> list[tuple[str, str]]:
-    """What a field offers. Its present value is always among them, so that none is lost in silence."""
-    tables, covariates = data.tables, values.get("covariates") or []
-    present = values.get(name) or []
-    offered: list[tuple[str, str]] = []
-    with contextlib.suppress(TvcmError):  # Fit will say what is wrong with a column
-        if FIELDS[name].kind == "column" or name == "covariates":
-            offered = [(column, column) for column in tables.columns]
-        elif name == "keep":
-            offered = [(rule, rule) for rule in data.rules]
-        elif name == "event" and values.get("id") and values.get("status"):
-            counts = status_values(tables, values["id"], values["status"])[: limits.LEVELS]
-            offered = [(value, f"{value} ({counted(count, 'subject')})") for value, count in counts]
-        elif name == "interactions":
-            offered = [(form.pair(*two), " × ".join(two)) for two in itertools.combinations(covariates, 2)]
-        elif name == "categorical":
-            offered = [(column, column) for column in covariates if column_kind(tables, column) == "number"]
-        elif name == "reference":
-            categories = [
-                c for c in covariates if c in (values.get("categorical") or []) or column_kind(tables, c) == "text"
-            ]
-            levels = [(column, level) for column in categories for level in column_levels(tables, column) or ()]
-            offered = [(form.pair(*level), ": ".join(level)) for level in levels]
-    if FIELDS[name].kind not in ("column", "several"):
-        return offered
-    joiner = {"interactions": " × ", "reference": ": "}.get(name)
-    kept = [present] if isinstance(present, str) else present
-    return offered + [(v, joiner.join(json.loads(v)) if joiner else v) for v in kept if v not in dict(offered)]
+def _effects(values: Form) -> list[Component]:
+    """A list for each covariate and interaction."""
+    covariates, chosen = values.get("covariates") or [], dict(values.get("effects") or ())
+    joint = [json.loads(value) for value in values.get("interactions") or []]
+    used = {*covariates, *(name for names in joint for name in names)}
+    names = dict.fromkeys([*covariates, *map(":".join, joint), *(n for n in chosen if form.has_effect(n, used))])
+    return [
+        widgets.control(
+            Field(name, "choice", f"Effect of {name}", "", "As its parts" * (name not in used), EFFECT_CHOICES),
+            {"effect": name},
+            chosen.get(name, "surface" if name in used else None),
+        )
+        for name in names
+    ]
 
 
 def _steps(workspace: Workspace) -> list[Component]:
     with workspace.lock:
         data, values, version = workspace.data, workspace.form, workspace.versions["rail"]
 
-    def controls(fields: tuple[Field, ...]) -> list[Component]:
-        return [widgets.control(f, _id(f), values.get(f.name), _choices(f.name, data, values)) for f in fields]
+    def controls(own: Sequence[Field]) -> list[Component]:
+        return [widgets.control(f, _id(f), values.get(f.name), choices(f.name, data, values)) for f in own]
 
     more = html.Details(
         [
             html.Summary("Dates, stays and spelling"),
-            html.Div([*controls(form.SHAPES), *file_controls.encoding(data)], className="fields"),
+            html.Div([*controls(fields.SHAPES), *file_controls.encoding(data)], className="fields"),
         ],
-        open=any(values.get(field.name) for field in form.SHAPES),
+        open=any(values.get(field.name) for field in fields.SHAPES),
     )
+    after_covariates = fields.MODEL.index(FIELDS["covariates"]) + 1
     stamp = dcc.Store(id="rail-stamp", data=version)
     return [
-        [stamp, *file_controls.layout(data), *controls(form.ROLES), more],
-        controls(form.MODEL),
-        controls(form.SMOOTHING),
+        [stamp, *file_controls.layout(data, values), *controls(fields.ROLES), more],
+        [
+            *controls(fields.MODEL[:after_covariates]),
+            html.Div(_effects(values), id="effects", className="fields"),
+            *controls(fields.MODEL[after_covariates:]),
+        ],
+        controls(fields.SMOOTHING),
     ]
+
+
+def _implied(before: Form, now: Form, data: Data) -> Form:
+    """What one edit means for other settings."""
+
+    def edited(*names: str) -> bool:
+        return any(form.differs(name, before.get(name), now[name]) for name in names)
+
+    implied: Form = {}
+    if edited("response", "stay_end", "transform") and not edited("family"):
+        implied["family"] = form.likely_family(data, now)
+    if edited("family") and now["family"] != "gaussian":
+        implied |= {"method": "adaptive", "transform": None}
+    if dict(before.get("effects") or ()) != dict(now["effects"]) and now["effects"]:
+        implied["method"] = "adaptive"
+    if not edited("method") and edited(*(_FOR_KERNELS if now["method"] == "adaptive" else ("gamma",))):
+        implied["method"] = "paper"
+    return {name: value for name, value in implied.items() if value != now[name]}
 
 
 def _take_form(stamp: int) -> Workspace:
@@ -115,8 +124,21 @@ def _take_form(stamp: int) -> Workspace:
             widgets.wake()
             raise PreventUpdate
         given = widgets.given("field") | widgets.given("switch")
-        workspace.form = {name: given.get(name) for name in FIELDS}
+        before, now = workspace.form, {name: given.get(name) for name in FIELDS}
+        covariates = now["covariates"] or []
+        kinds = widgets.given("effect").items()
+        now["effects"] = [
+            [name, kind] for name, kind in kinds if kind and (kind != "surface" or name not in covariates)
+        ]
+        implied = _implied(before, now, workspace.data)
+        workspace.form = now | implied
+    for name, value in implied.items():
+        dash.set_props({"field": name}, {"value": value})
     return workspace
+
+
+def _is_measurement(error: TvcmError) -> bool:
+    return error.option == "keep" and any(value == naming.ALL_TOGETHER for value, _ in error.choices)
 
 
 def _message(workspace: Workspace) -> Component:
@@ -124,11 +146,20 @@ def _message(workspace: Workspace) -> Component:
     if error is None:
         return None
     field = FIELDS.get(error.option or "")
-    answerable = workspace.pending or (field and (field.kind in ("column", "choice") or field.name == "event"))
-    answers = error.choices if answerable and (workspace.pending or len(error.choices) <= _MOST_ANSWERS) else ()
+    answerable = (
+        workspace.pending
+        or _is_measurement(error)
+        or (field and (field.kind in ("column", "choice") or field.name == "event"))
+    )
+    answers = (
+        error.choices
+        if answerable and (workspace.pending or _is_measurement(error) or len(error.choices) <= _MOST_ANSWERS)
+        else ()
+    )
     parts: list[Component] = [html.P(error.text)]
     if answers:
-        labels = [value if words == value else f"{value}: {words}" for value, words in answers]
+        plain = _is_measurement(error)
+        labels = [words if plain or words == value else f"{value}: {words}" for value, words in answers]
         parts.append(html.Div([button(label, {"answer": k}) for k, label in enumerate(labels)], className="answers"))
     elif field:
         parts.append(html.P(f"The setting is “{field.label}”."))
@@ -153,7 +184,7 @@ def register(app: dash.Dash) -> None:
     def draw_message(*_: Any) -> tuple[Component, Any]:
         workspace = current()
         field = FIELDS.get((workspace.message and workspace.message.option) or "")
-        return _message(workspace), next((step for step, own in form.STEPS.items() if field in own), dash.no_update)
+        return _message(workspace), next((step for step, own in fields.STEPS.items() if field in own), dash.no_update)
 
     @app.callback(
         Output("stale", "hidden"),
@@ -164,11 +195,15 @@ def register(app: dash.Dash) -> None:
     def remember(*arguments: Any) -> bool:
         if arguments[-1] is None:
             raise PreventUpdate
+        before = current().form
         workspace = _take_form(arguments[-1])
         shown = workspace.shown
+        if workspace.view.get("tab") == "data" and workspace.form != before:
+            workspace.changed("form")
+            widgets.wake()
         with contextlib.suppress(TvcmError):  # half typed
             level = checks.confidence_level(form.number(workspace.form["level"]))
-            if level != shown.display.level and workspace.data is shown.data:
+            if shown and level != shown.display.level:
                 shown.display = replace(shown.display, level=level)
                 workspace.changed("display")
                 widgets.wake()
@@ -183,7 +218,7 @@ def register(app: dash.Dash) -> None:
     )
     def offer_events(status: str | None, id: str | None) -> tuple[Any, list[str]]:
         data, values = current().data, {"status": status, "id": id}
-        return widgets.options(_choices("event", data, values)), form.obvious_event(data, values)
+        return widgets.options(choices("event", data, values)), form.obvious_event(data, values)
 
     dependent = ("interactions", "categorical", "reference")
 
@@ -195,7 +230,18 @@ def register(app: dash.Dash) -> None:
     )
     def offer_terms(covariates: list[str], categorical: list[str]) -> list[Any]:
         values = {"covariates": covariates, "categorical": [name for name in categorical if name in covariates]}
-        return [widgets.options(_choices(name, current().data, values)) for name in dependent]
+        return [widgets.options(choices(name, current().data, values)) for name in dependent]
+
+    @app.callback(
+        Output("effects", "children"),
+        Input({"field": "covariates"}, "value"),
+        Input({"field": "interactions"}, "value"),
+        State({"effect": ALL}, "value"),
+        prevent_initial_call=True,
+    )
+    def offer_effects(covariates: list[str], interactions: list[str], _: list[str]) -> list[Component]:
+        chosen = [(name, kind) for name, kind in widgets.given("effect").items() if kind]
+        return _effects({"covariates": covariates, "interactions": interactions, "effects": chosen})
 
     states = [State(value.component_id, value.component_property) for value in _VALUES]
 
@@ -216,6 +262,11 @@ def register(app: dash.Dash) -> None:
             if workspace.pending:
                 actions.load(workspace, workspace.pending.with_option(error.option, value))
                 return
-            workspace.form[error.option] = [value] if error.option == "event" else value
+            if not _is_measurement(error):
+                workspace.form[error.option] = [value] if error.option == "event" else value
+            elif value == naming.ALL_TOGETHER:
+                workspace.pools_measurements = True
+            else:
+                workspace.form["keep"] = [*(workspace.form["keep"] or ()), value]
             workspace.changed("rail")
         actions.fit(workspace)

@@ -8,25 +8,21 @@ from dash import html
 
 from tvcm.dashboard.controls.widgets import Component
 from tvcm.dashboard.state.workspace import Shown
+from tvcm.report.figures.style import round_step
 from tvcm.report.words.names import number
-
-
-def _round_step(least: float) -> float:
-    power = 10.0 ** math.floor(math.log10(least))
-    return float(f"{next(size for size in (1, 2, 5, 10) if size * power >= least) * power:.1g}")
 
 
 def span(shown: Shown) -> tuple[float, float, float]:
     """From, to and step, in round numbers that cover the observed event times."""
     ends = shown.results.model.event_times
-    step = _round_step(float(ends[-1]) / 150)
+    step = round_step(float(ends[-1]) / 150)
     low, high = max(math.ceil(ends[0] / step), 1), math.ceil(ends[-1] / step - 1e-9)
     return round(min(low, high - 1) * step, 12), round(high * step, 12), step
 
 
 def slider(id: str, shown: Shown, size: str = "md") -> Component:
     low, high, step = span(shown)
-    names, every = shown.gallery.names, _round_step((high - low) / 9)
+    names, every = shown.gallery.names, round_step((high - low) / 9)
     marks = [float(f"{mark:.10g}") for mark in np.arange(math.ceil(low / every), high / every + 1e-9) * every]
     label = f"Time of {names.the_event}, T" + (f" ({names.unit})" if names.unit else "")
     control = dmc.Slider(

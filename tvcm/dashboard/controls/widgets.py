@@ -4,6 +4,7 @@ import operator
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+from urllib.parse import urlencode
 
 import dash
 import dash_mantine_components as dmc
@@ -12,7 +13,9 @@ from dash.exceptions import PreventUpdate
 
 from tvcm.cohort.cohort import Covariate
 from tvcm.dashboard.state import actions
-from tvcm.dashboard.state.form import Field, number
+from tvcm.dashboard.state.fields import Field
+from tvcm.dashboard.state.form import number
+from tvcm.dashboard.state.jobs import Job
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.report.figures.style import Figure, graph_config
@@ -21,6 +24,9 @@ from tvcm.runtime.progress import Progress
 
 Component = Any
 BLANK: Figure = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "height": 420}}
+SCALE_CHOICES = {"response": "Own units", "model": "Model's scale"}
+SCALE_HELP = "The response as it was measured, or after any transform or link."
+BAND_HELP = "The shaded interval holds at each time by itself. The dotted band holds at all times at once."
 
 
 def wake() -> None:
@@ -32,7 +38,7 @@ def shown_for(result_version: int) -> Shown:
     """Controls that were drawn for an earlier fit must not act on this one."""
     workspace = current()
     with workspace.lock:
-        if result_version != workspace.versions["result"]:
+        if result_version != workspace.versions["result"] or workspace.shown is None:
             raise PreventUpdate
         return workspace.shown
 
@@ -65,6 +71,10 @@ def alert(text: Any, colour: str = "yellow", action: Component = None, **more: A
     )
 
 
+def unfitted() -> Component:
+    return alert("These data have not been fitted yet. Check the settings on the left, and press Fit.", "blue")
+
+
 def card(title: str, *children: Component, **more: Any) -> Component:
     return html.Section([dmc.Title(title, order=3), *children], className="card", **more)
 
@@ -73,8 +83,14 @@ def sized(figure: Figure) -> dict[str, str]:
     return {"height": f"{figure['layout']['height']}px"}
 
 
+def tall(figure: Figure) -> dict[str, str]:
+    """A large screen gets a large chart."""
+    return sized(figure) | {"minHeight": "min(100vh - 340px, 45vw)"}
+
+
 def chart(id: Any, figure: Figure | None = None) -> Component:
-    config: Any = graph_config(toImageButtonOptions={"filename": "tvcm", "scale": 3})
+    config: Any = graph_config()
+    config["modeBarButtonsToRemove"].append("toImage")  # its picture would not say which data it shows
     return dcc.Graph(id=id, figure=figure or BLANK, style=sized(figure or BLANK), config=config, responsive=True)
 
 
@@ -132,8 +148,8 @@ def button(label: str, id: Any, variant: str = "default", **more: Any) -> Compon
     return dmc.Button(label, id=id, variant=variant, **{"size": "xs", **more})
 
 
-def download(label: str, file: str, workspace: Workspace) -> Component:
-    address = f"{store().config.prefix}download/{file}?result={workspace.versions['result']}"
+def download(label: str, file: str, workspace: Workspace, **query: object) -> Component:
+    address = f"{store().config.prefix}download/{file}?{urlencode({'result': workspace.versions['result'], **query})}"
     return html.A(label, href=address, download=f"tvcm-{file}", className="download")
 
 
@@ -145,16 +161,44 @@ def job_bar(kind: str) -> Component:
     return html.Div(inside, id={"job": kind, "part": "box"}, className="job", hidden=True)
 
 
-def waiting_for(name: str, work: Callable[[Progress], object]) -> Component | None:
-    """None once the work is done. Until then, what to show in the place of its results."""
-    job = actions.extra(current(), name, work)
+def job_for(jobs: dict[str, Job], name: str, work: Callable[[Progress], object], about: object = None) -> Job:
+    """In the background, so that no panel blocks the page. `jobs` are a fit's extras, or the workspace's."""
+    job = actions.extra(current(), jobs, name, work, about)
+    if not (job.done or job.cancelled):
+        wake()
+    return job
+
+
+def stand_in(job: Job, name: str) -> Component | None:
+    """None once the job has succeeded. Until then, what to show in the place of its results."""
     if job.succeeded:
         return None
     if not (job.done or job.cancelled):
-        wake()
         return html.Div([dmc.Loader(size="sm"), note("Working on it…")], className="waiting")
     again = button("Try again", {"retry": name})
     return alert(job.error.text, "red", again) if job.error else alert("This was cancelled.", "gray", again)
+
+
+def once_done(
+    jobs: dict[str, Job],
+    name: str,
+    work: Callable[[Progress], Any],
+    draw: Callable[[Any], Component],
+    about: object = None,
+) -> Component:
+    """What `draw` makes of the work's result, or its stand-in."""
+    job = job_for(jobs, name, work, about)
+    waiting = stand_in(job, name)
+    return draw(job.value) if waiting is None else waiting
+
+
+def number_box(id: Any, label: str, value: float | None, **more: Any) -> Component:
+    look = {"size": "xs", "hideControls": True, "debounce": 400, "w": 190, **more}
+    return dmc.NumberInput(id=id, label=label, value="" if value is None else value, **look)
+
+
+def tick_box(id: str, label: str, checked: bool, help: str) -> Component:
+    return hinted(dmc.Checkbox(id=id, label=label, checked=checked, size="xs"), help)
 
 
 def profile_inputs(covariates: Sequence[Covariate], values: Mapping[str, float | str], **id: Any) -> list[Component]:

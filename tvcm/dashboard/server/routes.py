@@ -3,42 +3,27 @@
 import hashlib
 import secrets
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import unquote
 
-import pandas as pd
 from flask import Blueprint, Response, request
 from werkzeug.exceptions import NotFound
 
 from tvcm.dashboard.server.access import plain
-from tvcm.dashboard.state import actions
+from tvcm.dashboard.state import actions, downloads
 from tvcm.dashboard.state.jobs import Busy
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Upload
-from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.errors import TvcmError
-from tvcm.report import page
-from tvcm.report.spreadsheets import flow, to_csv
 from tvcm.request import saved
-from tvcm.request.notes import texts
 from tvcm.runtime import limits
 
 routes = Blueprint("tvcm", __name__)
 
 SMALL_REQUEST = 2**21
 
-# For each download: the background work that must have finished, and the table.
-_TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = {
-    "estimates": (None, lambda shown: shown.gallery.slice_table()),
-    "profiles": (None, lambda shown: shown.gallery.slice_table(by_profile=True)),
-    "flow": (None, lambda shown: flow(shown.results.model.account)),
-    "cross-validation": (None, lambda shown: shown.results.cv()),
-    "surface": ("report", lambda shown: shown.gallery.surface_table()),
-    "tests": ("report", lambda shown: shown.results.tests()),
-    "coverage": ("report", lambda shown: shown.gallery.coverage_table()),
-}
 _TYPES = {"csv": "text/csv", "json": "application/json", "html": "text/html"}
+_TYPES |= {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
 
 
 @routes.post("upload/<role>")
@@ -85,29 +70,7 @@ def download(name: str, kind: str) -> Response:
     version = str(workspace.versions["result"])
     if request.args.get("result", version) != version:
         return plain("The results have changed since this page was drawn. Reload it.", 409)
-    content = _content(workspace, f"{name}.{kind}")
+    if (content := downloads.content(workspace, name, kind, request.args)) is None:
+        raise NotFound
     disposition = {"Content-Disposition": f'attachment; filename="tvcm-{name}.{kind}"'}
     return Response(content, mimetype=_TYPES[kind], headers=disposition)
-
-
-def _content(workspace: Workspace, file: str) -> str:
-    shown = workspace.shown
-
-    def require(extra: str | None) -> None:
-        if extra and not (extra in shown.extras and shown.extras[extra].succeeded):
-            raise TvcmError("This is not ready yet. Open the Export tab, and wait for it there.")
-
-    if file == "settings.json":
-        return saved.dump(shown.request, shown.checksums)
-    if file == "report.html":
-        require("report")
-        return page.report(shown.gallery, shown.checksums, texts(shown.warnings))
-    for slot, tally in list(workspace.studies.items()):
-        if file == f"study-{slot}.csv":
-            return to_csv(tally.table())
-    for name, (extra, make) in _TABLES.items():
-        if file == f"{name}.csv":
-            require(extra)
-            if (table := make(shown)) is not None:
-                return to_csv(table)
-    raise NotFound

@@ -5,16 +5,19 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from tvcm.analysis.model import Model
+from tvcm.analysis.results import Results
 from tvcm.analysis.run import analyse
-from tvcm.dashboard.state import form
+from tvcm.dashboard.state import form, naming
 from tvcm.dashboard.state.examples import EXAMPLES, Examples
 from tvcm.dashboard.state.jobs import Job
 from tvcm.dashboard.state.uploads import Data, Upload
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
+from tvcm.estimators.kernel.estimator import extended_grid
 from tvcm.estimators.kernel.local_fit import working_bytes
-from tvcm.report.words import remarks
 from tvcm.request import saved
+from tvcm.request.data import DataOptions
 from tvcm.request.display import Display
 from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress, part
@@ -22,6 +25,8 @@ from tvcm.simulation.study import Study, run_study
 
 RAIL = "rail"  # reading and fitting share this key, so the later one replaces the earlier
 _BYTES_PER_FILE_BYTE = 3
+_MOST_EXTENSIONS = 2
+_TIMED_VIEWS = ("contrast", "lived", "times", "window")  # choices that may not suit other rows, units or covariates
 
 
 @contextlib.contextmanager
@@ -71,14 +76,23 @@ def load(workspace: Workspace, files: Data) -> None:
     def work(progress: Progress) -> None:
         data = files.read(progress)
         values = form.for_new_data(data, workspace.data, workspace.form)
+        question = None
+        with contextlib.suppress(TvcmError):  # roles may still be missing
+            question = naming.which_measurement(data.tables, form.to_request(values, data).data)
         with _committing(workspace, progress):
             _adopt(workspace, data, values)
+            workspace.say(question)
 
     _start(workspace, work, _BYTES_PER_FILE_BYTE * files.unread_bytes(), files)
 
 
 def _adopt(workspace: Workspace, data: Data, values: form.Form) -> None:
     earlier, workspace.data, workspace.form, workspace.pending = workspace.data, data, values, None
+    if data is not earlier:
+        workspace.cancel("extra")
+        workspace.shown, workspace.pinned, workspace.extras, workspace.pools_measurements = None, None, {}, False
+        workspace.view["go_to"] = "data"
+        workspace.changed("result")
     workspace.discard(earlier)
     workspace.say(None)
     workspace.changed("rail")
@@ -90,7 +104,7 @@ def open_example(workspace: Workspace, examples: Examples, key: str) -> None:
     def work(progress: Progress) -> None:
         data = examples.data(key)
         shown = _fit(workspace, data, example.request, progress, example.request.display)
-        shown.view["by"] = "profile" if example.by_profile else "term"
+        shown.view |= example.view
         with _committing(workspace, progress):
             _adopt(workspace, data, form.from_request(example.request, data.tables.columns))
             _show(workspace, shown)
@@ -133,6 +147,8 @@ def fit(workspace: Workspace) -> None:
         return
 
     def work(progress: Progress) -> None:
+        if not workspace.pools_measurements and (question := naming.which_measurement(data.tables, asked.data)):
+            raise question
         shown = _fit(workspace, data, asked, progress)
         with _committing(workspace, progress):
             _show(workspace, shown)
@@ -141,53 +157,86 @@ def fit(workspace: Workspace) -> None:
 
 
 def _fit_bytes(data: Data, asked: Request) -> int:
-    """A first guess from the tables. The fit checks again, once it knows its rows and terms."""
+    """A first guess from the tables. The job reserves more once it knows its days, rows and terms."""
     return 2 * working_bytes(len(data.tables.visits.frame), len(asked.data.covariates) + 1, grids=False)
 
 
 def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, display: Display | None = None) -> Shown:
-    before = workspace.shown
-    same_data = data is before.data
-    results = analyse(data.tables, asked, part(progress, 0, 0.9), before.results.model if same_data else None)
-    if display is None and same_data:
+    """With a `display`, the request is an example's or a saved one, and is followed to the letter."""
+    before = workspace.shown if data is workspace.data else None
+    earlier = known_model(workspace, asked.data) if data is workspace.data else None
+    results = analyse(data.tables, asked, part(progress, 0, 0.8), earlier)
+    notes: list[str] = []
+    if display is None:
+        results, notes = _with_room_in_the_grid(results, part(progress, 0.8, 0.9))
+        if not results.adaptive and (workspace.form.get("family") != "gaussian" or workspace.form.get("effects")):
+            notes.append(
+                "This method fits the mean itself, and lets every effect vary: it uses no family or kinds of effect."
+            )
+    if display is None and before:
         display = replace(before.display.carried(before.results.model.data, asked.data), level=asked.display.level)
         if before.results.model.terms != results.model.terms:  # other rows can bring other levels
             display = replace(display, profiles=())
-        view = {name: choice for name, choice in before.view.items() if name != "contrast"}
-        shown = Shown(results, data, display, remarks.warnings(results), before.picked, before.kept, view)
+        if before.display.response_label == naming.response_label(data.tables, before.results.model.data):
+            display = replace(display, response_label="")  # other rows can be of another measurement
+        lost = _TIMED_VIEWS if before.results.model is not results.model else ()
+        view = {name: choice for name, choice in before.view.items() if name not in lost}
+        named = naming.with_default_names(display, results.model)
+        shown = Shown(results, data, asked, named, [], notes, before.picked, before.kept, view)
     else:
-        shown = Shown(results, data, display or asked.display, remarks.warnings(results))
+        shown = Shown(
+            results, data, asked, display or naming.with_default_names(asked.display, results.model), [], notes
+        )
+    # All of this is kept, so the page then draws at once. A saved profile that does not suit these data fails here.
     for event_time in shown.display.slices:
         progress(0.9, "Drawing")
-        results.slice(event_time, shown.gallery.curves(), shown.display.level)
-    shown.gallery.curves(by_profile=True)  # a saved profile may not suit these data
+        replace(shown.gallery, display=replace(shown.display, slices=(event_time,))).slices(True, "response")
+    progress(0.95, "Checking the fit")
+    shown.gallery.warnings()
     return shown
+
+
+def _with_room_in_the_grid(results: Results, progress: Progress) -> tuple[Results, list[str]]:
+    """A grid that the visitor typed is left as it is."""
+    notes = []
+    for _ in range(_MOST_EXTENSIONS if results.smoothing.grid is None else 0):
+        if results.search and results.search.at_an_end:
+            longer = replace(results.smoothing, grid=extended_grid(results.search))
+            results = Results.of(results.model, longer, progress)
+            notes = ["The default grid of bandwidths was extended, because the best one lay at its end."]
+    return results, notes
+
+
+def known_model(workspace: Workspace, options: DataOptions) -> Model | None:
+    """Of the present data read in this way, if a fit or the Data tab has already made it."""
+    looked, shown = workspace.extras.get("cohort"), workspace.shown
+    models = [shown and shown.results.model, looked and looked.value]
+    return next((model for model in models if model and model.data == options), None)
 
 
 def _show(workspace: Workspace, shown: Shown) -> None:
     workspace.cancel("extra")
+    if workspace.view.get("tab") == "data" or workspace.shown is None:
+        workspace.view["go_to"] = "trajectories"
     workspace.shown = shown
+    workspace.extras.pop("cohort", None)
     workspace.changed("result")
 
 
-def extra(workspace: Workspace, name: str, work: Callable[[Progress], object]) -> Job:
-    """Work that a panel needs before it can draw. It runs once; the results object keeps what it computed."""
-    shown = workspace.shown
+def extra(
+    workspace: Workspace, jobs: dict[str, Job], name: str, work: Callable[[Progress], object], about: object = None
+) -> Job:
+    """Work that a panel needs before it can draw. It runs once, and again when what it is `about` changes."""
     with workspace.lock:
-        job = shown.extras.get(name)
-        if job is not None:
+        if (job := jobs.get(name)) is not None and job.about == about:
             return job
-        visits = shown.results.model.smoother.visits
-        memory = working_bytes(len(visits.time), 1, grids=False)
-
-        def run(progress: Progress) -> None:
-            work(progress)
-
+        shown = workspace.shown
+        memory = working_bytes(len(shown.results.estimator.visits.time), 1, grids=False) if shown else 0
         try:
-            job = workspace.start(f"extra:{name}", run, lambda _: workspace.changed("extra"), memory)
+            job = workspace.start(f"extra:{name}", work, lambda _: workspace.changed("extra"), memory)
         except TvcmError as error:
             job = Job.refused(error)
-        shown.extras[name] = job
+        jobs[name], job.about = job, about
     job.ended.wait(0.2)  # small cohorts then need no second round trip
     return job
 

@@ -2,16 +2,16 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from tvcm.analysis import checksums
-from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.analysis.run import analyse
 from tvcm.dashboard.state.uploads import Data, Upload
+from tvcm.estimators import links
 from tvcm.inference.curves import Curves
 from tvcm.report.figures.trajectories import Truth
 from tvcm.request.request import Request
@@ -30,22 +30,32 @@ class Example:
     credit: str
     files: Mapping[str, str]
     options: Mapping[str, Any]
-    by_profile: bool = False
+    view: Mapping[str, Any] = field(default_factory=dict)  # of the Trajectories tab
 
     @property
     def request(self) -> Request:
         return Request.of({**self.options, "event_label": "death"})
 
 
+_PBC_CREDIT = "312 people with primary biliary cholangitis. Murtaugh et al. 1994, from R's survival package."
+_PBC = (
+    {"id": "id", "time": "day", "event_time": "futime", "status": "status", "event": 2, "covariates": ["trt"]}
+    | {"recorded_unit": "days", "time_unit": "years", "method": "adaptive", "slices": (2, 4, 6)}
+    | {"term_labels": {"Intercept": "Placebo group", "trt": "D-penicillamine"}}
+    | {"profiles": {"Placebo": {"trt": 0}, "D-penicillamine": {"trt": 1}}}
+)
 EXAMPLES = {
     "pbc": Example(
-        "Liver disease (Mayo Clinic PBC)",
-        "312 people with primary biliary cholangitis. Murtaugh et al. 1994, from R's survival package.",
+        "Liver disease: bilirubin (Mayo Clinic PBC)",
+        _PBC_CREDIT,
         {"visits": "pbcseq.csv"},
-        {"id": "id", "time": "day", "response": "bili", "event_time": "futime", "status": "status", "event": 2}
-        | {"covariates": ["trt"], "transform": "log", "recorded_unit": "days", "time_unit": "years"}
-        | {"response_label": "bilirubin", "term_labels": {"Intercept": "Placebo group", "trt": "D-penicillamine"}}
-        | {"profiles": {"Placebo": {"trt": 0}, "D-penicillamine": {"trt": 1}}, "slices": (2, 4, 6)},
+        _PBC | {"response": "bili", "transform": "log", "response_label": "bilirubin (mg/dl)"},
+    ),
+    "ascites": Example(
+        "Liver disease: ascites, yes or no (PBC)",
+        _PBC_CREDIT,
+        {"visits": "pbcseq.csv"},
+        _PBC | {"response": "ascites", "family": "binary"},
     ),
     "simulation": Example(
         "The paper's simulation (synthetic)",
@@ -53,6 +63,7 @@ EXAMPLES = {
         {"visits": "simulation.csv.gz"},
         {"id": "id", "time": "time", "response": "y", "event_time": "end", "status": "died", "event": 1}
         | {"covariates": ["x2", "x3"], "slices": (8, 12, 16)},
+        view={"by": "term", "observed": False},
     ),
     "claims": Example(
         "Kidney-failure claims (synthetic)",
@@ -61,14 +72,10 @@ EXAMPLES = {
         | {"change_table": "synthetic_claims_payers.csv.gz"},
         {"id": "id", "time": "admitted", "stay_end": "discharged", "response": "cost", "entry": "entry_date"}
         | {"event_time": "end_date", "status": "status", "event": "dead", "change_time": "from_date"}
-        | {"covariates": ["payer"], "transform": "log1p", "response_scale": 1000, "time_unit": "days"}
-        | {"sample_days": 0.25, "grid": (11.4, 17.1, 25.6, 38.4), "slices": (360, 900, 1440)}
-        | {
-            "response_label": "daily cost",
-            "term_labels": {"Intercept": "Primary payer", "payer[secondary]": "Secondary payer"},
-        }
+        | {"covariates": ["payer"], "method": "adaptive", "family": "cost", "time_unit": "days"}
+        | {"grid": (11.4, 17.1, 25.6, 38.4), "slices": (360, 900, 1440), "response_label": "cost ($)"}
+        | {"term_labels": {"Intercept": "Primary payer", "payer[secondary]": "Secondary payer"}}
         | {"profiles": {"Medicare primary": {"payer": "primary"}, "Medicare secondary": {"payer": "secondary"}}},
-        by_profile=True,
     ),
 }
 
@@ -94,11 +101,11 @@ class Examples:
             return self._memo.get("fit", lambda: analyse(self.data(FIRST).tables, asked))
 
 
-def truth(example: str | None, model: Model, curves: Curves) -> Truth | None:
-    """The true curves, while the model is still the one that the synthetic data were drawn from."""
+def truth(example: str | None, results: Results, curves: Curves) -> Truth | None:
+    """The true curves, while the model is still one that the synthetic data were drawn from."""
     if example not in ("simulation", "claims"):
         return None
-    drawn = EXAMPLES[example].request.data
+    drawn, model = EXAMPLES[example].request.data, results.model
     free = {name: getattr(drawn, name) for name in ("covariates", "sample_days", "sample_seed")}
     terms = [term.name for term in model.terms]
     known = list(TERMS) if example == "simulation" else ["Intercept", "payer[secondary]"]
@@ -109,7 +116,9 @@ def truth(example: str | None, model: Model, curves: Curves) -> Truth | None:
         if example == "simulation":
             beta = Design().truth(t, s)
         else:
-            beta = np.array([claims.truth(t, s), claims.truth(t, s, True) - claims.truth(t, s)])
-        return curves.combinations[curves.names.index(name)] @ beta[[known.index(term) for term in terms]]
+            one, other = (links.predictor(results.estimator.link, claims.mean_cost(t, s, k)) for k in (False, True))
+            beta = np.array([one, other - one])
+        place = curves.names.index(name)
+        return curves.measures[place].back(curves.combinations[place] @ beta[[known.index(term) for term in terms]])
 
     return curve

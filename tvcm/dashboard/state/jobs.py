@@ -4,6 +4,7 @@ import logging
 import threading
 import traceback
 from collections.abc import Callable
+from typing import Any
 
 import psutil
 
@@ -39,6 +40,8 @@ def as_user_error(error: Exception) -> TvcmError:
 class Job:
     def __init__(self, memory: float) -> None:
         self.memory = memory
+        self.about: object = None  # what the work was for, so that it is not done twice
+        self.value: Any = None  # what it gave
         self.fraction, self.stage = 0.0, "Waiting for a turn"
         self.cancelled = self.done = False
         self.error: TvcmError | None = None
@@ -72,37 +75,45 @@ class Jobs:
         self._memory = config.memory_gb * limits.GIGABYTE or limits.free_memory() + psutil.Process().memory_info().rss
         self._lanes = {lane: threading.Semaphore(width) for lane, width in _LANES.items()}
         self._jobs: set[Job] = set()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def submit(
-        self, work: Callable[[Progress], None], ended: Callable[[Job], None], memory: float = 0, study: bool = False
+        self, work: Callable[[Progress], object], ended: Callable[[Job], None], memory: float = 0, study: bool = False
     ) -> Job:
-        """`memory` is the most that the work will add, in bytes. `ended` is called however it ends."""
-        if memory > self._memory:
-            raise TvcmError(
-                f"This needs about {memory / limits.GIGABYTE:.2g} GB of memory, and the server allows "
-                f"{self._memory / limits.GIGABYTE:.2g} GB. Use fewer rows or covariates."
-            )
+        """`memory` is a first guess at the bytes that the work will add. `ended` is called however it ends."""
+        job = Job(0)
         with self._lock:
             if len(self._jobs) >= self._most:
                 raise Busy("The server is busy with other work. Nothing was lost: try again in a minute.")
-            promised = sum(job.memory for job in self._jobs)
-            if psutil.Process().memory_info().rss + promised + memory > self._memory:
-                raise Busy("The server is busy: its memory is full. Nothing was lost: try later, or with less data.")
-            self._jobs.add(job := Job(memory))
+            self._reserve(job, memory)
+            self._jobs.add(job)
         lane = self._lanes["study" if study else "other"]
         threading.Thread(target=self._run, args=(job, lane, work, ended), daemon=True, name="tvcm-job").start()
         return job
 
+    def _reserve(self, job: Job, memory: float) -> None:
+        """Also while it runs: only then is it known how many days the stays become."""
+        if memory > self._memory:
+            raise TvcmError(
+                f"This needs about {memory / limits.GIGABYTE:.2g} GB of memory, and the server allows "
+                f"{self._memory / limits.GIGABYTE:.2g} GB. Use fewer rows or covariates, or a sample of days."
+            )
+        with self._lock:
+            promised = sum(other.memory for other in self._jobs if other is not job)
+            if psutil.Process().memory_info().rss + promised + memory > self._memory:
+                raise Busy("The server is busy: its memory is full. Nothing was lost: try later, or with less data.")
+            job.memory = max(job.memory, memory)
+
     def _run(
-        self, job: Job, lane: threading.Semaphore, work: Callable[[Progress], None], ended: Callable[[Job], None]
+        self, job: Job, lane: threading.Semaphore, work: Callable[[Progress], object], ended: Callable[[Job], None]
     ) -> None:
+        limits.reserve.set(lambda memory: self._reserve(job, memory))
         try:
             while not lane.acquire(timeout=0.1):
                 job.report(0, "")
             try:
                 job.report(0, "Starting")
-                work(job.report)
+                job.value = work(job.report)
             finally:
                 lane.release()
         except Cancelled:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+from tvcm.analysis.origin import Origin
 from tvcm.cohort.describe import column_kind, column_levels
 from tvcm.errors import TvcmError
 from tvcm.runtime.progress import Progress, part
@@ -35,6 +37,11 @@ class Data:
     def tables(self) -> Tables:
         return Tables(*(self.sources[role].table if role in self.sources else None for role in SHEET_OPTIONS))  # type: ignore[arg-type]
 
+    @cached_property
+    def origin(self) -> Origin:
+        visits = self.sources["visits"]
+        return Origin.of_checksum(visits.name, visits.checksum)
+
     @property
     def file_options(self) -> dict[str, str | None]:
         sheets = {option: self.sources[role].sheet for role, option in SHEET_OPTIONS.items() if role in self.sources}
@@ -50,7 +57,9 @@ class Data:
         return replace(self, sources={**self.sources, role: replace(self.sources[role], sheet=value, table=None)})
 
     def unread_bytes(self) -> int:
-        return sum(source.path.stat().st_size for source in self.sources.values() if source.table is None)
+        """A file that a cleaner has removed counts as empty, and reading it then says so."""
+        unread = [source.path for source in self.sources.values() if source.table is None]
+        return sum(path.stat().st_size for path in unread if path.exists())
 
     def read(self, progress: Progress) -> "Data":
         if all(source.table for source in self.sources.values()) and self.rules:

@@ -16,14 +16,14 @@ from tvcm.dashboard.state.jobs import Job, Jobs
 from tvcm.dashboard.state.uploads import Data
 from tvcm.errors import TvcmError
 from tvcm.report.gallery import Gallery
-from tvcm.request.display import Display
+from tvcm.request.display import Display, Scale
 from tvcm.request.notes import Note
 from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress
 from tvcm.simulation.study import Tally
 
 # What the page redraws when its version changes.
-PARTS = ("rail", "message", "result", "display", "extra", "study")
+PARTS = ("rail", "form", "message", "result", "display", "extra", "study")
 MOST_KEPT = 5
 
 _versions = itertools.count(int(time.time() * 1000))  # never repeats, so a page from before a restart is out of date
@@ -35,11 +35,13 @@ class Shown:
 
     results: Results
     data: Data
+    asked: Request  # as the rail gave it; the results may have a longer grid
     display: Display  # its slices are the kept event times and the picked one
-    warnings: list[Note]
+    warnings: list[Note] = field(default_factory=list)  # about the request; the results have their own
+    notes: list[str] = field(default_factory=list)  # likewise
     picked: float = 0.0
     kept: tuple[float, ...] = ()
-    view: dict[str, Any] = field(default_factory=dict)
+    view: dict[Any, Any] = field(default_factory=dict)
     extras: dict[str, Job] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -53,21 +55,34 @@ class Shown:
         """Draw from what this returns: while the slider is dragged, another request may already have moved on."""
         display = replace(self.display, slices=tuple(sorted({event_time, *self.kept})))
         self.display, self.picked = display, event_time
-        return Gallery(self.results, display)
+        return Gallery(self.results, display, self.data.origin)
 
     @property
     def gallery(self) -> Gallery:
-        return Gallery(self.results, self.display)
+        return Gallery(self.results, self.display, self.data.origin)
 
     @property
-    def slice_view(self) -> dict[str, bool]:
+    def all_warnings(self) -> list[Note]:
+        return [*self.warnings, *self.gallery.warnings()]
+
+    def scale(self, by_profile: bool) -> Scale:
+        return self.view.get(("scale", by_profile), "response" if by_profile else "model")
+
+    def slice_view(self, by_profile: bool) -> dict[str, Any]:
         """The Trajectories tab's choices, as arguments for its figure."""
         view = self.view
         return {
+            "scale": self.scale(by_profile),
             "overlay": view.get("layout") == "overlay",
             "before_event": view.get("axis") == "event",
-            "bands": view.get("bands", True),
+            "bands": view.get("bands", False),
+            "observed": view.get("observed", True),
         }
+
+    @property
+    def lived(self) -> float:
+        """The stretch before the event that the pooled curve covers."""
+        return self.view.get("lived") or self.gallery.usual_stretch()
 
     @property
     def request(self) -> Request:
@@ -86,7 +101,11 @@ class Workspace:
         self.touched = time.monotonic()
         self.used = False  # until then it holds nothing of the visitor's, and may make way for another
         self.closed = False
-        self.data, self.form, self.shown = shown.data, form, shown
+        self.data, self.form = shown.data, form
+        self.shown: Shown | None = shown  # None from the choice of new data until their first fit
+        self.pinned: Results | None = None  # an earlier fit of the same data, to compare with
+        self.extras: dict[str, Job] = {}  # work on the data that needs no fit
+        self.pools_measurements = False  # the visitor has said that they belong together
         self.pending: Data | None = None  # files that wait for an answer to `message`
         self.message: TvcmError | None = None
         self.studies: dict[str, Tally] = {}
@@ -103,13 +122,22 @@ class Workspace:
         self.changed("message")
 
     def is_stale(self) -> bool:
+        if (shown := self.shown) is None:
+            return False
         try:
-            asked, shown = to_request(self.form, self.data), self.shown.request
+            asked = to_request(self.form, self.data)
         except TvcmError:
             return True
-        return self.data is not self.shown.data or (asked.data, asked.smoothing) != (shown.data, shown.smoothing)
+        return (asked.data, asked.smoothing) != (shown.asked.data, shown.asked.smoothing)
 
-    def start(self, key: str, work: Callable[[Progress], None], ended: Callable[[Job], None], memory: float = 0) -> Job:
+    def fitted(self) -> Shown:
+        if (shown := self.shown) is None:
+            raise TvcmError("These data have not been fitted yet. Press Fit.")
+        return shown
+
+    def start(
+        self, key: str, work: Callable[[Progress], object], ended: Callable[[Job], None], memory: float = 0
+    ) -> Job:
         """A key is "kind" or "kind:name". A job replaces the one with the same key, unless the server is busy."""
         with self.lock:
             job = self._runner.submit(work, ended, memory, study=key.startswith("study"))

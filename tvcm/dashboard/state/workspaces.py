@@ -15,7 +15,6 @@ from tvcm.dashboard.state.jobs import Busy, Jobs
 from tvcm.dashboard.state.memory import release_memory
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
-from tvcm.report.words import remarks
 from tvcm.runtime.scratch import ScratchFolder
 
 GONE = (
@@ -45,7 +44,7 @@ class Workspaces:
     def create(self) -> Workspace:
         """It opens on the first example, already fitted."""
         results, data, asked = self.examples.first_fit(), self.examples.data(FIRST), EXAMPLES[FIRST].request
-        shown = Shown(results, data, asked.display, remarks.warnings(results))
+        shown = Shown(results, data, asked, asked.display)
         workspace = Workspace(self._root(), self.jobs, shown, form.from_request(asked, data.tables.columns))
         with self._lock:
             if self._expiry is None:  # no sooner, because a thread does not survive a fork

@@ -8,7 +8,7 @@ from dash import ALL, Input, Output, State, html
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions, form
-from tvcm.dashboard.state.form import METHOD_CHOICES, Field
+from tvcm.dashboard.state.fields import METHOD_CHOICES, Field
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.errors import TvcmError
@@ -24,6 +24,7 @@ _DESIGNS = (
     ("paper", "The paper's"),
     ("constant", "The paper's, with β₃ = 0.5"),
     ("dependent", "Censoring depends on T"),
+    ("clinic", "A clinic, with sharp edges"),
 )
 _SEARCHES = (("pilot", "Once, on pilot data"), ("each", "In every replication"))
 _MEASURES = {"coverage": "Coverage", "bias": "Bias", "mean_width": "Interval width"}
@@ -52,7 +53,7 @@ _FIELDS = (
 
 def layout(workspace: Workspace) -> list[Component]:
     values = workspace.view.get("study", _DEFAULTS)
-    level = percent(workspace.shown.display.level)
+    level = percent(workspace.shown.display.level if workspace.shown else 0.95)
     controls = [widgets.control(field, {"study": field.name}, values.get(field.name)) for field in _FIELDS]
     runs = [
         button(f"Run as study {slot}", {"run-study": slot}, "filled" if slot == "A" else "light") for slot in _SLOTS
@@ -62,7 +63,11 @@ def layout(workspace: Workspace) -> list[Component]:
     )
     return [
         widgets.heading(f"Do the {level} intervals really hold {level} of the time?"),
-        widgets.card("On your own data", widgets.note(remarks.PILOT_CAVEAT), html.Div(id="own-coverage")),
+        widgets.card(
+            "On your own data",
+            widgets.note(remarks.PILOT_CAVEAT),
+            html.Div(id="own-coverage") if workspace.shown else widgets.unfitted(),
+        ),
         widgets.card(
             "In a simulation, where the truth is known",
             widgets.note(
@@ -84,8 +89,8 @@ def register(app: dash.Dash) -> None:
     def draw_own(_: int, drawn_for: int) -> Component:
         shown = widgets.shown_for(drawn_for)
         gallery, level = shown.gallery, shown.display.level
-        waiting = widgets.waiting_for("coverage", lambda report: shown.results.coverage(None, level, report))
-        if waiting is not None:
+        job = widgets.job_for(shown.extras, "coverage", lambda report: shown.results.coverage(None, level, report))
+        if (waiting := widgets.stand_in(job, "coverage")) is not None:
             return waiting
         table = gallery.coverage_table()
         lines = [
@@ -132,9 +137,8 @@ def register(app: dash.Dash) -> None:
         designs = {slot: dict(_DESIGNS)[tally.study.design_name] for slot, tally in studies.items()}
         for slot, tally in studies.items():
             words = widgets.note(f"{slot}. Design: {designs[slot]}. {remarks.study_sentence(tally)}")
-            notes.append(
-                html.Div([words, widgets.download("CSV", f"study-{slot}.csv", workspace)], className="alert-line")
-            )
+            links = [widgets.download(kind.upper(), f"study-{slot}.{kind}", workspace) for kind in ("csv", "html")]
+            notes.append(html.Div([words, html.Div(links, className="remedies")], className="alert-line"))
         figure = study_heatmaps(
             {slot: tally.table() for slot, tally in studies.items()}, [t.study.level for t in studies.values()], measure
         )

@@ -1,43 +1,60 @@
-"""Who is in the fit, how the bandwidth was chosen, and what is left over."""
+"""Who is in the fit, how much it was smoothed, and what is left over."""
 
 import dash
-from dash import html
+from dash import Input, Output, html
 
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, card, chart, note
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
+from tvcm.report.figures.style import Figure
+from tvcm.report.gallery import Gallery
 from tvcm.report.spreadsheets import flow
 from tvcm.report.words import methods, remarks
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    gallery = workspace.shown.gallery
-    results, names = gallery.results, gallery.names
+    return [widgets.heading("What does this fit rest on?"), html.Div(id="diagnostics")]
+
+
+def _smoothing(gallery: Gallery) -> Component:
+    if gallery.results.kernel:
+        help = note("Each bandwidth is scored on subjects that its fit did not see. Lower is better.")
+        return card("Which bandwidth predicts best?", chart("search-curve", gallery.search()), help)
+    taken = methods.freedom_by_place(gallery.results)
+    rows = [
+        (gallery.names.terms[term], *(f"{value:.1f}" for value in (own.sum(), *own))) for term, own in taken.iterrows()
+    ]
+    table = widgets.table(("Term", "In all", *(place.capitalize() for place in taken.columns)), rows, id="freedom")
+    return card("Where did the fit need detail?", table, note("Degrees of freedom. A constant has one."))
+
+
+def _cards(gallery: Gallery, visits: Figure, residuals: Figure) -> list[Component]:
+    results = gallery.results
     steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(results.model.account).itertuples()]
     cohort = widgets.table(("Step", "Rows", "Subjects"), steps, id="flow")
+    columns = [
+        card("Who was analysed?", cohort, *(note(one.text) for one in remarks.notes(results) if one.kind != "freedom")),
+        card("Where do the visits lie?", chart("visits-map", visits)),
+        _smoothing(gallery),
+        card("How was it done?", note(methods.paragraph(results, gallery.names, gallery.display.level))),
+    ]
+    help = note("A mean that drifts from zero, most often just before the event, points to too much smoothing.")
     return [
-        widgets.heading("What does this fit rest on?"),
-        html.Div(
-            [
-                card("Who was analysed?", cohort, *(note(one.text) for one in remarks.notes(results))),
-                card("Where do the visits lie?", chart("visits-map", visits_figure(results, names))),
-                card(
-                    "Which bandwidth predicts best?",
-                    chart("search-curve", gallery.search()),
-                    note("Each bandwidth is scored on subjects that its fit did not see. Lower is better."),
-                ),
-                card("How was it done?", note(methods.paragraph(results, names, gallery.display.level))),
-            ],
-            className="columns",
-        ),
-        card(
-            "What does the model leave unexplained?",
-            chart("residuals", residuals_figure(results, names)),
-            note("A mean that drifts from zero, most often just before the event, points to too much smoothing."),
-        ),
+        html.Div(columns, className="columns"),
+        card("What does the model leave unexplained?", chart("residuals", residuals), help),
     ]
 
 
 def register(app: dash.Dash) -> None:
-    """Nothing on this tab changes until the fit does."""
+    @app.callback(Output("diagnostics", "children"), Input({"version": "extra"}, "data"), Input("drawn-for", "data"))
+    def draw(_: int, drawn_for: int) -> Component:
+        shown = widgets.shown_for(drawn_for)
+        gallery = shown.gallery
+        return widgets.once_done(
+            shown.extras,
+            "diagnostics",
+            lambda _: [make(gallery.results, gallery.names) for make in (visits_figure, residuals_figure)],
+            lambda figures: _cards(gallery, *figures),
+            gallery.names,
+        )

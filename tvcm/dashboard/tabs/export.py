@@ -1,54 +1,47 @@
 """The report, figures, tables and settings."""
 
-from collections.abc import Callable
 from typing import Any
 
 import dash
 import dash_mantine_components as dmc
-from dash import ClientsideFunction, Input, Output, State, html
+from dash import Input, Output, State, html
 
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.file_controls import upload_button
-from tvcm.dashboard.controls.widgets import Component, button, card, download, note
-from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.dashboard.controls.widgets import Component, card, download, note
+from tvcm.dashboard.state import downloads, form
+from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current, store
-from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
+from tvcm.errors import TvcmError
+from tvcm.report import exports, page
 from tvcm.report.figures.style import Figure
-from tvcm.report.gallery import Gallery
-from tvcm.runtime.progress import Progress, part
 
-# Label, whether it needs the work done for the report, and how to draw it given the Trajectories tab's choices.
-_FIGURES: dict[str, tuple[str, bool, Callable[[Gallery, dict[str, Any]], Figure]]] = {
-    "terms": ("Trajectories of terms", False, lambda gallery, view: gallery.slices(False, **view)),
-    "groups": ("Trajectories of groups", False, lambda gallery, view: gallery.slices(True, **view)),
-    "surface": ("Surface", True, lambda gallery, _: gallery.surface()),
-    "coverage": ("Coverage", True, lambda gallery, _: gallery.coverage()),
-    "bandwidth": ("Cross-validation", False, lambda gallery, _: gallery.search()),
-    "visits": ("Where the visits lie", False, lambda gallery, _: visits_figure(gallery.results, gallery.names)),
-    "residuals": ("Residuals", False, lambda gallery, _: residuals_figure(gallery.results, gallery.names)),
-}
+_SIZE = ("figure-width", "figure-height")
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
-    tables = {"Terms at the chosen T": "estimates", "Groups at the chosen T": "profiles", "Cohort flow": "flow"}
+    shown = workspace.fitted()
+    tables = {"Groups at the chosen T": "profiles", "Terms at the chosen T": "estimates", "Cohort flow": "flow"}
     tables |= {"Cross-validation": "cross-validation"} if shown.results.search else {}
-    links = [download(label, f"{name}.csv", workspace) for label, name in tables.items()]
+    links = [download(label, f"{name}.csv", workspace, scale="shown") for label, name in tables.items()]
     saving = [download("Save the settings (JSON)", "settings.json", workspace)]
     saving += [] if store().config.demo else [upload_button("Load settings…", "settings")]
     call = shown.request.python_call({role: source.name for role, source in shown.data.sources.items()})
-    figures = widgets.options((key, label) for key, (label, _, _) in _FIGURES.items())
+    figures = [
+        (key, label) for key, (label, _) in exports.FIGURES.items() if key != "bandwidth" or shown.results.search
+    ]
+    choice, width, height = shown.view.get("figure", ("groups", 170, None))
     chooser = dmc.Select(
         id="export-choice",
-        data=figures,
-        value="terms",
+        label="Figure",
+        data=widgets.options(figures),
+        value=choice if choice in dict(figures) else "groups",
         size="xs",
-        w=220,
+        w=240,
         allowDeselect=False,
-        **{"aria-label": "Figure"},
     )
     report = note(
-        "One file that opens offline and prints: flow, figures, tests, methods and settings. It holds no patient rows."
+        "One file that opens offline and prints: findings, figures, checks and methods. It holds no patient rows."
     )
     left = [
         card("Report", report, html.Div(id="export-report", className="toolbar")),
@@ -65,49 +58,58 @@ def layout(workspace: Workspace) -> list[Component]:
         html.Div([html.Div(left), card("The same fit in Python", code)], className="columns"),
         card(
             "Figures",
+            note("They follow the choices on their own tabs. A journal's page is about 170 mm wide, and a column 85."),
             widgets.toolbar(
-                widgets.hinted(chooser, "Trajectories follow the choices on their tab."),
-                button("Save as SVG", "save-svg"),
-                button("Save as PNG", "save-png"),
+                chooser,
+                widgets.number_box(_SIZE[0], "Width (mm)", width, w=100),
+                widgets.number_box(_SIZE[1], "Height (mm)", height, w=100, placeholder="To suit"),
+                html.Div(id="export-links", className="contents"),
             ),
-            widgets.chart("export-figure"),
+            html.Div(id="export-preview"),
         ),
     ]
 
 
-def _waiting(shown: Shown) -> Component | None:
-    def work(progress: Progress) -> None:
-        shown.results.tests(part(progress, 0, 0.5))
-        shown.results.coverage(None, shown.display.level, part(progress, 0.5, 0.9))
-        shown.results.surface(shown.gallery.curves(), shown.display.level, part(progress, 0.9, 1))
-
-    return widgets.waiting_for("report", work)
-
-
 def register(app: dash.Dash) -> None:
+    on_progress = Input({"version": "extra"}, "data")
+
     @app.callback(
         Output("export-report", "children"),
         Output("export-tables", "children"),
-        Output("export-figure", "figure"),
-        Output("export-figure", "style"),
+        on_progress,
+        Input("drawn-for", "data"),
+    )
+    def draw_report(_: int, drawn_for: int) -> tuple[Component, Component]:
+        shown, workspace = widgets.shown_for(drawn_for), current()
+        gallery = shown.gallery
+        job = widgets.job_for(shown.extras, "report", lambda report: page.prepare(gallery, report), gallery.display)
+        if (waiting := widgets.stand_in(job, "report")) is not None:
+            return waiting, None
+        names = ("observed", "surface", "tests", "coverage")
+        tables = [download(name.capitalize(), f"{name}.csv", workspace) for name in names]
+        return download("Download the report (HTML)", "report.html", workspace), tables
+
+    @app.callback(
+        Output("export-preview", "children"),
+        Output("export-links", "children"),
         Input("export-choice", "value"),
-        Input({"version": "extra"}, "data"),
+        *(Input(name, "value") for name in _SIZE),
+        on_progress,
         State("drawn-for", "data"),
     )
-    def draw(choice: str, _: int, drawn_for: int) -> tuple[Any, ...]:
-        shown, workspace = widgets.shown_for(drawn_for), current()
-        waiting, (_label, slow, make) = _waiting(shown), _FIGURES[choice]
-        figure = widgets.BLANK if slow and waiting is not None else make(shown.gallery, shown.slice_view)
-        if waiting is not None:
-            return waiting, None, figure, widgets.sized(figure)
-        tables = [download(name.capitalize(), f"{name}.csv", workspace) for name in ("surface", "tests", "coverage")]
-        return download("Download the report (HTML)", "report.html", workspace), tables, figure, widgets.sized(figure)
-
-    app.clientside_callback(
-        ClientsideFunction("tvcm", "saveFigure"),
-        Input("save-svg", "n_clicks"),
-        Input("save-png", "n_clicks"),
-        State("export-figure", "figure"),
-        State("export-choice", "value"),
-        prevent_initial_call=True,
-    )
+    def draw_figure(choice: str, width: Any, height: Any, _: int, drawn_for: int) -> tuple[Component, Component]:
+        shown, width, height = widgets.shown_for(drawn_for), form.number(width), form.number(height)
+        shown.view["figure"] = (choice, width, height)
+        gallery, view = shown.gallery, downloads.figure_view(shown, choice)
+        job = widgets.job_for(
+            shown.extras, "figure", lambda _: exports.figure(gallery, choice, view), (choice, gallery.display, view)
+        )
+        if (waiting := widgets.stand_in(job, "figure")) is not None:
+            return waiting, None
+        figure: Figure = job.value
+        try:
+            size = dict(zip(("width", "height"), exports.size(figure, width, height), strict=True))
+        except TvcmError as error:
+            return widgets.alert(error.text, "gray"), None
+        links = [download(f"Save as {kind.upper()}", f"{choice}.{kind}", current(), **size) for kind in exports.FORMATS]
+        return widgets.chart("export-figure", figure), links

@@ -13,7 +13,8 @@ from tvcm.dashboard.controls.slider import slider, span
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.report.figures import style
-from tvcm.report.figures.trajectories import SliceView, shared_range, slices_figure
+from tvcm.report.figures.marks import shared_range
+from tvcm.report.figures.trajectories import Layer, SliceView, slices_figure
 from tvcm.report.words import remarks, sentences
 
 _FRAMES = 30
@@ -41,7 +42,7 @@ def _caveats(shown: Shown) -> list[str]:
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
+    shown = workspace.fitted()
     charts = len(_story(shown))
     pages = dmc.Pagination(
         id="story",
@@ -86,7 +87,7 @@ def register(app: dash.Dash) -> None:
         shown.view["story"] = page
         shown.pick(picked)
         gallery, results, level, term = shown.gallery, shown.results, shown.display.level, _story(shown)[page - 1]
-        names, curves = gallery.names, gallery.curves(by_profile=term is None)
+        names, curves = gallery.names, gallery.curves(term is None, "model" if term else "response")
 
         def rows_at(end: float) -> pd.DataFrame:
             table = results.slice(end, curves, level)
@@ -94,20 +95,20 @@ def register(app: dash.Dash) -> None:
 
         rows, times = rows_at(picked), _played_times(shown)
         view = SliceView(level, by_profile=term is None, bands=term is not None, font=20)
-        figure = slices_figure({results.smoothing.method: rows}, names, view)
+        figure = slices_figure([Layer(results.smoothing.method, rows)], names, view)
         layout = figure["layout"]  # the legend and the event time share a line, which leaves the chart more room
         layout["margin"]["t"], layout["legend"]["y"] = 44, 1
         layout["annotations"][0] |= {"x": 1, "xanchor": "right", "yanchor": "top", "bgcolor": "white"}
-        layout["yaxis"]["title"]["text"] = style.text(
-            names.modelled if term is None else f"Difference in {names.modelled}", 28
-        )
         # Axes that stay still while it plays, so that only the curve moves.
         others = [rows_at(times[len(times) * k // 6]) for k in (1, 3, 5)]
-        layout["xaxis"]["range"] = [0, max(times[-1], picked)]
-        layout["yaxis"]["range"] = shared_range([rows, *others], view.bands, term is not None)
+        layout["xaxis"] |= {
+            "range": [0, max(times[-1], picked)],
+            "dtick": style.round_step(max(times[-1], picked) / 12),
+        }
+        layout["yaxis"]["range"] = shared_range([rows, *others], view.bands, 0 if term else None)
         if term is None:
             title = f"How does {names.response} change on the way to {names.the_event}?"
-            return figure, title, sentences.profile_caption(results, curves, picked, names, level)
+            return figure, title, sentences.profile_caption(results, gallery.curves(True), picked, names, level)
         title = f"How does {names.response} differ with {names.terms[term]}{names.conditions[term]}?"
         return figure, title, sentences.effect_caption(rows, results.model, names, level)
 

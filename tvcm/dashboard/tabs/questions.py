@@ -1,140 +1,145 @@
-"""Contrasts and tests, as sentences."""
+"""The summary, totals and differences, contrasts and tests, as sentences and small tables."""
 
 from typing import Any
 
 import dash
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, html
+import pandas as pd
+from dash import Input, Output, State, html
 
-from tvcm.dashboard.controls import widgets
-from tvcm.dashboard.controls.widgets import Component
+from tvcm.analysis import answers
+from tvcm.dashboard.controls import comparison, widgets
+from tvcm.dashboard.controls.widgets import Component, card, note
 from tvcm.dashboard.state import form
-from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.dashboard.state.workspace import Workspace
+from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
-from tvcm.inference.curves import complete, describe
-from tvcm.report.words import remarks, sentences
-from tvcm.report.words.names import number, percent
+from tvcm.report.words import findings, remarks, sentences, windows
+from tvcm.report.words.findings import Findings
 from tvcm.request import checks
 
-_SIDES = ("Compare", "with")
+_MOST_TIMES = 8
+_WINDOW = ("window-kind", "window-end", "window-length", "window-event")
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
-    names, covariates = shown.gallery.names, shown.results.model.covariates
-    unit = f" ({names.unit})" if names.unit else ""
-    start = complete(covariates, shown.gallery.profiles[0])
-    defaults = [(shown.picked, before, start) for before in (0, float(f"{shown.picked / 2:.2g}"))]
-    sides = []
-    for side, (end, before, values) in enumerate(shown.view.get("contrast", defaults)):
-        common = {"size": "xs", "hideControls": True, "debounce": 300, "w": 200}
-        sides.append(
-            widgets.toolbar(
-                html.B(_SIDES[side], className="side"),
-                dmc.NumberInput(
-                    id={"contrast-before": side}, label=f"Time before {names.the_event}{unit}", value=before, **common
-                ),
-                dmc.NumberInput(
-                    id={"contrast-end": side}, label=f"Time of {names.the_event}, T{unit}", value=end, **common
-                ),
-                *widgets.profile_inputs(covariates, values, side=side),
-            )
-        )
-    help = widgets.note(
-        "Set two moments, two kinds of person, or both. The interval allows for the overlap between them."
+    shown = workspace.fitted()
+    results, names = shown.results, shown.gallery.names
+    unit, times = f" ({names.unit})" if names.unit else "", findings.round_times(results)
+    chooser = dmc.TagsInput(
+        id="times",
+        value=shown.view.get("times", []),
+        placeholder="Round ones. Type your own, and press Enter",
+        maxTags=_MOST_TIMES,
+        size="xs",
+        splitChars=[" "],
+        w=340,
+        **{"aria-label": f"Times before {names.the_event}"},
+    )
+    adds_up = not results.model.data.transform and (results.model.day or results.estimator.link == "log")
+    kind, end, length, event_time = shown.view.get(
+        "window", ("total" if adds_up else "average", "last", times[0], None)
+    )
+    window = widgets.toolbar(
+        widgets.segments(
+            _WINDOW[0], {"average": "Average", "total": "Total"}, kind, "The mean level, or the area under it."
+        ),
+        widgets.segments(
+            _WINDOW[1], {"last": "Last", "first": "First", "all": "All"}, end, "Which stretch of follow-up."
+        ),
+        widgets.number_box(_WINDOW[2], f"Its length{unit}", length, w=130, disabled=end == "all", decimalScale=4),
+        widgets.number_box(_WINDOW[3], f"Time of {names.the_event}, T{unit}", event_time, placeholder="Any: pooled"),
     )
     return [
-        widgets.heading("How large is a difference, and is the shape real?"),
-        widgets.card("How much higher is it here than there?", help, *sides, html.Div(id="contrast", role="status")),
-        html.Div(id="tests"),
+        widgets.heading("How large is it, and does it differ between groups?"),
+        card(
+            "In short",
+            html.Div(id="summary"),
+            html.Div([f"Times before {names.the_event}{unit}", chooser], className="inline"),
+        ),
+        card("How much in all, and how much more in one group?", window, html.Div(id="window")),
+        comparison.layout(shown),
+        card("Is the shape real?", html.Div(id="tests")),
     ]
-
-
-def _contrast(shown: Shown) -> list[Component]:
-    results, names, level = shown.results, shown.gallery.names, shown.display.level
-    covariates = results.model.covariates
-    profiles = [widgets.read_profile(covariates, "side", side) for side in (0, 1)]
-    people = [complete(covariates, profile) for profile in profiles]
-    ends, befores = (
-        [checks.finite_number(form.number(widgets.given(key).get(side)), words) for side in (0, 1)]
-        for key, words in (("contrast-end", "the time of the event"), ("contrast-before", "the time before the event"))
-    )
-    if not all(0 <= before <= end for before, end in zip(befores, ends, strict=True)):
-        raise TvcmError(f"The time before {names.the_event} must be from 0 to T, which is the moment of entry.")
-    shown.view["contrast"] = list(zip(ends, befores, people, strict=True))
-    points = (ends[0] - befores[0], befores[0]), (ends[1] - befores[1], befores[1])
-    one, other = (results.model.curves([profile]) for profile in profiles)
-    row = next(results.contrast(points, one, other, level).itertuples())
-
-    # What the two sides share is said once, at the start.
-    aspects = [
-        [
-            f"{names.duration(before)} before {names.the_event}" if before else f"just before {names.the_event}"
-            for before in befores
-        ],
-        [f"with {names.the_event} at {names.time(end, 6)}" for end in ends],
-        [f"for {describe(person)}" if person else "" for person in people],
-    ]
-    first, second = (" ".join(pair[side] for pair in aspects if pair[0] != pair[1]) for side in (0, 1))
-    shared = ", ".join(pair[0] for pair in aspects if pair[0] == pair[1] and pair[0])
-    what, as_ratio = sentences.measured(results, names)
-    sentence = sentences.difference(row, what, first, second, level, as_ratio)
-    parts: list[Component] = [
-        html.P(
-            f"{shared[:1].upper()}{shared[1:]}: {sentence[0].lower()}{sentence[1:]}" if shared else sentence,
-            className="answer",
-        )
-    ]
-    parts += map(widgets.alert, remarks.extrapolation(ends, results.model.curves(profiles), results.model))
-    if points[0] != points[1]:
-        terms = results.model.curves()
-        rows = [
-            (names.curve(one.term), number(one.estimate), f"{number(one.lower)} to {number(one.upper)}")
-            if one.supported
-            else (names.curve(one.term), "too few subjects", "")
-            for one in results.contrast(points, terms, terms, level).itertuples()
-        ]
-        header = ("Each term between the two moments", f"Difference in {names.modelled}", f"{percent(level)} interval")
-        parts.append(html.Details([html.Summary("Term by term"), widgets.table(header, rows, maw=720)]))
-    return parts
 
 
 def register(app: dash.Dash) -> None:
-    @app.callback(
-        Output("contrast", "children"),
-        Input({"contrast-end": ALL}, "value"),
-        Input({"contrast-before": ALL}, "value"),
-        Input({"side": ALL, "covariate": ALL}, "value"),
-        State("drawn-for", "data"),
-    )
-    def draw_contrast(*arguments: Any) -> Component:
+    comparison.register(app)
+    on_progress = Input({"version": "extra"}, "data")
+
+    @app.callback(Output("summary", "children"), Input("times", "value"), on_progress, State("drawn-for", "data"))
+    def draw_summary(given: list[str], _: int, drawn_for: int) -> Component:
+        shown = widgets.shown_for(drawn_for)
+        gallery, shown.view["times"] = shown.gallery, given
         try:
-            return _contrast(widgets.shown_for(arguments[-1]))
+            times = [*checks.points(0, [form.number(text) for text in given])[1].tolist(), 0.0] if given else []
         except TvcmError as error:
             return widgets.alert(error.text, "gray")
 
-    @app.callback(Output("tests", "children"), Input({"version": "extra"}, "data"), Input("drawn-for", "data"))
+        def draw(found: Findings) -> list[Component]:
+            return [
+                html.P(f"{found.who} {found.heading}"),
+                widgets.table(*found.table(gallery.names), id="levels", maw=1100),
+                html.Ul([html.Li(line) for line in (*found.changes, *found.effects)]),
+                *map(note, [*remarks.left_out(found.levels), found.caveat]),
+            ]
+
+        about = (times, gallery.profiles, gallery.names, gallery.display.level)
+        return widgets.once_done(shown.extras, "summary", lambda report: gallery.findings(times, report), draw, about)
+
+    @app.callback(
+        Output("window", "children"),
+        Output("window-length", "disabled"),
+        *(Input(name, "value") for name in _WINDOW),
+        on_progress,
+        State("drawn-for", "data"),
+    )
+    def draw_window(
+        kind: str, end: str, length: Any, event_time: Any, _: int, drawn_for: int
+    ) -> tuple[Component, bool]:
+        shown, length, event_time = widgets.shown_for(drawn_for), form.number(length), form.number(event_time)
+        gallery, results, level = shown.gallery, shown.results, shown.display.level
+        shown.view["window"] = chosen = (kind, end, length, event_time)
+        try:
+            if end != "all":
+                checks.finite_number(length, "the stretch's length", "a time above 0", 0)
+            over = answers.window(results, length if end == "first" else None, length if end == "last" else None)
+        except TvcmError as error:
+            return widgets.alert(error.text, "gray"), False
+
+        def draw(table: pd.DataFrame) -> list[Component]:
+            return [
+                html.P(windows.heading(table, results, gallery.names, gallery.profiles, level)),
+                widgets.table(("Group", kind.capitalize(), ""), windows.rows(table), maw=800),
+                *map(note, remarks.cautions(table, gallery.curves(True), results)),
+                widgets.toolbar(widgets.download("Download this table (CSV)", "window.csv", current())),
+            ]
+
+        drawn = widgets.once_done(
+            shown.extras,
+            "window",
+            lambda report: windows.compare_groups(
+                results, gallery.profiles, event_time, over, kind == "total", level, report
+            ),
+            draw,
+            (chosen, gallery.profiles, level),
+        )
+        return drawn, end == "all"
+
+    @app.callback(Output("tests", "children"), on_progress, Input("drawn-for", "data"))
     def draw_tests(_: int, drawn_for: int) -> Component:
         shown = widgets.shown_for(drawn_for)
         results, names, level = shown.results, shown.gallery.names, shown.display.level
-        if (waiting := widgets.waiting_for("tests", results.tests)) is not None:
-            return waiting
-        cards = []
-        for term, rows in results.tests().groupby("term", sort=False):
+
+        def draw(_: pd.DataFrame) -> list[Component]:
             lines = [
                 (
-                    sentences.QUESTIONS[row.hypothesis].replace("{event}", names.the_event),
-                    html.Span(
-                        sentences.finding(row, names, level), className="found" if row.p_value < 1 - level else ""
-                    ),
+                    sentences.question(row, names),
+                    html.Span(sentences.answer(row, names, level), className="found" * (row.p_value < 1 - level)),
                 )
-                for row in rows.itertuples()
+                for row in sentences.tested(results).itertuples()
             ]
-            cards.append(
-                widgets.card(names.curve(term), widgets.table(("Question", "Answer"), lines, className="findings"))
-            )
-        return [
-            *cards,
-            widgets.note(remarks.tests_caveat(results)),
-            widgets.note(remarks.terms_key(results.model, names)),
-        ]
+            table = widgets.table(("Question", "Answer"), lines, className="findings")
+            return [table, note(f"{sentences.NOT_RULED_OUT} {remarks.tests_caveat(results)}")]
+
+        return widgets.once_done(shown.extras, "tests", results.tests, draw)

@@ -11,14 +11,14 @@ from tvcm.dashboard.controls.slider import slider, span
 from tvcm.dashboard.controls.widgets import Component, segments
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.report.figures.surfaces import SurfaceMeasure, surface_3d_figure, surface_figure
-from tvcm.report.figures.trajectories import SliceView, slices_figure
+from tvcm.report.figures.trajectories import Layer, SliceView, slices_figure
 from tvcm.report.words import methods, remarks
 
 _MEASURES = {"estimate": "Estimate", "se": "Standard error", "sign": "Interval excludes zero"}
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
+    shown = workspace.fitted()
     names, view = shown.gallery.names, shown.view
     term = view.get("surface-term") if view.get("surface-term") in names.terms else "Intercept"
     terms = widgets.options((name, names.curve(name)) for name in names.terms)
@@ -69,8 +69,8 @@ def register(app: dash.Dash) -> None:
         shown.pick(picked)
         gallery, results = shown.gallery, shown.results
         names, level = gallery.names, shown.display.level
-        waiting = widgets.waiting_for("surface", lambda report: results.surface(gallery.curves(), level, report))
-        if waiting is not None:
+        job = widgets.job_for(shown.extras, "surface", lambda report: results.surface(gallery.curves(), level, report))
+        if (waiting := widgets.stand_in(job, "surface")) is not None:
             return *[dash.no_update] * 5, waiting
         table = gallery.surface_table()
         rows = table[table["term"] == term]
@@ -81,7 +81,7 @@ def register(app: dash.Dash) -> None:
         )
         line = results.slice(picked, gallery.curves(), level)
         view = SliceView(level, panel_height=370)
-        beside = slices_figure({results.smoothing.method: line[line["term"] == term]}, names, view)
+        beside = slices_figure([Layer(results.smoothing.method, line[line["term"] == term])], names, view)
         lines = [*remarks.gaps(rows, names), *methods.fallback(rows, results), remarks.meaning(names)]
         if measure == "sign":
             lines.insert(

@@ -7,29 +7,25 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, html
 
-from tvcm.dashboard.controls import widgets
+from tvcm.dashboard.controls import status, widgets
 from tvcm.dashboard.controls.slider import slider
-from tvcm.dashboard.controls.widgets import Component, button, hinted, segments
-from tvcm.dashboard.state import actions, examples, form
+from tvcm.dashboard.controls.widgets import BAND_HELP, SCALE_CHOICES, SCALE_HELP, Component, button, hinted, segments
+from tvcm.dashboard.state import examples, form
+from tvcm.dashboard.state.pinning import comparable
 from tvcm.dashboard.state.workspace import MOST_KEPT, Shown, Workspace
 from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.inference.curves import complete
-from tvcm.report.words import methods, remarks
-from tvcm.request.display import Display
+from tvcm.report.words import remarks
+from tvcm.request.display import Display, Scale
 from tvcm.request.profiles import MOST_PROFILES, Profile
-from tvcm.request.smoothing import Method
 
 _CHECKED_UNASKED_ROWS = 200_000  # in a larger cohort the coverage check waits until its tab is opened
-_VIEW: dict[str, Any] = {"by": "term", "layout": "panels", "axis": "entry", "bands": True, "other": False}
-
-
-def _other_method(shown: Shown) -> Method:
-    return "paper" if shown.results.smoothing.method == "corrected" else "corrected"
+_VIEW: dict[str, Any] = {"by": "profile", "layout": "panels", "axis": "entry", "bands": False, "observed": True}
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    shown = workspace.shown
+    shown = workspace.fitted()
     names, view = shown.gallery.names, _VIEW | shown.view
     kept = dmc.TagsInput(
         id="kept",
@@ -40,18 +36,14 @@ def layout(workspace: Workspace) -> list[Component]:
         splitChars=[" "],
         **{"aria-label": "Other event times to show"},
     )
-    other = (
-        "Overlay the paper's method"
-        if shown.results.smoothing.method == "corrected"
-        else "Overlay the corrected method"
-    )
     controls = widgets.toolbar(
         segments(
             "by",
-            {"term": "Terms", "profile": "Groups"},
+            {"profile": "Groups", "term": "Terms"},
             view["by"],
-            "Each coefficient, or the mean response of groups that you describe.",
+            "The mean response of groups that you describe, or each coefficient β.",
         ),
+        segments("scale", SCALE_CHOICES, shown.scale(view["by"] == "profile"), SCALE_HELP),
         segments(
             "layout",
             {"panels": "Panels", "overlay": "Overlay"},
@@ -64,30 +56,26 @@ def layout(workspace: Workspace) -> list[Component]:
             view["axis"],
             "Which of the two times runs along the axis.",
         ),
-        hinted(
-            dmc.Checkbox(id="bands", label="Whole-curve band", checked=view["bands"], size="xs"),
-            "The shaded interval holds at each time by itself. The dotted band holds at all times at once.",
+        widgets.tick_box(
+            "observed", "Observed means", view["observed"], "The raw data, in bins of at least five subjects."
         ),
-        hinted(
-            dmc.Checkbox(id="other", label=other, checked=view["other"], size="xs"),
-            "The other method chooses a bandwidth of its own.",
-        ),
+        widgets.tick_box("bands", "Whole-curve band", view["bands"], BAND_HELP),
     )
     beside = html.Div(
         [html.Span("Beside it"), hinted(kept, "More event times to draw. Type one and press Enter.")], className="kept"
     )
     return [
-        widgets.heading(f"How does {names.response}, and each effect on it, change on the way to {names.the_event}?"),
-        html.Div(id="doubt"),
+        widgets.heading(f"How does {names.response} change on the way to {names.the_event}?"),
         controls,
-        html.Div(_profile_editor(shown), id="profiles", hidden=view["by"] != "profile"),
-        html.Div([slider("slice-time", shown), beside], className="times"),
         html.Div(id="slices-problem"),
         widgets.chart("slices"),
+        html.Div([slider("slice-time", shown), beside], className="times"),
+        html.Div(id="doubt"),
         html.Div(id="slices-notes"),
+        html.Div(_profile_editor(shown), id="profiles", hidden=view["by"] != "profile"),
         widgets.toolbar(
-            widgets.download("Download these terms (CSV)", "estimates.csv", workspace),
-            widgets.download("Download these groups (CSV)", "profiles.csv", workspace),
+            widgets.download("Download these groups (CSV)", "profiles.csv", workspace, scale="shown"),
+            widgets.download("Download these terms (CSV)", "estimates.csv", workspace, scale="shown"),
         ),
     ]
 
@@ -132,51 +120,44 @@ def register(app: dash.Dash) -> None:
         Output("slices-notes", "children"),
         Output("slices-problem", "children"),
         Output("profiles", "hidden"),
+        Output("scale", "value"),
         Input("slice-time", "value"),
         Input("kept", "value"),
+        Input("scale", "value"),
         Input({"profile-name": ALL}, "value"),
         Input({"profile": ALL, "covariate": ALL}, "value"),
         *(Input(name, "checked" if isinstance(default, bool) else "value") for name, default in _VIEW.items()),
-        Input({"version": "extra"}, "data"),
         State("drawn-for", "data"),
     )
-    def draw(picked: float, kept: list[str], _names: list[str], _values: list[Any], *rest: Any) -> tuple[Any, ...]:
+    def draw(picked: float, kept: list[str], scale: Scale, _names: Any, _values: Any, *rest: Any) -> tuple[Any, ...]:
         shown = widgets.shown_for(rest[-1])
         view = dict(zip(_VIEW, rest, strict=False))
-        shown.view |= view
         by_profile, results = view["by"] == "profile", shown.results
+        if view["by"] == (_VIEW | shown.view)["by"]:  # groups and terms each remember their own scale
+            shown.view["scale", by_profile] = scale
+        shown.view |= view
+        scale = shown.scale(by_profile)
         try:
             shown.kept = Display(slices=tuple(map(form.number, kept[:MOST_KEPT]))).slices
             if len(profile_names := widgets.given("profile-name")) == len(shown.gallery.profiles):
                 shown.display = replace(shown.display, profiles=_edited_profiles(shown, profile_names))
         except TvcmError as error:
-            return dash.no_update, {"display": "none"}, None, widgets.alert(error.text, "red"), not by_profile
-        gallery, method = shown.pick(picked), _other_method(shown)
-        waiting = (
-            widgets.waiting_for(method, lambda report: results.with_method(method, report)) if view["other"] else None
-        )
-        beside = [results.with_method(method)] if view["other"] and waiting is None else []
-        figure = gallery.slices(
-            by_profile,
-            beside,
-            **shown.slice_view,
-            picked=picked,
-            truth=examples.truth(shown.data.example, results.model, gallery.curves(by_profile)),
-        )
-        table = gallery.slice_table(by_profile)
+            return dash.no_update, {"display": "none"}, None, widgets.alert(error.text, "red"), not by_profile, scale
+        gallery = shown.pick(picked)
+        curves, table = gallery.curves(by_profile, scale), gallery.slice_table(by_profile, scale)
+        pinned, about_pinned = comparable(current().pinned, results, by_profile, scale)
+        truth = examples.truth(shown.data.example, results, curves)
+        figure = gallery.slices(by_profile, pinned=pinned, picked=picked, truth=truth, **shown.slice_view(by_profile))
         lines = [
-            remarks.meaning(gallery.names),
             *remarks.gaps(table, gallery.names),
-            *remarks.cautions(table, gallery.curves(by_profile), results),
+            *remarks.cautions(table, curves, results),
+            *about_pinned,
+            remarks.curves_key(results, gallery.profiles if by_profile else (), view["observed"]),
+            "" if by_profile else remarks.terms_key(results.model, gallery.names, scale),
+            remarks.meaning(gallery.names),
         ]
-        lines += [] if by_profile else [remarks.terms_key(results.model, gallery.names)]
-        for fit in beside:
-            lines += [
-                f"Overlaid: {methods.sentence(fit)}",
-                *methods.fallback(replace(gallery, results=fit).slice_table(by_profile), fit),
-            ]
-        tall = widgets.sized(figure) | {"minHeight": "min(100vh - 370px, 55vw)"}  # a large screen gets a large chart
-        return figure, tall, [widgets.note(line) for line in lines], waiting, not by_profile
+        notes = [widgets.note(line) for line in lines if line]
+        return figure, widgets.tall(figure), notes, None, not by_profile, scale
 
     @app.callback(
         Output("profiles", "children"),
@@ -195,25 +176,19 @@ def register(app: dash.Dash) -> None:
     @app.callback(Output("doubt", "children"), Input({"version": "extra"}, "data"), Input("drawn-for", "data"))
     def doubt(_: int, drawn_for: int) -> Component:
         shown = widgets.shown_for(drawn_for)
-        results, gallery = shown.results, shown.gallery
-        if results.smoothing.method == "corrected":
+        results, gallery, level = shown.results, shown.gallery, shown.display.level
+        if results.smoothing.method != "paper":
             return None
-        offer = button("Use the corrected method", "use-corrected")
         if results.model.account.rows_used > _CHECKED_UNASKED_ROWS and "coverage" not in shown.extras:
             return widgets.note("The Coverage tab checks how well these intervals hold on your data.")
-        if (
-            widgets.waiting_for("coverage", lambda report: results.coverage(None, shown.display.level, report))
-            is not None
-        ):
+        if not widgets.job_for(
+            shown.extras, "coverage", lambda report: results.coverage(None, level, report)
+        ).succeeded:
             return None
-        text = remarks.doubt(gallery.coverage_table(), shown.display.level, gallery.names)
-        return text and widgets.alert(text, "orange", offer)
+        offers = [button(f"Use the {method} method", {"use-method": method}) for method in ("adaptive", "corrected")]
+        text = remarks.doubt(gallery.coverage_table(), level, gallery.names)
+        return text and widgets.alert(text, "orange", html.Div(offers, className="remedies"))
 
-    @app.callback(Input("use-corrected", "n_clicks"), prevent_initial_call=True)
-    def use_corrected(_: int) -> None:
-        widgets.clicked()
-        workspace = current()
-        workspace.form = workspace.form | {"method": "corrected", "bandwidth": None}
-        workspace.changed("rail")
-        actions.fit(workspace)
-        widgets.wake()
+    @app.callback(Input({"use-method": ALL}, "n_clicks"), prevent_initial_call=True)
+    def use_method(_: list[int]) -> None:
+        status.use_method(current(), widgets.clicked()["use-method"])

@@ -73,6 +73,10 @@ class AdaptiveEstimator:
         return np.subtract(self.visits.y, fitted, out=fitted)
 
     @property
+    def reported_residuals(self) -> Floats:
+        return self.residuals
+
+    @property
     def resolution(self) -> float:
         return float(self.visits.event_time[-1]) / 60
 

@@ -13,7 +13,7 @@ from tvcm.estimators.adaptive.sums import Mean, Sums, mean_model, predictors, ta
 from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
-from tvcm.runtime import blas
+from tvcm.runtime import blas, limits
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress
 
@@ -43,6 +43,12 @@ class Solution:
 
 
 def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Progress) -> Solution:
+    subjects, size = len(visits.event_time), len(layout.term)
+    limits.require_memory(
+        8 * (4 * subjects * size + 12 * size**2 + len(visits.y)),
+        f"Fitting {size:,} coefficients to {subjects:,} subjects",
+        "Make some effects constant, or use fewer covariates.",
+    )
     linear, counts, average = link == "identity", np.diff(visits.offsets), visits.y.mean()
     offset = float(links.predictor(link, average))
     sample = spread_sample(len(visits.y), 50_000)
@@ -88,7 +94,6 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
 
     assert posterior
     # Residuals are smaller than errors. This allows for half of the degrees of freedom, as subjects share them.
-    subjects = len(counts)
     inflation = subjects / max(subjects - posterior.freedom.sum() / 2, subjects / 2)
     scores *= math.sqrt(inflation) / dispersion
     meat *= inflation / dispersion**2

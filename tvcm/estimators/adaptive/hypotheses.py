@@ -7,7 +7,6 @@ The model is linearised at the full fit, and the other terms keep their variance
 leaves a small problem in the term's own coefficients: with C its block of the inverse, its information is C⁻¹ − P.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +25,7 @@ from tvcm.runtime.progress import Progress, part
 
 _KEPT = dict(zip(HYPOTHESES, [(), (CONSTANT,), (CONSTANT, *SINCE_ENTRY), (CONSTANT, *BEFORE_EVENT)], strict=True))
 _FLIPS = 3999
+_JOINT_WEIGHT = 0.75  # of components in both times, which are many and are seldom the only ones present
 _MOST_CLUSTERS = 1000  # more subjects than this flip their signs in groups
 
 
@@ -109,13 +109,9 @@ class _Term:
         scores = (scores - scores[:, kept] @ explained.T)[:, ~kept]
         seen = (self._right - information @ null)[~kept]
         # What the prior takes from the fitted components is left in the residuals, and adds to the scores.
-        shrunk = (
-            np.random.default_rng(1).standard_normal((_FLIPS, len(precision)))
-            * np.sqrt(precision)
-            * float(os.environ.get("SH", 1))
-        )
+        shrunk = np.random.default_rng(1).standard_normal((_FLIPS, len(precision))) * np.sqrt(precision)
         draws = self._flips @ scores.astype(np.float32) + shrunk @ explained[~kept].T
-        return _combined(np.vstack([seen, draws]), self._prior.block[~kept])
+        return _combined(np.vstack([seen, draws]), self._component[~kept])
 
     def _scores_at(self, null: Floats) -> Floats:
         """(clusters, functions) with the term held at `null`."""
@@ -132,14 +128,16 @@ class _Term:
         return together @ self._to_scores.T
 
 
-def _combined(scores: Floats, block: Ints) -> float:
+def _combined(scores: Floats, component: np.ndarray) -> float:
     """`scores` is (1 + flips, functions), the observed first. The statistic is the most extreme component's size."""
-    sizes = np.array([(scores[:, block == one] ** 2).sum(axis=1) for one in np.unique(block)])
+    names = np.unique(component)
+    sizes = np.array([(scores[:, component == one] ** 2).sum(axis=1) for one in names])
     usual = sizes[:, 1:].mean(axis=1)
     informed = usual > 1e-14 * usual.max()
     if not informed.any():
         return np.nan
-    largest = (sizes[informed] / usual[informed, None]).max(axis=0)
+    weight = np.where(np.isin(names, (CONSTANT, *SINCE_ENTRY, *BEFORE_EVENT)), 1, _JOINT_WEIGHT)
+    largest = (sizes[informed] * (weight[informed] / usual[informed])[:, None]).max(axis=0)
     return float(np.mean(largest >= largest[0]))
 
 

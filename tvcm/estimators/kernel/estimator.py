@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -31,7 +32,8 @@ class KernelEstimator:
     bandwidth: float
     errors: Residuals
     support: Support
-    search: Search | None = None
+    search: Search | None
+    exact: bool
 
     link: ClassVar[Link] = "identity"
     differentiable: ClassVar[bool] = False  # visits enter and leave a window in jumps
@@ -43,6 +45,10 @@ class KernelEstimator:
     @property
     def residuals(self) -> Floats:
         return self.errors.values
+
+    @cached_property
+    def reported_residuals(self) -> Floats:
+        return residuals(self.visits, self.bandwidth, 2, None, self.exact).values if self.corrected else self.residuals
 
     @property
     def binned(self) -> bool:
@@ -127,7 +133,9 @@ class Bandwidths:
             bandwidth = final_bandwidth(search.best, smoothing, self.population)
         progress = part(progress, 0.9 if search else 0, 1, "Computing residuals")
         errors = residuals(self.visits, bandwidth, self.residual_degree(smoothing), None, smoothing.exact, progress)
-        return KernelEstimator(self.visits, smoothing.method == "corrected", bandwidth, errors, support, search)
+        return KernelEstimator(
+            self.visits, smoothing.method == "corrected", bandwidth, errors, support, search, smoothing.exact
+        )
 
 
 def final_bandwidth(chosen: float, smoothing: Smoothing, population: int) -> float:

@@ -3,6 +3,7 @@
 import html
 import math
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ Figure = dict[str, Any]
 # Okabe and Ito's colours, and ColorBrewer's and viridis scales: all safe for colour-blind readers.
 INK, MUTED, RULE = "#1f2933", "#52606d", "#e4e7eb"
 METHOD_COLOURS = {"paper": "#0072B2", "corrected": "#D55E00", "adaptive": "#007F5F"}
-PROFILE_COLOURS = ("#007F5F", "#B8568F", "#B87F00", "#332288", "#3A97C9", "#6B4226")
+PROFILE_COLOURS = ("#0072B2", "#D55E00", "#007F5F", "#B8568F", "#332288", "#6B4226")
 _EVENT_TIME_RAMP = np.array([(94, 180, 80), (33, 145, 140), (59, 82, 139), (68, 1, 84)])
 EFFECT_SCALE = [[0, "#542788"], [0.25, "#b2abd2"], [0.5, "#f4f4f4"], [0.75, "#fdb863"], [1, "#b35806"]]
 COVERAGE_SCALE = [[0, "#b2182b"], [0.25, "#ef8a62"], [0.5, "#f4f4f4"], [0.75, "#67a9cf"], [1, "#2166ac"]]
@@ -56,6 +57,29 @@ def line(x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", width: fl
     return {"type": "scatter", "mode": "lines", "x": values(x), "y": values(y), "line": look, **more}
 
 
+def round_step(least: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return float(f"{next(size for size in (1, 2, 5, 10) if size * power >= least) * power:.1g}")
+
+
+def stamped(figure: Figure, words: str) -> Figure:
+    """With a line of small print at its foot, so that a figure that travels alone still says what it is of."""
+    layout, margin = figure["layout"], figure["layout"]["margin"]
+    corner = {
+        "xref": "paper",
+        "yref": "paper",
+        "x": 1,
+        "y": 0,
+        "xanchor": "right",
+        "yanchor": "top",
+        "yshift": -margin["b"],
+    }
+    stamp = {"name": "stamp", "text": text(words), "showarrow": False, "font": {"size": 11, "color": MUTED}, **corner}
+    more = {"annotations": [*layout["annotations"], stamp], "margin": {**margin, "b": margin["b"] + 20}}
+    return {**figure, "layout": {**layout, **more, "height": layout["height"] + 20}}
+
+
 def stretches(inside: np.ndarray) -> np.ndarray:
     """(start, stop) of each run of True."""
     return np.flatnonzero(np.diff(np.concatenate([[0], inside, [0]]))).reshape(-1, 2)
@@ -75,8 +99,16 @@ class Panels:
     """A figure with a grid of axes. Heights are in pixels; the width follows the page."""
 
     def __init__(
-        self, rows: int, columns: int, panel_height: int, row_gap: int = 40, column_gap: float = 0.03, font: int = 13
+        self,
+        rows: int,
+        columns: int,
+        panel_height: int,
+        row_gap: int = 40,
+        column_gap: float = 0.03,
+        font: int = 13,
+        widths: Sequence[float] | None = None,
     ) -> None:
+        """`widths` are the columns' shares; by default they are equal."""
         self.rows, self.columns, self.font = rows, columns, font
         self.plot_height = rows * panel_height + (rows - 1) * row_gap
         self.data: list[Figure] = []
@@ -94,13 +126,14 @@ class Panels:
             "annotations": [],
             "shapes": [],
         }
-        width = (1 - column_gap * (columns - 1)) / columns
+        shares = np.ones(columns) if widths is None else np.array(widths, float)
+        self.widths = (shares / shares.sum() * (1 - column_gap * (columns - 1))).tolist()
         shared = {"gridcolor": RULE, "showline": True, "linecolor": MUTED, "zeroline": False, "automargin": True}
         for row in range(rows):
             top = 1 - row * (panel_height + row_gap) / self.plot_height
             for column in range(columns):
                 x, y = self.references(row, column)
-                left = column * (width + column_gap)
+                left, width = sum(self.widths[:column]) + column * column_gap, self.widths[column]
                 across, up = [left, min(left + width, 1)], [max(top - panel_height / self.plot_height, 0), top]
                 self.layout["xaxis" + x[1:]] = {**shared, "domain": across, "anchor": y, "tickangle": 0}
                 self.layout["yaxis" + y[1:]] = {**shared, "domain": up, "anchor": x}
@@ -138,7 +171,7 @@ class Panels:
         self._in_legend.add(legend or "")
 
     def title(self, row: int, column: int, words: str, bold: bool = True) -> None:
-        shown = text(words, 110 // self.columns, 1)
+        shown = text(words, max(int(135 * self.widths[column] * 13 / self.font), 22), 1)
         self.note(row, column, f"<b>{shown}</b>" if bold else shown, y=1, yanchor="bottom", yshift=3)
 
     def note(self, row: int, column: int, markup: str, **place: Any) -> None:

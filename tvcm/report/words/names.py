@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.cohort.cohort import Term
+from tvcm.cohort.subjects.clock import DAYS_IN
+from tvcm.estimators.links import Link
 from tvcm.request.display import Display
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -50,17 +52,19 @@ class Names:
 
     @classmethod
     def of(cls, results: Results, display: Display) -> "Names":
-        model, data, labels = results.model, results.model.data, dict(display.term_labels)
+        return cls.of_model(results.model, display, results.estimator.link)
+
+    @classmethod
+    def of_model(cls, model: Model, display: Display, link: Link = "identity") -> "Names":
+        data, labels = model.data, dict(display.term_labels)
         response = display.response_label or data.response
         scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:g}"
         forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
-        link = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[
-            results.estimator.link
-        ]
+        linked = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[link]
         return cls(
             response=response,
-            modelled=link or forms[data.transform].format(scaled),
-            level=link or f"mean {forms[data.transform].format(scaled)}",
+            modelled=linked or forms[data.transform].format(scaled),
+            level=linked or f"mean {forms[data.transform].format(scaled)}",
             event=display.event_label or "event",
             the_event=display.event_label or "the event",
             unit=model.time_unit or "",
@@ -78,7 +82,17 @@ class Names:
 
     def duration(self, value: float, digits: int = 4) -> str:
         """For sentences, where a bare number would puzzle."""
-        return self.time(value, digits) if self.unit else f"{number(value, digits)} time units"
+        text = self.time(value, digits)
+        return text if self.unit else f"{text} time unit{'s' * (text != '1')}"
+
+    def spoken(self, value: float) -> str:
+        """A length of time in the unit that a person would say it in."""
+        if not self.unit:
+            return self.duration(float(f"{value:.2g}"), 2)
+        days = value * DAYS_IN[self.unit]
+        unit = "years" if days > 540 else "months" if days > 30.2 else "days"
+        text = number(float(f"{days / DAYS_IN[unit]:.2g}"), 2)
+        return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
     def axis(self, before_event: bool = False) -> str:
         words = f"Time before {self.the_event}" if before_event else "Time since entry"

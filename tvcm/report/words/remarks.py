@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tvcm.analysis import evidence
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.cohort.cohort import Account
 from tvcm.inference.curves import Curves
-from tvcm.report.words import methods
+from tvcm.report.words import doubts, findings, methods
 from tvcm.report.words.names import METHOD_NAMES, Names, number, percent
-from tvcm.request.display import Display
-from tvcm.request.notes import Note
+from tvcm.request.display import Display, Scale
+from tvcm.request.notes import Note, texts
+from tvcm.request.profiles import Profile
 from tvcm.simulation.study import Tally
 from tvcm.tables.values.text import count as counted
 
@@ -32,16 +34,19 @@ def flow_sentence(account: Account) -> str:
     return f"{kept} Left out: {left_out}." if left_out else kept
 
 
-def summary(results: Results, warned: Sequence[str], with_flow: bool = True) -> list[str]:
-    """A title, then a line for each fact."""
-    model = results.model
+def account_lines(results: Results, warned: Sequence[str], with_flow: bool = True) -> list[str]:
+    """How the fit was made: a line for each fact."""
     return [
-        f"tvcm fit of {Names.of(results, Display()).modelled} on {', '.join(term.name for term in model.terms)}",
         methods.sentence(results),
-        *[flow_sentence(model.account)] * with_flow,
+        *[flow_sentence(results.model.account)] * with_flow,
         *(f"Note: {note.text}" for note in notes(results)),
         *(f"Warning: {text}" for text in warned),
     ]
+
+
+def title(results: Results) -> str:
+    terms = ", ".join(term.name for term in results.model.terms)
+    return f"tvcm fit of {Names.of(results, Display()).modelled} on {terms}"
 
 
 def tests_caveat(results: Results) -> str:
@@ -91,14 +96,28 @@ def meaning(names: Names) -> str:
     )
 
 
-def terms_key(model: Model, names: Names) -> str:
+def curves_key(results: Results, profiles: Sequence[Profile], observed: bool = True, pooled: bool = False) -> str:
+    """With no profiles, for a figure of terms."""
+    who = "the same subjects" if pooled else "the subjects whose event came nearest to that time"
+    fixed = findings.held_fixed(results, profiles).removeprefix(", ")
+    unadjusted = len(results.model.covariates) > (results.model.grouping is not None)
+    sentences = {
+        f"Curves are {fixed}.": fixed,
+        f"Circles are the observed means of {who}, with their numbers beneath.": observed,
+        "The means are not adjusted for covariates.": observed and unadjusted,
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
+def terms_key(model: Model, names: Names, scale: Scale = "model") -> str:
     """What the coefficients mean."""
+    first = f"β₁(t, T−t) is the {names.level}" if scale == "model" else f"The first row is {names.response}"
     if not model.covariates:
-        return f"β₁(t, T−t) is the {names.level}."
+        return f"{first}."
     base = ", ".join(f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates)
     return (
-        f"β₁(t, T−t) is the {names.level} where {base}. Each other term is the difference for one unit "
-        "more, or against the reference level, with the other covariates held fixed."
+        f"{first} where {base}. Each other term is the effect of one unit more, or against the reference level, with "
+        "the other covariates held fixed."
     ) + "".join(
         f" The effect of {names.terms[term]} is the one{where}." for term, where in names.conditions.items() if where
     )
@@ -108,12 +127,41 @@ def notes(results: Results) -> list[Note]:
     return [*(Note("data", text) for text in results.model.account.notes), *methods.notes(results)]
 
 
-def warnings(results: Results) -> list[Note]:
-    account = results.model.account
+def warnings(results: Results, display: Display | None = None) -> list[Note]:
+    account, names = results.model.account, Names.of(results, display or Display())
     return [
         *(Note("data", text, account.remedies.get(text, ())) for text in account.warnings),
         *methods.warnings(results),
+        *doubts.misfit_warnings(results, names),
+        *doubts.influence_warnings(evidence.leverage(results), results, names),
     ]
+
+
+def survivors_note(own: Results, beyond: float, names: Names) -> str:
+    """`own` is the survivors' fit."""
+    return (
+        f"Survivors are all who were still event-free at {names.duration(beyond)}, whatever came later. "
+        f"{flow_sentence(own.model.account)} This assumes that being censored before then says nothing about "
+        f"{names.response}, given the covariates."
+    )
+
+
+def survivors_warnings(own: Results, results: Results) -> list[str]:
+    """What their rows bring that the main fit's did not."""
+    new = [text for text in own.model.account.warnings if text not in results.model.account.warnings]
+    return [f"Among the survivors: {text}" for text in (*new, *texts(methods.warnings(own) if own.adaptive else ()))]
+
+
+def left_out(table: pd.DataFrame) -> list[str]:
+    """Of a pooled table."""
+    short = table.drop_duplicates("term").query("left_out > 0") if "left_out" in table else table[:0]
+    counts = ", ".join(
+        f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short.itertuples()
+    )
+    remedy = "A larger bandwidth or the adaptive method would keep them."
+    return [f"Subjects whose event time cannot be estimated are left out of the pool: {counts}. {remedy}"] * len(
+        short[:1]
+    )
 
 
 def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[str]:
@@ -132,10 +180,9 @@ def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[
 
 def cautions(table: pd.DataFrame, curves: Curves, results: Results) -> list[str]:
     """About the estimates of a table."""
-    return [
-        *methods.fallback(table, results),
-        *extrapolation(table.loc[table["estimate"].notna(), "event_time"], curves, results.model),
-    ]
+    ends = table.loc[table["estimate"].notna(), "event_time"] if "event_time" in table else []
+    fallback = methods.fallback(table, results) if "degree" in table else []
+    return [*fallback, *extrapolation(ends, curves, results.model), *left_out(table)]
 
 
 def gaps(table: pd.DataFrame, names: Names) -> list[str]:

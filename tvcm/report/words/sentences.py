@@ -7,21 +7,18 @@ import pandas as pd
 
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
+from tvcm.estimators.protocol import HYPOTHESES
 from tvcm.inference.curves import Curves
 from tvcm.report.figures.style import stretches
 from tvcm.report.words.names import Names, number, percent
 
-QUESTIONS = {
-    "zero": "Is it zero?",
-    "constant": "Is it constant?",
-    "no_event_dependence": "Does it depend on time before {event}?",
-    "no_time_dependence": "Does it depend on time since entry?",
-}
+NOT_RULED_OUT = "What the data do not show is not ruled out."
+_ASSUMED = {"surface": (), "time": HYPOTHESES[2:3], "time_to_event": HYPOTHESES[3:], "constant": HYPOTHESES[1:]}
 _CLAIMS = {
-    "zero": ("differs from zero", "zero"),
-    "constant": ("changes over time", "its overall average"),
-    "no_event_dependence": ("depends on the time left before {event}", "its average at that time since entry"),
-    "no_time_dependence": ("depends on time since entry", "its average at that time before {event}"),
+    "zero": "differ from zero anywhere",
+    "constant": "change over time",
+    "no_event_dependence": "depend on the time left before {event}",
+    "no_time_dependence": "depend on time since entry",
 }
 
 
@@ -39,25 +36,31 @@ def subject(term: str, names: Names) -> str:
     return f"the reference level of {names.modelled}" if label == term else f"{names.level} ({label})"
 
 
-def place(t: float, s: float, names: Names, digits: int = 2) -> str:
-    since = f"{names.duration(float(f'{t:.{digits}g}'), digits)} after entry" if t else "at entry"
-    before = f"{names.duration(float(f'{s:.{digits}g}'), digits)} before" if s else "just before"
+def place(t: float, s: float, names: Names) -> str:
+    since = f"{names.spoken(t)} after entry" if t else "at entry"
+    before = f"{names.spoken(s)} before" if s else "just before"
     return f"{since} and {before} {names.the_event}"
 
 
-def finding(row: Any, names: Names, level: float) -> str:
-    """One row of the table of tests."""
-    claim, baseline = (words.replace("{event}", names.the_event) for words in _CLAIMS[row.hypothesis])
-    what = subject(row.term, names)
+def question(row: Any, names: Names) -> str:
+    """For one row of the table of tests."""
+    return f"Does {subject(row.term, names)} {_CLAIMS[row.hypothesis].replace('{event}', names.the_event)}?"
+
+
+def answer(row: Any, names: Names, level: float) -> str:
     if math.isnan(row.p_value):
-        return f"There are too few subjects to tell whether {what} {claim}."
+        return "Too few subjects to tell."
     if row.p_value >= 1 - level:
-        return f"These data do not show that {what} {claim} ({p_text(row.p_value)}), which does not rule it out."
-    side = "above" if row.difference > 0 else "below"
-    return (
-        f"There is evidence that {what} {claim} ({p_text(row.p_value)}), clearest "
-        f"{place(row.time, row.time_to_event, names)}, where it is {number(abs(row.difference), 2)} {side} {baseline}."
-    )
+        return f"Not shown by these data ({p_text(row.p_value)})."
+    return f"Yes ({p_text(row.p_value)}), clearest {place(row.time, row.time_to_event, names)}."
+
+
+def tested(results: Results) -> pd.DataFrame:
+    """The tests worth a sentence. Nobody asks whether a mean is zero, nor about what the model was told to assume."""
+    table = results.tests()
+    kinds = results.adaptive.layout.effects if results.adaptive else ["surface"] * len(results.model.terms)
+    asked = [hypothesis not in _ASSUMED[kind] for kind in kinds for hypothesis in HYPOTHESES]
+    return table[asked].query("term != 'Intercept' or hypothesis != 'zero'")
 
 
 def difference(row: Any, what: str, first: str, second: str, level: float, as_ratio: bool = False) -> str:

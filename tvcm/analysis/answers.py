@@ -1,0 +1,221 @@
+"""Answers made from a fit: pooled curves, averages, totals, rates and predictions."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis.results import Results
+from tvcm.errors import TvcmError
+from tvcm.estimators.protocol import WeightedSums
+from tvcm.inference import intervals, stencils
+from tvcm.inference.averages import Kind, summarise
+from tvcm.inference.curves import Curves, covariate_value
+from tvcm.inference.scales import MODEL_SCALE
+from tvcm.inference.stencils import Pool, Window
+from tvcm.request import checks
+from tvcm.request.display import Scale
+from tvcm.request.profiles import Profile
+from tvcm.runtime.arrays import Floats
+from tvcm.runtime.progress import Progress, silent
+from tvcm.tables.values.text import count, listing, quote
+
+_POOLED_POINTS = 60_000  # more, and neighbouring event times are joined
+_WINDOW_POINTS = 60  # about as many as a pooled window has for each event time
+_BLOCK_ROWS = 256
+
+
+def living(results: Results, lived: float | None, needed: float) -> tuple[float, Floats]:
+    """`lived`, and the event times of the one group that is pooled."""
+    lived = needed if lived is None else checks.finite_number(lived, "lived", "a time, 0 or more", -1e-300)
+    if lived < needed * (1 - 1e-9):
+        raise TvcmError(
+            f"Those who lived only {lived:g} have no value {needed:g} from an end of their follow-up, and the group "
+            f"must be the same throughout. Ask for at least {needed:g}, or for shorter times.",
+            "lived",
+        )
+    ends = results.model.event_times
+    if not len(group := ends[ends >= lived * (1 - 1e-9)]):
+        raise TvcmError(
+            f"No analysed subject lived {lived:g}: the last event is at {ends[-1]:g}. Ask for less.", "lived"
+        )
+    return lived, group
+
+
+def before_event(
+    results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
+) -> pd.DataFrame:
+    if not len(s):
+        raise TvcmError("No time before the event is given. Give at least one.")
+    lived, group = living(results, lived, float(s.max()))
+
+    def compute() -> pd.DataFrame:
+        stencil = stencils.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
+        where = {"time_to_event": s, "lived": np.full(len(s), lived)}
+        return summarise(results.estimator, curves, stencil, where, level, banded=True, progress=progress)
+
+    return results.kept(("before", s.tobytes(), lived, curves.key, level), compute).copy()
+
+
+def change(results: Results, earlier: float, curves: Curves, level: float) -> pd.DataFrame:
+    """Of the pooled curve, from `earlier` before the event up to it."""
+    stencil = stencils.change(Pool.of(living(results, None, earlier)[1], 2500), earlier, 0)
+    return results.kept(
+        ("change", earlier, curves.key, level), lambda: summarise(results.estimator, curves, stencil, {}, level)
+    )
+
+
+def window(results: Results, first: float | None, last: float | None) -> Window:
+    if first is not None and last is not None:
+        raise TvcmError("A window is the first stretch or the last, not both. Leave one out.", "first")
+    if first is None and last is None:
+        return Window("all", day=results.model.day)
+    end: stencils.End = "last" if first is None else "first"
+    length = checks.finite_number(last if first is None else first, end, "a length of time above 0", 0)
+    return Window(end, length, results.model.day)
+
+
+def average(
+    results: Results,
+    event_time: float | None,
+    over: Window,
+    lived: float | None,
+    curves: Curves,
+    level: float,
+    versus: Curves | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    return _over_window(results, event_time, over, lived, *_less(curves, versus), level, False, progress)
+
+
+def total(
+    results: Results,
+    event_time: float | None,
+    over: Window,
+    lived: float | None,
+    curves: Curves,
+    level: float,
+    versus: Curves | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """`curves` are on the model's scale. A term's total is what one unit more adds to the intercept's."""
+    if transform := results.model.data.transform:
+        raise TvcmError(
+            f"A total needs the mean, and after the {transform} transform the fit does not give it: carried back, it "
+            'would be far too low. Fit with no transform, and with family="cost" if the response is skewed.',
+            "family",
+        )
+    is_effect, measure = curves.combinations[:, :1] == 0, results.measures[0]
+    base = is_effect * np.eye(len(results.model.terms))[0]
+    names = ["difference of totals" if effect or versus else "total" for effect in is_effect[:, 0]]
+    curves, less = _less(curves, versus)
+    if results.estimator.link != "identity" and base.any():
+        curves, less = replace(curves, combinations=curves.combinations + base), base
+    curves = replace(curves, scaled=tuple(replace(measure, name=name) for name in names))
+    return _over_window(results, event_time, over, lived, curves, less, level, True, progress)
+
+
+def _less(curves: Curves, versus: Curves | None) -> tuple[Curves, Floats | None]:
+    if versus is None:
+        return curves, None
+    if not curves.combinations[:, 0].all():
+        raise TvcmError("A profile to subtract is given, but none to subtract it from. Give profiles too.", "profiles")
+    names = tuple(f"{name} minus {versus.names[0]}" for name in curves.names)
+    scaled = tuple(
+        replace(m, name="difference" if m.name == "mean" else f"difference: {m.name}") for m in curves.scaled
+    )
+    return replace(curves, names=names, scaled=scaled), np.repeat(versus.combinations, len(names), axis=0)
+
+
+def _over_window(
+    results: Results,
+    event_time: float | None,
+    over: Window,
+    lived: float | None,
+    curves: Curves,
+    less: Floats | None,
+    level: float,
+    as_total: bool,
+    progress: Progress,
+) -> pd.DataFrame:
+    length = 0.0 if over.end == "all" else over.length
+    if event_time is None:
+        lived, group = living(results, lived, length)
+        pool = Pool.of(group, _POOLED_POINTS // _WINDOW_POINTS // 3)
+    else:
+        event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
+        if lived is not None:
+            raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
+        if length > (event_time + over.day) * (1 + 1e-9):
+            raise TvcmError(
+                f"A window of {length:g} is longer than the time from entry to an event at {event_time:g}. Shorten it.",
+                over.end,
+            )
+        pool = Pool.one(event_time)
+
+    def compute() -> pd.DataFrame:
+        stencil = stencils.over_window(results.estimator, pool, over, as_total)
+        place = {"lived": lived} if event_time is None else {"event_time": event_time}
+        where = {
+            name: np.array([value])
+            for name, value in {**place, "window": over.end, "length": length or math.nan}.items()
+        }
+        kind: Kind = "pooled" if event_time is None else "one slice"
+        return summarise(results.estimator, curves, stencil, where, level, less, kind, progress=progress)
+
+    key = ("window", event_time, over, lived, curves.key, None if less is None else less.tobytes(), level, as_total)
+    return results.kept(key, compute).copy()
+
+
+def rates(results: Results, event_time: float, curves: Curves, level: float) -> pd.DataFrame:
+    """Per unit of time, going forwards along the slice."""
+    if not results.estimator.differentiable:
+        raise TvcmError(
+            "A kernel fit jumps as visits enter and leave its window, so it has no honest rate of change. The adaptive "
+            "method has one.",
+            "method",
+        )
+    end = checks.finite_number(event_time, "slices", "a time above 0", 0)
+    t, per = results.estimator.slice_times(end), (results.model.time_unit or "unit of time").removesuffix("s")
+    scaled = tuple(replace(m, name=f"change per {per}: {m.name or MODEL_SCALE}") for m in curves.measures)
+    where = {**intervals.places(t, end - t), "event_time": np.full(len(t), end)}
+    stencil = stencils.rates(end, t)
+    return summarise(results.estimator, replace(curves, scaled=scaled), stencil, where, level, None, "one slice", True)
+
+
+def predict(results: Results, rows: pd.DataFrame, scale: Scale, level: float) -> pd.DataFrame:
+    """A row for each row, with its index. One that lacks a value gets no estimate."""
+    model = results.model
+    needed = ["time", "time_to_event", *(covariate.name for covariate in model.covariates)]
+    if not isinstance(rows, pd.DataFrame) or rows.empty:
+        raise TvcmError(f"Predictions need a DataFrame with at least one row, and the columns {listing(needed)}.")
+    if absent := [name for name in needed if name not in rows]:
+        raise TvcmError(f"The rows to predict lack {count(len(absent), 'column')}: add {listing(absent)}.")
+    if clash := [name for name in needed[2:] if name in needed[:2]]:
+        raise TvcmError(f"The covariate {quote(clash[0])} has the name of a time. Rename it, and fit again.")
+    whole = rows[needed].notna().all(axis=1).to_numpy()
+    t, s = checks.points(*(rows[name].where(whole, 0) for name in needed[:2]))
+    values = {}
+    for covariate in model.covariates:
+        codes, distinct = pd.factorize(rows[covariate.name])
+        values[covariate.name] = np.array([*(covariate_value(covariate, v) for v in distinct), covariate.typical])[
+            codes
+        ]
+    weights = np.ones((len(t), len(model.terms)))
+    for k, term in enumerate(model.terms):
+        for name, own in term.factors:
+            weights[:, k] *= values[name] if own is None else values[name] == own
+
+    curve, parts = replace(results.curves([Profile(())], scale), names=("",)), []
+    for first in range(0, len(t), _BLOCK_ROWS):
+        block = slice(first, first + _BLOCK_ROWS)
+        size = len(t[block])
+        sums = WeightedSums(t[block], s[block], weights[None, block], np.arange(size + 1), np.ones((1, size)))
+        parts.append(intervals.table(results.estimator.add_up(sums), curve, intervals.places(sums.t, sums.s), level))
+    table = pd.concat(parts).drop(columns=["term", "degree"]).set_axis(rows.index)
+    table.loc[
+        ~whole, ["time", "time_to_event", "event_time", "estimate", "se", "lower", "upper", "effective_subjects"]
+    ] = np.nan
+    table.loc[~whole, ["subjects", "supported", "reason"]] = [0, False, "a value is missing"]
+    return table

@@ -1,0 +1,97 @@
+"""The data beside the fit: observed means, and the checks that compare the two."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis.answers import living
+from tvcm.analysis.results import Results
+from tvcm.errors import TvcmError
+from tvcm.inference import checks, observed
+from tvcm.inference.checks import Leverage, Misfit
+from tvcm.inference.curves import Curves, describe
+from tvcm.inference.observed import EVERYONE, Selection
+from tvcm.request.checks import choice, finite_number
+from tvcm.request.display import SCALES, Scale
+from tvcm.runtime.arrays import Floats
+from tvcm.tables.values.text import listing, quote
+
+_COLUMNS = ["time", "time_to_event", "subjects", "observed", "lower", "upper", "fitted"]
+
+
+def observed_means(
+    results: Results, event_time: float | None, by: str | None, lived: float | None, scale: Scale, level: float
+) -> pd.DataFrame:
+    """Near one T, a bin is placed on that slice at its mean distance from the nearer edge."""
+    visits, scale = results.estimator.visits, choice(scale, "scale", SCALES)
+    if event_time is None:
+        _, group = living(results, lived, 0)
+        subjects = slice(len(visits.event_time) - len(group), len(visits.event_time))
+        span = lived or float(np.quantile(group, 0.9) or group[-1])
+    elif lived is not None:
+        raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
+    else:
+        event_time = finite_number(event_time, "slices", "a time above 0", 0)
+        subjects, span = observed.nearest_subjects(visits, event_time), event_time / 2
+
+    def table_of(rows: Selection) -> pd.DataFrame:
+        residuals, link = results.estimator.reported_residuals, results.estimator.link
+        bins = observed.bin_means(
+            visits, residuals, subjects, rows, span, "event" if event_time is None else "nearer", not lived
+        )
+        bins["lower"], bins["upper"] = observed.limits(bins, link, level)
+        if event_time is not None:
+            after_entry = np.minimum(bins["time"], span)
+            bins["time"] = after_entry.where(
+                bins["edge"] == "entry", event_time - np.minimum(bins["time_to_event"], span)
+            )
+            bins["time_to_event"] = event_time - bins["time"]
+        for column in _COLUMNS[3:]:
+            bins[column] = carried(results, bins[column].to_numpy(), scale)
+        return bins.sort_values("time_to_event", ascending=event_time is None, kind="stable")[_COLUMNS]
+
+    def compute() -> pd.DataFrame:
+        if by is None:
+            return table_of(EVERYONE).reset_index(drop=True)
+        tables = {group: table_of(rows) for group, rows in _groups(results, by).items()}
+        return (
+            pd.concat(tables, names=["group" if by in _COLUMNS else by, None])
+            .reset_index(level=0)
+            .reset_index(drop=True)
+        )
+
+    return results.kept(("observed", event_time, by, lived, scale, level), compute).copy()
+
+
+def carried(results: Results, means: Floats, scale: Scale) -> Floats:
+    """From means of the analysed response, which are after any transform but before any link."""
+    link, measure = results.estimator.link, results.measures[0]
+    if scale == "model":
+        return observed.on_model_scale(link, means)
+    return measure.back(means) if link == "identity" else measure.factor * means
+
+
+def _groups(results: Results, by: str) -> dict[float | str, Selection]:
+    known = {c.name: groups for c in results.model.covariates if (groups := results.model.groups(c))}
+    if not isinstance(by, str) or by not in known:
+        remedy = f"Choose one of {listing(list(known))}." if known else "This fit has none."
+        raise TvcmError(f"{quote(str(by))} is not a covariate with a few groups. {remedy}", "by")
+    return known[by]
+
+
+def misfits(results: Results) -> list[Misfit]:
+    groups, covariate = {"": EVERYONE}, results.model.grouping
+    if covariate:
+        groups |= {describe({covariate.name: group}): rows for group, rows in results.model.groups(covariate).items()}
+    return results.kept_whole("misfits", lambda: checks.misfits(results.estimator, groups))
+
+
+def leverage(results: Results, curves: Curves | None = None, event_times: Sequence[float] = ()) -> Leverage | None:
+    """On these slices. By default, each term on the default slices and through the oddest subject."""
+
+    def compute() -> Leverage | None:
+        ends = event_times or [*results.model.default_slices(), *checks.oddest_event_time(results.estimator)]
+        return checks.leverage(results.estimator, curves or results.model.curves(), ends)
+
+    return results.kept(("leverage", curves and curves.key, tuple(event_times)), compute)

@@ -1,0 +1,62 @@
+"""The curve in t of everyone still event-free at a given time: a fit of its own, which uses censored subjects too."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis.model import prepare
+from tvcm.analysis.results import Results
+from tvcm.errors import TvcmError
+from tvcm.estimators.adaptive.families import require_suitable
+from tvcm.inference import intervals
+from tvcm.inference.curves import complete
+from tvcm.request import checks
+from tvcm.request.display import Scale
+from tvcm.request.profiles import Profile
+from tvcm.runtime.arrays import Floats
+from tvcm.runtime.progress import Progress, part, silent
+
+
+def fit_survivors(results: Results, beyond: float, progress: Progress = silent) -> Results:
+    beyond = checks.finite_number(beyond, "beyond", "a time above 0", 0)
+
+    def compute() -> Results:
+        model, smoothing = results.model, results.smoothing
+        # Their terms must mean what this fit's do.
+        references = tuple((c.name, c.levels[0]) for c in model.covariates if c.levels)
+        try:
+            own = prepare(model.tables, replace(model.data, reference=references), part(progress, 0, 0.2), beyond)
+            require_suitable(own.smoother.visits.y, own.data.response_scale, smoothing.family, own.data.response)
+            return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1)))
+        except TvcmError as error:
+            if error.option == "beyond":
+                raise
+            raise TvcmError(f"Among those event-free at {beyond:g}: {error.text}", error.option) from None
+
+    return results.kept_whole(("survivors", beyond), compute)
+
+
+def survivors(
+    results: Results, beyond: float, t: Floats | None, profiles: Sequence[Profile], scale: Scale, level: float
+) -> pd.DataFrame:
+    """With no times, a whole curve from entry."""
+    if t is not None and (t > checks.finite_number(beyond, "beyond", "a time above 0", 0) * (1 + 1e-9)).any():
+        raise TvcmError(
+            f"The time {t.max():g} is after {beyond:g}, when some of these subjects were no longer event-free or "
+            f"followed. Ask for times up to {beyond:g}, or choose those who were event-free for longer.",
+            "beyond",
+        )
+    own = fit_survivors(results, beyond)
+    t = own.estimator.slice_times(beyond) if t is None else t
+    # A covariate that a profile leaves out keeps this fit's typical value, so that the two curves can be compared.
+    names = results.model.curves(profiles).names
+    same = [
+        Profile(tuple(complete(results.model.covariates, p).items()), n) for p, n in zip(profiles, names, strict=False)
+    ]
+    curves = own.curves(same, scale)
+    found = own.estimator.at(t, np.maximum(beyond - t, 0), curves.combinations, with_loadings=True)
+    table = intervals.table(found, curves, {"time": t, "beyond": np.full(len(t), float(beyond))}, level, banded=True)
+    account = own.model.account
+    return table.drop(columns="degree").assign(subjects=account.subjects_used, visits=account.rows_used)

@@ -1,0 +1,72 @@
+"""What each file that can be downloaded holds."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from tvcm.dashboard.state import form
+from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.errors import TvcmError
+from tvcm.report import exports, page
+from tvcm.report.spreadsheets import flow, to_csv
+from tvcm.request import saved
+
+
+def _pooled_scale(shown: Shown) -> Any:
+    return shown.view.get("pooled-scale", "response")
+
+
+# For each table: the background work that must have finished, and how to get it.
+_TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = {
+    "flow": (None, lambda shown: flow(shown.results.model.account)),
+    "cross-validation": (None, lambda shown: shown.results.cv()),
+    "observed": (None, lambda shown: shown.gallery.observed_table(shown.scale(True))),
+    "before-event": ("pooled", lambda shown: shown.gallery.before_event_table(shown.lived, _pooled_scale(shown))),
+    "survivors": ("survivors", lambda shown: shown.gallery.survivors_table(shown.lived, _pooled_scale(shown))),
+    "window": ("window", lambda shown: shown.extras["window"].value),
+    "surface": ("report", lambda shown: shown.gallery.surface_table()),
+    "tests": ("report", lambda shown: shown.results.tests()),
+    "coverage": ("report", lambda shown: shown.gallery.coverage_table()),
+}
+
+
+def figure_view(shown: Shown, name: str) -> dict[str, Any]:
+    """The choices on the figure's own tab."""
+    if name in ("before_event", "survivors"):
+        return {"lived": shown.lived, "scale": _pooled_scale(shown), "bands": shown.view.get("pooled-bands", False)}
+    return shown.slice_view(name == "groups")
+
+
+def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]) -> str | bytes | None:
+    """None if there is no such file."""
+    for slot, tally in list(workspace.studies.items()):
+        if name == f"study-{slot}" and kind in ("csv", "html"):
+            return to_csv(tally.table()) if kind == "csv" else page.study_report(tally)
+    shown = workspace.fitted()
+    if (name, kind) == ("settings", "json"):
+        return saved.dump(shown.request, shown.checksums)
+    if (name, kind) == ("report", "html"):
+        _require(shown, "report")
+        return page.report(shown.gallery, shown.checksums, shown.warnings)
+    if name in exports.FIGURES and kind in exports.FORMATS:
+        width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
+        return exports.picture(shown.gallery, name, kind, width, height, figure_view(shown, name))
+    table = _table(shown, name, query.get("scale") == "shown") if kind == "csv" else None
+    return None if table is None else to_csv(table)
+
+
+def _table(shown: Shown, name: str, as_shown: bool) -> pd.DataFrame | None:
+    if name in ("estimates", "profiles"):
+        by_profile = name == "profiles"
+        return shown.gallery.slice_table(by_profile, shown.scale(by_profile) if as_shown else "model")
+    if name not in _TABLES:
+        return None
+    extra, make = _TABLES[name]
+    _require(shown, extra)
+    return make(shown)
+
+
+def _require(shown: Shown, extra: str | None) -> None:
+    if extra and not (extra in shown.extras and shown.extras[extra].succeeded):
+        raise TvcmError("This is not ready yet. Open the tab that offers it, and wait for it there.")

@@ -1,0 +1,104 @@
+"""Does the fit follow the observed means, and does it hang on one subject?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tvcm.estimators.protocol import Estimator
+from tvcm.estimators.visits import spread_sample
+from tvcm.inference.curves import Curves
+from tvcm.inference.observed import Selection, bin_means
+from tvcm.runtime.arrays import Floats
+
+_FALSE_ALARMS = 0.01  # for all the bins together
+_MATTERS = 0.25  # of the response's standard deviation or, under a log link, of its mean
+_FEWEST_SUBJECTS = 10  # behind a mean or an estimate that is checked
+_BY_CHANCE = 2e-4  # that one of a point's subjects holds so large a share of its variance
+_SHARES_OF_T = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1])
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """On the scale of the analysed response."""
+
+    group: str  # empty for everyone
+    edge: str  # "entry" or "event"
+    distance: float  # the bin's mean distance from that edge
+    observed: float
+    fitted: float
+    subjects: int
+
+
+@dataclass(frozen=True)
+class Leverage:
+    subject: int  # their place in the visits
+    curve: str
+    time: float
+    time_to_event: float
+    standard_errors: float  # the move, in those of the other subjects
+
+
+def misfits(estimator: Estimator, groups: Mapping[str, Selection]) -> list[Misfit]:
+    """The worst bin at each edge, of those off by more than chance and by enough to matter."""
+    # The residuals at hand may be of a cruder fit than the reported one, so they only rule departures out.
+    if _departures(estimator, estimator.residuals, groups).empty:
+        return []
+    found = _departures(estimator, estimator.reported_residuals, groups)
+    worst = found.sort_values(["is_group", "size"], ascending=[True, False]).drop_duplicates("edge").sort_values("edge")
+    return [
+        Misfit(r.group, r.edge, r.time if r.edge == "entry" else r.time_to_event, r.observed, r.fitted, r.subjects)
+        for r in worst.itertuples()
+    ]
+
+
+def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Selection]) -> pd.DataFrame:
+    visits = estimator.visits
+    span = float(np.quantile(visits.event_time, 0.75) or visits.event_time[-1]) / 2
+    everyone = slice(0, len(visits.event_time))
+    parts = {name: bin_means(visits, residuals, everyone, rows, span, "nearer") for name, rows in groups.items()}
+    bins = pd.concat(parts, names=["group", None]).reset_index(level=0)
+    observed, fitted, se, count = (bins[name].to_numpy() for name in ("observed", "fitted", "misfit_se", "subjects"))
+    off, spread = np.abs(observed - fitted), visits.y[spread_sample(len(visits.y), 100_000)].std()
+    if estimator.link == "logit":
+        se = np.maximum(se, np.sqrt(fitted * (1 - fitted) / bins["rows"].to_numpy()))
+    else:
+        # A skewed sample that lacks its rare large values has a low mean, and too low a standard error with it.
+        positive = visits.y.min() >= 0
+        se = se * np.maximum(fitted / np.maximum(observed, 1e-3 * np.abs(fitted) + 1e-300), 1) if positive else se
+    chance = -special.stdtrit(count - 1, _FALSE_ALARMS / 2 / max(len(bins), 1)) * se
+    matters = _MATTERS * (fitted if estimator.link == "log" else spread) + 1e-9 * visits.largest_y
+    found = bins.assign(size=off / np.maximum(matters, 1e-300), is_group=bins["group"] != "")
+    return found[(off > chance) & (off > matters) & (count >= _FEWEST_SUBJECTS) & (se > 0)]
+
+
+def leverage(estimator: Estimator, curves: Curves, event_times: Sequence[float]) -> Leverage | None:
+    """The subject who moves a drawn point of these slices most, if that is by more than the standard error that the
+    others give, and by more than one of so few subjects would by chance.
+    """
+    found = None
+    for end in event_times:
+        t, s = end * _SHARES_OF_T, end * (1 - _SHARES_OF_T)
+        points, moves = estimator.at(t, s, curves.combinations), estimator.influence(t, s, curves.combinations) ** 2
+        checked = points.supported & (points.effective >= _FEWEST_SUBJECTS) & (points.variance > 0)
+        share = np.where(checked, moves.max(axis=2), 0) / np.where(checked, points.variance, 1)
+        count = np.where(checked, points.effective, _FEWEST_SUBJECTS)
+        # Among n alike, one's share of the variance is Beta(½, (n − 1)/2). Subjects are unequal, hence the halving.
+        by_chance = special.betaincinv(0.5, (count / 2 - 1) / 2, 1 - _BY_CHANCE / (count / 2))
+        excess = np.where(share > np.clip(by_chance, 0.5, 0.95), np.sqrt(share / np.maximum(1 - share, 1e-6)), 0)
+        curve, point = np.unravel_index(excess.argmax(), excess.shape)
+        if excess[curve, point] > (found.standard_errors if found else 0):
+            subject = int(moves[curve, point].argmax())
+            found = Leverage(subject, curves.names[curve], t[point], s[point], excess[curve, point])
+    return found
+
+
+def oddest_event_time(estimator: Estimator) -> list[float]:
+    """That of a subject whose residuals are far out of line, who may lie between the slices that are drawn."""
+    visits = estimator.visits
+    totals = np.add.reduceat(estimator.residuals, visits.offsets[:-1]) / np.sqrt(np.diff(visits.offsets))
+    odd = int(np.abs(totals).argmax())
+    stands_out = abs(totals[odd]) > 4 * np.quantile(np.abs(totals), 0.95) and visits.event_time[odd] > 0
+    return [float(visits.event_time[odd])] * bool(stands_out)

@@ -1,0 +1,151 @@
+"""The raw means in bins of time, beside the model's mean of the same rows. Each subject counts once in a bin."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tvcm.estimators import links
+from tvcm.estimators.links import Link
+from tvcm.estimators.visits import Visits
+from tvcm.runtime import parallel
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.compiled import compiled
+
+FEWEST_SUBJECTS = 5  # in a bin, so that none shows one person's values
+# Of the distance from an edge, as shares of the span. Not round, so that no schedule of visits lies on them.
+_BORDERS = 1.0007 * np.array([*2.0 ** np.arange(-10, -2), 0.25, 0.4, 0.6, 0.8, 1])
+_BLOCK = 4096  # subjects
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rows whose `columns` of visits.x have these `values`. With none, every row."""
+
+    columns: Ints
+    values: Floats
+
+
+EVERYONE = Selection(np.empty(0, np.int64), np.empty(0))
+
+
+def nearest_subjects(visits: Visits, event_time: float) -> slice:
+    """The fifth whose event times are nearest, and at least 30. Ties with the furthest come too."""
+    distance = np.abs(visits.event_time - event_time)
+    count = min(max(len(distance) // 5, 30), len(distance))
+    near = np.flatnonzero(distance <= np.partition(distance, count - 1)[count - 1] * (1 + 1e-9))
+    return slice(int(near[0]), int(near[-1]) + 1)
+
+
+def bin_means(
+    visits: Visits,
+    residuals: Floats,
+    subjects: slice,
+    selection: Selection,
+    span: float,
+    edge: Literal["entry", "event", "nearer"],
+    beyond_span: bool = True,
+) -> pd.DataFrame:
+    """A row for each bin, on the scale of the analysed response: edge, time, time_to_event, subjects,
+    rows, observed and its se, fitted, and the se of their difference.
+
+    A visit is binned by its distance from `edge`. Thin bins are joined, from the edge inwards.
+    """
+    borders, first = span * _BORDERS, subjects.start
+    sums = np.zeros((2, len(borders) + 1, 5, subjects.stop - first))
+
+    entry_within = {"entry": np.inf, "event": 0.0, "nearer": 0.5 - 1e-9}[edge]
+
+    def add(start: int) -> None:
+        block = (start, min(start + _BLOCK, subjects.stop), first)
+        _add_rows(visits, residuals, selection.columns, selection.values, borders, entry_within, *block, sums)
+
+    parallel.each(add, range(first, subjects.stop, _BLOCK))
+    # A mean of five is too noisy to read, so bins hold more where there are more.
+    wanted = min(max(int(sums[:, :, 0].any(axis=(0, 1)).sum()) // 3, FEWEST_SUBJECTS), 40)
+    rows = []
+    for side, own in zip(("entry", "event"), sums[:, : None if beyond_span else -1], strict=True):
+        for start, stop in _runs(own[:, 0] > 0, wanted):
+            joined = own[start:stop].sum(axis=0)
+            count, *totals = joined[:, joined[0] > 0]
+            t, s, y, residual = totals / count
+            spread = np.std([y, residual], axis=1, ddof=1) / np.sqrt(len(y))
+            place = (side, t.mean(), s.mean())
+            rows.append((*place, len(y), count.sum(), y.mean(), spread[0], (y - residual).mean(), spread[1]))
+    columns = ["edge", "time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se"]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[1:], float) | {"subjects": np.int64})
+
+
+def limits(bins: pd.DataFrame, link: Link, level: float) -> tuple[Floats, Floats]:
+    """For the observed means. Under a link they stay within its range."""
+    mean, se, count = (bins[column].to_numpy(float) for column in ("observed", "se", "subjects"))
+    quantile = special.stdtrit(count - 1, (1 + level) / 2)
+    if link == "identity":
+        return mean - quantile * se, mean + quantile * se
+    if link == "log":
+        factor = np.exp(quantile * se / np.where(mean > 0, mean, np.inf))
+        return mean / factor, mean * factor
+    # Wilson's interval, on as many independent visits as would give this standard error.
+    size = np.where(se > 0, mean * (1 - mean) / np.maximum(se, 1e-150) ** 2, count) / quantile**2
+    middle, half = mean * size + 0.5, np.sqrt(mean * (1 - mean) * size + 0.25)
+    return np.clip((middle - half) / (size + 1), 0, mean), np.clip((middle + half) / (size + 1), mean, 1)
+
+
+def on_model_scale(link: Link, means: Floats) -> Floats:
+    """A mean of zeros has no logarithm."""
+    values = links.predictor(link, means)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _runs(present: np.ndarray, wanted: int) -> list[tuple[int, int]]:
+    """Of the bins in `present` (bins, subjects). What is left at the end joins the last run, if that too is thin."""
+    runs, start, seen = [], 0, np.zeros(present.shape[1], bool)
+    for k, here in enumerate(present):
+        seen |= here
+        if np.count_nonzero(seen) >= wanted:
+            runs.append((start, k + 1))
+            start, seen = k + 1, np.zeros_like(seen)
+    if np.count_nonzero(seen) >= FEWEST_SUBJECTS:
+        return [*runs, (start, len(present))]
+    return [*runs[:-1], (runs[-1][0], len(present))] if runs else []
+
+
+@compiled
+def _add_rows(
+    visits: Visits,
+    residuals: Floats,
+    columns: Ints,
+    values: Floats,
+    borders: Floats,
+    entry_within: float,
+    start: int,
+    stop: int,
+    first: int,
+    sums: Floats,
+) -> None:
+    """`sums` is (edge, bin, 5, subject): the count, Σt, Σs, Σy and Σ residual.
+
+    A visit counts from entry if it is within `entry_within` of its subject's T.
+    """
+    own = np.empty(sums.shape[:3])
+    for i in range(start, stop):
+        own[:], place = 0.0, 0
+        for row in range(visits.offsets[i], visits.offsets[i + 1]):
+            selected = True
+            for k in range(len(columns)):
+                selected &= abs(visits.x[columns[k], row] - values[k]) < 1e-9
+            if not selected:
+                continue
+            t = visits.time[row]
+            s = visits.event_time[i] - t
+            edge = 0 if entry_within > 1 or t < entry_within * (t + s) else 1
+            distance = s if edge else t
+            while place < len(borders) and distance > borders[place]:
+                place += 1
+            while place and distance <= borders[place - 1]:
+                place -= 1
+            for k, value in enumerate((1.0, t, s, visits.y[row], residuals[row])):
+                own[edge, place, k] += value
+        sums[:, :, :, i - first] = own

@@ -1,0 +1,110 @@
+"""The points and weights behind an average, a total, a pooled curve or a rate."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from tvcm.estimators.protocol import Estimator
+from tvcm.runtime.arrays import Floats, Ints
+
+End = Literal["first", "last", "all"]
+_RATE_STEP = 1e-6  # of T
+_MOST_DAYS = 6000  # in one window, taken one by one
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Event times, and how many subjects each stands for."""
+
+    event_times: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, event_times: Floats, most: int) -> "Pool":
+        """Beyond `most` distinct times, neighbours are joined at their mean, in runs of small count and span."""
+        times, counts = np.unique(event_times, return_counts=True)
+        if len(times) <= most:
+            return cls(times, counts.astype(float))
+        share = (np.cumsum(counts) / counts.sum() + (times - times[0]) / (times[-1] - times[0])) / 2
+        run = np.unique(np.floor(share * (most - 0.37)), return_inverse=True)[1]
+        joined = np.bincount(run, counts).astype(float)
+        return cls(np.bincount(run, counts * times) / joined, joined)
+
+    @classmethod
+    def one(cls, event_time: float) -> "Pool":
+        return cls(np.array([event_time]), np.ones(1))
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """Result k is the mean over the pool of Σ weight × value, over a member's points in starts[k]:starts[k + 1]."""
+
+    pool: Pool
+    t: Floats  # (points,)
+    s: Floats
+    weight: Floats
+    member: Ints  # (points,) of the pool
+    starts: Ints  # (results + 1,)
+
+
+@dataclass(frozen=True)
+class Window:
+    end: End
+    length: float = math.inf
+    day: float = 0.0  # in the unit of time, if the rows are days. A window is then a set of days, not a stretch.
+
+
+def before_event(pool: Pool, s: Floats) -> Stencil:
+    size = len(pool.counts)
+    left, member = np.repeat(s, size), np.tile(np.arange(size), len(s))
+    t = np.maximum(pool.event_times[member] - left, 0)
+    return Stencil(pool, t, left, np.ones(len(t)), member, np.arange(len(s) + 1) * size)
+
+
+def change(pool: Pool, earlier: float, later: float) -> Stencil:
+    """The pooled curve at `later` before the event, less that at `earlier`."""
+    both, size = before_event(pool, np.array([earlier, later])), len(pool.counts)
+    return replace(both, weight=np.repeat([-1.0, 1.0], size), starts=np.array([0, 2 * size]))
+
+
+def rates(event_time: float, t: Floats) -> Stencil:
+    pairs = np.clip(t[:, None] + [-_RATE_STEP * event_time, _RATE_STEP * event_time], 0, event_time)
+    weight, times = (np.array([-1, 1]) / np.diff(pairs)).ravel(), pairs.ravel()
+    member, starts = np.zeros(len(times), np.int64), np.arange(0, len(times) + 1, 2)
+    return Stencil(Pool.one(event_time), times, event_time - times, weight, member, starts)
+
+
+def over_window(estimator: Estimator, pool: Pool, window: Window, total: bool) -> Stencil:
+    """A total's weights add up to the window's length, or its number of days; an average's to 1."""
+    rules = [_rule(estimator, end, window, fine=len(pool.counts) == 1) for end in pool.event_times.tolist()]
+    member = np.repeat(np.arange(len(rules)), [len(distance) for distance, _ in rules])
+    distance = np.concatenate([distance for distance, _ in rules])
+    weight = np.concatenate([w if total else w / w.sum() if w.sum() else np.full(len(w), 1 / len(w)) for _, w in rules])
+    rest = np.maximum(pool.event_times[member] - distance, 0)
+    t, s = (rest, distance) if window.end == "last" else (distance, rest)
+    return Stencil(pool, t, s, weight, member, np.array([0, len(t)]))
+
+
+def _rule(estimator: Estimator, event_time: float, window: Window, fine: bool) -> tuple[Floats, Floats]:
+    """Distances from the window's own end, and their weights: Gauss's two points in panels that narrow at the edges."""
+    length = min(window.length, event_time + window.day)
+    steps = estimator.slice_times(event_time) if event_time else np.zeros(1)
+    steps = event_time - steps[::-1] if window.end == "last" else steps
+    if not fine:
+        even = event_time / 48.5
+        steps = steps[np.minimum(steps, event_time - steps) < 2 * even][::2]
+    borders = np.unique([*steps[steps < length], *np.linspace(0, length, 33 if fine else 13)])
+    if not window.day:
+        borders = np.append(borders, borders) if len(borders) == 1 else borders
+        middle, width = (borders[1:] + borders[:-1]) / 2, np.diff(borders)
+        spread = width / math.sqrt(12)
+        return np.concatenate([middle - spread, middle + spread]), np.tile(width / 2, 2)
+    days = min(math.ceil(length / window.day - 1e-9), math.floor(event_time / window.day + 1e-9) + 1)
+    if fine and days <= _MOST_DAYS:
+        return np.arange(days, dtype=np.float64) * window.day, np.ones(days)
+    borders = np.unique([*np.minimum(np.floor(borders / window.day + 0.37), days), days])
+    middle, width = (borders[1:] + borders[:-1] - 1) / 2, np.diff(borders)
+    spread = np.sqrt((width**2 - 1) / 12)  # the two points have the mean and the variance of the panel's days
+    return np.concatenate([middle - spread, middle + spread]) * window.day, np.tile(width / 2, 2)

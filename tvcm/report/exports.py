@@ -1,0 +1,77 @@
+"""The figures that can be saved, by name."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+from tvcm.errors import TvcmError
+from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
+from tvcm.report.figures.style import Figure
+from tvcm.report.gallery import Gallery
+from tvcm.request.checks import choice, finite_number
+from tvcm.request.display import Scale
+
+FigureName = Literal[
+    "groups", "terms", "before_event", "survivors", "surface", "coverage", "bandwidth", "visits", "residuals"
+]
+Format = Literal["svg", "pdf", "png"]
+FORMATS: tuple[Format, ...] = ("svg", "pdf", "png")
+
+_SMALLEST, _LARGEST = 60, 500  # millimetres
+
+
+def _pooled(
+    gallery: Gallery, survivors: bool, lived: float = 0, scale: Scale = "response", bands: bool = False
+) -> Figure:
+    return gallery.before_event(lived or gallery.usual_stretch(), scale, survivors, bands=bands)
+
+
+# Each one's title, and how to draw it given the choices of view.
+FIGURES: dict[FigureName, tuple[str, Callable[[Gallery, dict[str, Any]], Figure]]] = {
+    "groups": (
+        "Trajectories of groups",
+        lambda g, view: g.slices(True, **{"scale": "response", "bands": False, **view}),
+    ),
+    "terms": ("Trajectories of terms", lambda g, view: g.slices(False, **view)),
+    "before_event": ("Before the event", lambda g, view: _pooled(g, False, **view)),
+    "survivors": ("Before the event, and survivors", lambda g, view: _pooled(g, True, **view)),
+    "surface": ("Surface", lambda g, _: g.surface()),
+    "coverage": ("Coverage", lambda g, _: g.coverage()),
+    "bandwidth": ("Cross-validation", lambda g, _: g.search()),
+    "visits": ("Where the visits lie", lambda g, _: visits_figure(g.results, g.names)),
+    "residuals": ("Residuals", lambda g, _: residuals_figure(g.results, g.names)),
+}
+
+
+def format_of(path: str | os.PathLike[str]) -> Format:
+    for format in FORMATS:
+        if Path(path).suffix.lower() == f".{format}":
+            return format
+    raise TvcmError(f'"{path}" does not end in .svg, .pdf or .png. Choose one of them.', "figure")
+
+
+def figure(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> Figure:
+    return gallery.stamped(FIGURES[choice(name, "figure", tuple(FIGURES))][1](gallery, view or {}))
+
+
+def size(drawn: Figure, width: float, height: float | None) -> tuple[float, float]:
+    """In millimetres. With no height, one that suits the figure."""
+    suitable = min(max(round(drawn["layout"]["height"] / 5.6), _SMALLEST), _LARGEST)
+    return _millimetres(width, "width"), _millimetres(suitable if height is None else height, "height")
+
+
+def _millimetres(value: object, option: str) -> float:
+    wanted = f"from {_SMALLEST} to {_LARGEST} millimetres"
+    if not _SMALLEST <= (length := finite_number(value, option, wanted)) <= _LARGEST:
+        raise TvcmError(f"The {option} is {length:g}. It must be {wanted}.", option)
+    return length
+
+
+def picture(
+    gallery: Gallery, name: str, format: str, width: float, height: float | None, view: dict[str, Any] | None = None
+) -> bytes:
+    from tvcm.report.figures import static  # Matplotlib takes a while to load, and few scripts save figures
+
+    drawn = figure(gallery, name, view)
+    return static.render(drawn, format, *size(drawn, width, height))

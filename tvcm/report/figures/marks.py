@@ -1,0 +1,151 @@
+"""What curves over one time have in common: the line with its limits, the observed means, and the range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
+from tvcm.report.figures import style
+from tvcm.report.figures.style import Panels
+from tvcm.report.words.names import Names, percent
+
+Spot = tuple[int, int]
+_LIMITS = ["estimate", "lower", "upper", "band_lower", "band_upper"]
+_COUNTS_ROW = 0.065  # of the curves' range
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    legend: str
+    meta: dict[str, Any]  # says what the traces are, for programs that read the figure
+    dashed: bool = False  # drawn without limits, which could not be told from those of the solid line
+
+    def tags(self, role: str) -> dict[str, Any]:
+        return {"meta": {**self.meta, "role": role}, "legendgroup": self.legend}
+
+
+def masked(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{column: table[column].where(table["supported"]) for column in _LIMITS})
+
+
+def draw_curve(panels: Panels, spot: Spot, rows: pd.DataFrame, along: str, pen: Pen, level: float, bands: bool) -> None:
+    x = rows[along].to_numpy()
+    if not pen.dashed:
+        panels.add(*spot, style.ribbon(x, rows["lower"], rows["upper"], pen.colour, **pen.tags("interval")))
+    for limit in ("band_lower", "band_upper") if bands and not pen.dashed else ():
+        panels.add(*spot, style.line(x, rows[limit], pen.colour, "dot", 1, hoverinfo="skip", **pen.tags(limit)))
+    hover = (
+        f"<b>%{{y:,.3~r}}</b> ({percent(level)} interval %{{customdata[0]:,.3~r}} to %{{customdata[1]:,.3~r}})<br>"
+        f"{style.text(pen.legend)}, at %{{x:,.4~r}}<br>%{{customdata[2]:,}} subjects<extra></extra>"
+    )
+    line = style.line(x, rows["estimate"], pen.colour, "dash" if pen.dashed else "solid", panels.font / 5.5)
+    details = {"customdata": style.values(rows[["lower", "upper", "subjects"]]), "hovertemplate": hover}
+    panels.add(*spot, {**line, **details, **pen.tags("estimate")}, pen.legend)
+
+
+def draw_observed(panels: Panels, spot: Spot, bins: pd.DataFrame, along: str, pen: Pen, level: float) -> None:
+    hover = (
+        f"<b>Observed %{{y:,.3~r}}</b> ({percent(level)} interval %{{customdata[0]:,.3~r}} to %{{customdata[1]:,.3~r}})"
+        "<br>%{customdata[2]:,} subjects<br>The model, at the same visits: %{customdata[3]:,.3~r}<extra></extra>"
+    )
+    details = {"customdata": style.values(bins[["lower", "upper", "subjects", "fitted"]]), "hovertemplate": hover}
+    dots = style.line(bins[along], bins["observed"], pen.colour, mode="markers", marker=_dot(pen.colour, panels))
+    panels.add(*spot, {**dots, **details, **pen.tags("observed")})
+
+
+def draw_counts(
+    panels: Panels, spot: Spot, groups: Sequence[tuple[pd.DataFrame, Pen]], along: str, labelled: bool
+) -> None:
+    """The subjects in each observed mean, in a row under the curves. The axes must have their ranges."""
+    x_axis, y_axis = panels.axes(*spot)
+    if not y_axis.get("range"):
+        return
+    (low, high), (start, end) = y_axis["range"], sorted(x_axis["range"])
+    step = _COUNTS_ROW * (high - low) * 340 / (panels.plot_height * np.diff(y_axis["domain"])[0])
+    room = 0.055 * (end - start) / panels.widths[spot[1]]
+    for row, (bins, pen) in enumerate(groups, 1):
+        x, shown = np.clip(bins[along].to_numpy(), start + room / 3, end - room / 3), list[int]()
+        for k in sorted(range(len(x)), key=lambda k: k not in (0, len(x) - 1)):  # the two ends matter most
+            shown += [k] * all(abs(x[k] - x[other]) >= room for other in shown)
+        counts = style.line(
+            x[shown], [low - (row - 0.4) * step] * len(shown), pen.colour, mode="text", hoverinfo="skip"
+        )
+        words = {
+            "text": [f"{n:,}" for n in bins["subjects"].iloc[shown]],
+            "textfont": {"color": pen.colour, "size": panels.font - 2},
+        }
+        panels.add(*spot, {**counts, **words, **pen.tags("subjects")})
+    y_axis["range"] = [low - (len(groups) + 0.2) * step, high]
+    ticks = style.round_step((high - low) / 7)
+    y_axis["tickvals"] = style.values(
+        np.arange(np.ceil(low / ticks), high / ticks) * ticks + 0.0
+    )  # none beside the counts
+    if labelled:
+        corner: dict[str, Any] = {"x": 0, "y": 0, "xanchor": "right", "yanchor": "bottom", "xshift": -2}
+        panels.note(*spot, "Subjects", font={"size": panels.font - 2, "color": style.MUTED}, name="counts", **corner)
+
+
+def add_keys(panels: Panels, level: float, bands: bool, observed: bool) -> None:
+    """Legend entries for what the marks mean."""
+    nothing = [np.nan]
+    if observed:
+        panels.add(
+            0,
+            0,
+            style.line(nothing, nothing, style.MUTED, mode="markers", marker=_dot(style.MUTED, panels)),
+            "Observed",
+        )
+    panels.add(
+        0, 0, style.line(nothing, nothing, style.faded(style.MUTED, 0.25), width=12), f"{percent(level)} interval"
+    )
+    if bands:
+        panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "dot", 1.4), "Band for the whole curve")
+
+
+def _dot(colour: str, panels: Panels) -> dict[str, Any]:
+    return {"size": panels.font / 2, "color": "white", "line": {"color": colour, "width": 1.6}}
+
+
+def explain_if_blank(panels: Panels, spot: Spot, tables: Sequence[pd.DataFrame]) -> None:
+    if tables and not any(rows["supported"].any() for rows in tables):
+        reason = style.text(f"No curve: {tables[0]['reason'].mode()[0]}", 24)
+        panels.note(*spot, reason, font={"color": style.MUTED}, y=0.85)
+
+
+def no_effect(rows: pd.DataFrame) -> float:
+    """The value of a term that makes no difference."""
+    return float("measure" in rows and rows["measure"].iat[0].endswith("ratio"))
+
+
+def axis_title(rows: pd.DataFrame, names: Names, is_effect: bool) -> str:
+    measure = rows["measure"].iat[0] if "measure" in rows else MODEL_SCALE
+    if measure == MODEL_SCALE:
+        return f"Effect on {names.modelled}" if is_effect else names.modelled
+    if measure == NOT_A_MEAN:
+        return f"{names.response} ({measure})"
+    return f"{measure.capitalize()} {'in' if measure == 'difference' else 'of'} {names.response}"
+
+
+def shared_range(
+    tables: Sequence[pd.DataFrame], bands: bool, through: float | None = None, observed: Sequence[pd.DataFrame] = ()
+) -> list[float] | None:
+    """All of the estimates and observed means, and most of the limits. A band that flares may run off the panel."""
+    columns = ["estimate", "band_lower", "band_upper"] if bands else ["estimate", "lower", "upper"]
+    numbers = np.vstack([rows[columns].to_numpy()[rows["supported"].to_numpy()] for rows in tables])
+    inside = [value for bins in observed for value in bins["observed"].dropna()]
+    if len(numbers):
+        slack = np.median(numbers[:, 2] - numbers[:, 1]) * 2 + 0.1 * np.ptp(numbers[:, 0])
+        inside += [
+            max(numbers[:, 1].min(), numbers[:, 0].min() - slack),
+            min(numbers[:, 2].max(), numbers[:, 0].max() + slack),
+        ]
+    if not inside:
+        return None
+    inside += [] if through is None else [through]
+    low, high = min(inside), max(inside)
+    margin = 0.04 * (high - low) or 1
+    return [float(low - margin), float(high + margin)]

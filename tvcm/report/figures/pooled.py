@@ -1,0 +1,58 @@
+"""The pooled curve before the event, beside the curve of those who lived on."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from tvcm.report.figures import marks, style
+from tvcm.report.figures.marks import Pen
+from tvcm.report.figures.style import Figure, Panels
+from tvcm.report.figures.trajectories import Layer, profile_colour
+from tvcm.report.words.names import Names
+
+
+def before_event_figure(
+    layers: Sequence[Layer],
+    observed: Mapping[str | None, pd.DataFrame],
+    survivors: pd.DataFrame | None,
+    names: Names,
+    level: float,
+    bands: bool = False,
+) -> Figure:
+    main = layers[0].table
+    curves, lived = list(main["term"].unique()), float(main["lived"].iat[0])
+    panels = Panels(1, 1 if survivors is None else 2, 360, column_gap=0.04)
+
+    def pen(curve: str | None, side: str, layer: Layer = layers[0]) -> Pen:
+        meta = {"curve": style.text(curve or ""), "side": side, "method": layer.method}
+        if layer is layers[0]:
+            return Pen(profile_colour(curve, curves), curve or "", meta)
+        return Pen(profile_colour(curve, curves), layer.label, {**meta, "pinned": True}, dashed=True)
+
+    sides = [[(layer, layer.table) for layer in layers], [] if survivors is None else [(layers[0], survivors)]]
+    for column, (side, along) in enumerate((("event", "time_to_event"), ("survivors", "time"))):
+        for layer, table in sides[column]:
+            for curve, rows in marks.masked(table).groupby("term", sort=False):
+                marks.draw_curve(panels, (0, column), rows, along, pen(curve, side, layer), level, bands)
+    seen = [(bins, pen(curve, "event")) for curve, bins in observed.items()]
+    for bins, own in seen:
+        marks.draw_observed(panels, (0, 0), bins, "time_to_event", own, level)
+    marks.add_keys(panels, level, bands, bool(seen))
+
+    up = marks.shared_range([table for side in sides for _, table in side], bands, None, list(observed.values()))
+    across, span = [-0.012 * lived, 1.012 * lived], names.duration(lived, 3)
+    panels.title(0, 0, f"Before {names.the_event}: the {main['subjects'].max():,} who had lived at least {span}")
+    panels.label(0, 0, names.axis(True), marks.axis_title(main, names, False), 48)
+    panels.axes(0, 0)[0]["range"] = across[::-1]
+    panels.axes(0, 0)[1].update(range=up, tickformat=",~r")
+    marks.explain_if_blank(panels, (0, 0), [main])
+    if seen:
+        marks.draw_counts(panels, (0, 0), seen, "time_to_event", labelled=True)
+    if survivors is not None:
+        panels.title(0, 1, f"Survivors: the {survivors['subjects'].iat[0]:,} still event-free at {span}")
+        panels.label(0, 1, names.axis())
+        panels.axes(0, 1)[0]["range"] = across
+        shared = {key: value for key, value in panels.axes(0, 0)[1].items() if key in ("range", "tickvals")}
+        panels.axes(0, 1)[1].update(shared, showticklabels=False)
+        marks.explain_if_blank(panels, (0, 1), [survivors])
+    return panels.figure()

@@ -1,0 +1,197 @@
+"""A summary to quote. Every sentence follows from a table, and claims no more than its interval does."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis import answers
+from tvcm.analysis.results import Results
+from tvcm.cohort.subjects.clock import DAYS_IN
+from tvcm.inference.curves import describe
+from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
+from tvcm.inference.stencils import Window
+from tvcm.report.words.names import Names, number, percent
+from tvcm.request.profiles import Profile
+from tvcm.runtime.progress import Progress, part, silent
+from tvcm.tables.values.text import count as counted
+
+_MONTH = DAYS_IN["months"]
+# Times before the event, in days. The first ladder that half of the subjects lived through is used.
+_LADDERS = (
+    (12 * _MONTH, 6 * _MONTH, _MONTH),
+    (6 * _MONTH, 3 * _MONTH, _MONTH),
+    (3 * _MONTH, _MONTH, 7),
+    (_MONTH, 14, 7),
+    (14, 7, 1),
+    (7, 3, 1),
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    who: str
+    heading: str  # of the levels
+    levels: pd.DataFrame  # the pooled curve of each group at the round times
+    changes: list[str]
+    effects: list[str]
+    caveat: str
+
+    def table(self, names: Names) -> tuple[list[str], list[list[str]]]:
+        """The levels, with a column for each time: the header, and a row for each group."""
+        header = ["Group", *(when(s, names).capitalize() for s in self.levels["time_to_event"].unique())]
+        groups = self.levels.groupby("term", sort=False)
+        return header, [[term, *map(with_interval, rows.itertuples())] for term, rows in groups]
+
+    def lines(self, names: Names) -> list[str]:
+        levels = [
+            f"  {'' if term == EVERYONE else f'{term}: '}"
+            + "; ".join(f"{when(row.time_to_event, names)} {with_interval(row)}" for row in rows.itertuples())
+            for term, rows in self.levels.groupby("term", sort=False)
+        ]
+        return [self.who, self.heading, *levels, *self.changes, *self.effects, self.caveat]
+
+
+EVERYONE = describe({})
+
+
+def round_times(results: Results) -> tuple[float, ...]:
+    """Before the event, the longest first and 0 last."""
+    ends, unit = results.model.event_times, results.model.time_unit
+    median = float(np.median(ends[ends > 0]))
+    for ladder in _LADDERS if unit else ():
+        if unit and ladder[0] <= median * DAYS_IN[unit]:
+            # Where times are days, whole ones read better in a table.
+            return (*(float(round(days)) if unit == "days" else days / DAYS_IN[unit] for days in ladder), 0.0)
+    power = 10.0 ** math.floor(math.log10(median / 2))
+    longest = max(step * power for step in (1, 2, 5) if step * power <= median / 2 * (1 + 1e-9))
+    return longest, longest / 2, longest / 10, 0.0
+
+
+def when(s: float, names: Names) -> str:
+    return f"{names.spoken(s)} before" if s else f"at {names.the_event}"
+
+
+def with_interval(row: Any) -> str:
+    if not row.supported:
+        return f"not shown ({row.reason})"
+    return f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})"
+
+
+def level_words(results: Results, names: Names) -> str:
+    """What a level is on the response's scale: "geometric mean of bilirubin"."""
+    measure = results.measures[0].name
+    return f"{names.response} ({measure})" if measure == NOT_A_MEAN else f"{measure} of {names.response}"
+
+
+def findings(
+    results: Results,
+    names: Names,
+    profiles: Sequence[Profile],
+    level: float,
+    times: Sequence[float] = (),
+    progress: Progress = silent,
+) -> Findings:
+    model, times = results.model, sorted({*(times or round_times(results))}, reverse=True)
+    stretch, curves = times[0], results.curves(profiles, "response")
+    levels = answers.before_event(results, np.array(times), None, curves, level, part(progress, 0, 0.3))
+    account, pooled = model.account, int(levels["subjects"].max())
+    who = (
+        f"Analysed {counted(account.subjects_used, 'subject')} whose {names.event} was observed, of "
+        f"{account.subjects_given:,}, with {counted(account.rows_used, 'day' if model.day else 'visit')}."
+    )
+    what = level_words(results, names)
+    heading = (
+        f"{what[0].upper()}{what[1:]}{' per day' * bool(model.day)}, with {percent(level)} intervals, among the "
+        f"{pooled:,} who were followed for at least {names.spoken(stretch)}{held_fixed(results, profiles)}:"
+    )
+    changes = answers.change(results, stretch, curves, level).itertuples() if stretch else ()
+    return Findings(
+        who,
+        heading,
+        levels,
+        [_change(row, stretch, results, names) for row in changes],
+        _effects(results, names, stretch, level, part(progress, 0.3, 1)) if stretch else [],
+        f"This looks back over people whose {names.event} was observed. It is no forecast, and no causal effect.",
+    )
+
+
+def held_fixed(results: Results, profiles: Sequence[Profile]) -> str:
+    """The covariates that no named profile sets, as a clause. An unnamed one is called by all its values."""
+    named = {name for profile in profiles for name, _ in profile.values}
+    rest = {c.name: c.typical for c in results.model.covariates if c.name not in named}
+    return f", at {describe(rest)}" if rest and any(profile.name for profile in profiles) else ""
+
+
+def _change(row: Any, stretch: float, results: Results, names: Names) -> str:
+    who, over = "" if row.term == EVERYONE else f"{row.term}: ", f"over the last {last_stretch(stretch, names)}"
+    if not row.supported:
+        text = f"the change {over} cannot be told ({row.reason})."
+    elif row.lower <= 0 <= row.upper:
+        text = f"no clear change {over}: {with_interval(row)}."
+    else:
+        low, high = sorted(abs(limit) for limit in (row.lower, row.upper))
+        size = f"{number(abs(row.estimate))} ({number(low)} to {number(high)})"
+        what = f"the probability of {names.response}" if results.estimator.link == "logit" else names.response
+        text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}."
+    return who + text if who else text[0].upper() + text[1:]
+
+
+def last_stretch(stretch: float, names: Names) -> str:
+    return names.spoken(stretch).removeprefix("1 ")
+
+
+def _effects(results: Results, names: Names, stretch: float, level: float, progress: Progress) -> list[str]:
+    effects = results.curves((), "response").only(slice(1, None))
+    if not effects.names:
+        return []
+    day = results.model.day
+    last, whole = (
+        answers.average(results, None, over, None, effects, level, progress=part(progress, k / 2, k / 2 + 0.5))
+        for k, over in enumerate((Window("last", stretch, day), Window("all", day=day)))
+    )
+    lines = []
+    for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
+        said = f"{_effect(late, names)} over the last {last_stretch(stretch, names)}; "
+        said += f"{_effect(overall, names)} over the whole time from entry"
+        if results.adaptive and results.adaptive.layout.effects[k] == "constant":
+            said = f"{_effect(overall, names)}, taken to be the same at all times"
+        lines.append(f"{_comparison(results, names, k)}: {said}.")
+    return lines
+
+
+def _comparison(results: Results, names: Names, place: int) -> str:
+    term = results.model.terms[place]
+    label, (column, level) = names.terms[term.name], term.factors[0]
+    covariate = next(c for c in results.model.covariates if c.name == column)
+    if len(term.factors) > 1:
+        return f"{label}, beyond what its parts give"
+    if level is not None:
+        against = (
+            f"{column} {level} against {covariate.levels[0]}"
+            if label == term.name
+            else f"{label} against {covariate.levels[0]}"
+        )
+    elif covariate.values == (0, 1):
+        against = f"{label} (1 against 0)"
+    else:
+        against = f"Each unit more of {label}"
+    return against + names.conditions[term.name]
+
+
+def _effect(row: Any, names: Names) -> str:
+    """One row of an average, on the response's scale."""
+    if not row.supported:
+        return f"cannot be told ({row.reason})"
+    is_ratio, limits = row.measure.endswith("ratio"), f"{number(row.lower)} to {number(row.upper)}"
+    what = names.modelled if row.measure == MODEL_SCALE else names.response
+    if row.lower <= is_ratio <= row.upper:
+        kind = row.measure if is_ratio else f"difference in {what}"
+        return f"no clear difference ({kind} {number(row.estimate)}, {limits})"
+    if is_ratio:
+        subject = f"the odds of {what} were" if row.measure == "odds ratio" else f"{what} was"
+        return f"{subject} {number(row.estimate)} times as high ({limits})"
+    return f"{what} was {'higher' if row.estimate > 0 else 'lower'} (difference {number(row.estimate)}, {limits})"

@@ -1,0 +1,62 @@
+"""Averages or totals of groups over a window, and their differences, as a table to read."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from tvcm.analysis import answers
+from tvcm.analysis.results import Results
+from tvcm.inference.stencils import Window
+from tvcm.report.words import findings
+from tvcm.report.words.names import Names, percent
+from tvcm.request.profiles import Profile
+from tvcm.runtime.progress import Progress, part, silent
+
+
+def compare_groups(
+    results: Results,
+    profiles: Sequence[Profile],
+    event_time: float | None,
+    over: Window,
+    as_total: bool,
+    level: float,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Each group, and then each later one less the first."""
+    make = answers.total if as_total else answers.average
+    curves = results.curves(profiles, "model" if as_total else "response")
+    tables = [make(results, event_time, over, None, curves, level, None, part(progress, 0, 0.5))]
+    if len(profiles) > 1:
+        later, first = curves.only(slice(1, None)), curves.only(slice(0, 1))
+        tables.append(make(results, event_time, over, None, later, level, first, part(progress, 0.5, 1)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def heading(table: pd.DataFrame, results: Results, names: Names, profiles: Sequence[Profile], level: float) -> str:
+    row = table.iloc[0]
+    span = (
+        "the whole time from entry"
+        if row["window"] == "all"
+        else f"the {row['window']} {findings.last_stretch(row['length'], names)}"
+    )
+    what = findings.level_words(results, names) + " per day" * bool(results.model.day)
+    if row["measure"] == "total":
+        what = f"total of {names.response}" + ("" if results.model.day else f" × {names.unit or 'time'}")
+    who = f"among the {table['subjects'].max():,} {'analysed' if row['window'] == 'all' else 'followed that long'}"
+    if "event_time" in table:
+        who = f"with {names.the_event} at {names.time(row['event_time'])}"
+    return (
+        f"{what[0].upper()}{what[1:]} over {span}, {who}"
+        f"{findings.held_fixed(results, profiles)}, with {percent(level)} intervals:"
+    )
+
+
+def rows(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+    def verdict(row: pd.Series) -> str:
+        if not (row["measure"].startswith("difference") and row["supported"]):
+            return ""
+        return (
+            "No clear difference" if row["lower"] <= 0 <= row["upper"] else "Higher" if row["estimate"] > 0 else "Lower"
+        )
+
+    return [(row["term"], findings.with_interval(row), verdict(row)) for _, row in table.iterrows()]
