@@ -40,17 +40,21 @@ class Dense:
             products = sum(r[own].sum() ** 2 - r[own] @ r[own] for own in subjects)
             between = np.clip(products / sum(len(own) * (len(own) - 1) for own in subjects), 0, 0.95 * np.mean(r**2))
             within = np.mean(r**2) - between
-            together = np.bincount(block, sum(d[own].sum(axis=0) ** 2 for own in subjects))
-            design_effect = (within + between * together / np.bincount(block, (d**2).sum(axis=0)))[block]
-            weighted = np.empty_like(d)
+            rest, fixed = d.copy(), d[:, ~plain]
+            ridge = np.diag(within / variances[block][~plain])
+            rest[:, plain] -= fixed @ np.linalg.solve(fixed.T @ fixed + ridge, fixed.T @ d[:, plain])
+            together = np.bincount(block, sum(rest[own].sum(axis=0) ** 2 for own in subjects))
+            design_effect = (within + between * together / np.bincount(block, (rest**2).sum(axis=0)))[block]
+            weighted, expected = np.empty_like(d), 0
             for own in subjects:
                 covariance = within * np.eye(len(own)) + between
-                weighted[own] = np.where(plain, d[own] / design_effect, np.linalg.solve(covariance, d[own]))
+                weighted[own] = np.where(plain, rest[own] / design_effect, np.linalg.solve(covariance, d[own]))
+                expected += weighted[own].T @ covariance @ weighted[own]
             information, scores = weighted.T @ d, np.array([weighted[own].T @ r[own] for own in subjects])
             if bread is not None:
                 shares = prior.free[block] / variances[block]
                 seen = ((scores @ bread.T) ** 2).sum(axis=0) @ shares
-                dispersion = seen / (np.diag(bread @ information @ bread.T) @ shares)
+                dispersion = seen / (np.diag(bread @ expected @ bread.T) @ shares)
             information, scores = information / dispersion, scores / dispersion
             precision = 1 / variances[block]
             bread = np.linalg.inv(information + np.diag(precision))

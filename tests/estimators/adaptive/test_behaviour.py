@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import tvcm
+from benchmarks import cohorts
 from tests.cohorts import adaptive, clinic, fit
 from tvcm.estimators.adaptive import fitting
 from tvcm.runtime import parallel
@@ -249,3 +250,14 @@ def test_a_constant_response_is_no_evidence(frame, value):
     fitted = fit(frame.assign(y=value), method="adaptive")
     assert_allclose(fitted.at(3, 4)[["lower", "upper"]].T, [[value, 0, 0]] * 2, atol=1e-7)
     assert not (fitted.tests().query("term != 'Intercept'")["p_value"] < 0.05).any()
+
+
+def test_daily_rows_with_a_covariate_that_ends_early_converge_to_the_truth():
+    """Late in follow-up its columns repeat the intercept's, so their equations must not compete for that mean."""
+    frame = cohorts.in_dollars(cohorts.registry(1, 2500, covariates="early"))
+    fitted = adaptive(frame, covariates=["secondary"], family="cost")
+    solution, found = fitted._results.estimator.solution, fitted.at([30, 300, 600], [600, 400, 100])
+    assert solution.converged
+    assert solution.rounds <= 10
+    effect = found[found["term"] == "secondary"]
+    assert (np.abs(effect["estimate"] - np.log(0.2)) < 3 * effect["se"]).all()

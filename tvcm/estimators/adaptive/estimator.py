@@ -97,7 +97,8 @@ class AdaptiveEstimator:
     ) -> Estimates:
         scaled = on_own_scale(self.visits, combinations)
         surfaces, roots = self._by_function(self.coefficients, scaled), self._by_function(self.root, scaled)
-        covariances = None if with_loadings else roots.transpose(0, 2, 1) @ roots
+        is_few = len(t) < roots.shape[2]  # then their loadings cost less than the functions' covariance
+        covariances = None if with_loadings or is_few else roots.transpose(0, 2, 1) @ roots
         estimate, variance = np.empty((2, len(scaled), len(t)))
         loadings = np.empty((*estimate.shape, len(self.root) * with_loadings))
         for first in range(0, len(t), _BLOCK_POINTS):
@@ -106,8 +107,8 @@ class AdaptiveEstimator:
             rows = self.basis.at(t[block], s[block])
             estimate[:, block] = surfaces @ rows.T + scaled[:, :1] * self.solution.mean.offset
             if covariances is None:
-                loadings[:, block] = rows @ roots.transpose(0, 2, 1)
-                variance[:, block] = (loadings[:, block] ** 2).sum(axis=2)
+                own = rows @ roots.transpose(0, 2, 1)
+                variance[:, block], loadings[:, block] = (own**2).sum(axis=2), own[..., : loadings.shape[2]]
             else:
                 variance[:, block] = np.maximum(((rows @ covariances) * rows).sum(axis=2), 0)
         needed = self.support.needed(scaled[:, None])

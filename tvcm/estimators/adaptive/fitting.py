@@ -69,12 +69,14 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
             prior, sums = _first_prior(layout, unit, linear), fresh
             least_variance = max(least_variance, 1e-9 * unit)
         sums = fresh._replace(gram=sums.gram, columns=sums.columns) if linear else fresh
-        weighting = Weighting.of(sums, counts, layout, least_variance)
+        if len(fresh.gram):
+            together = blas.cross_product(sums.columns) if layout.unweighted.any() else np.empty((0, 0))
+        weighting = Weighting.of(sums, together, counts, layout, prior.precision, least_variance)
         information, scores = weighting.information(sums), weighting.scores(sums)
         meat = blas.cross_product(scores)
         before = dispersion
         if posterior:
-            dispersion = _dispersion(posterior, layout, information, meat, dispersion)
+            dispersion = _dispersion(posterior, layout, weighting.score_variance(information), meat, dispersion)
         information /= dispersion
         right = scores.sum(axis=0) / dispersion + information @ coefficients
         posterior = settle(information, right, prior, 0.03 if done else 0.7, 3 if done else 4, report)
@@ -114,17 +116,17 @@ def _first_prior(layout: Layout, unit: float, linear: bool) -> Prior:
     return Prior(layout.block, variance, free, floor, ceiling=1e3 * unit)
 
 
-def _dispersion(posterior: Posterior, layout: Layout, information: Floats, meat: Floats, before: float) -> float:
+def _dispersion(posterior: Posterior, layout: Layout, expected: Floats, meat: Floats, before: float) -> float:
     """How much noisier the coefficients are than the working model says, as serial correlation makes them.
 
-    The ratio of tr(P C meat C') to tr(P C information C'). Without it the variances would follow single subjects.
+    The ratio of tr(P C meat C') to tr(P C expected C'). Without it the variances would follow single subjects.
     """
     varying = layout.varying
     if not varying.any():
         return 1.0
     bread = posterior.inverse[varying] * np.sqrt(posterior.prior.precision[varying])[:, None]
     both = blas.cross_product(bread)
-    seen, assumed = np.vdot(both, meat), np.vdot(both, information)
+    seen, assumed = np.vdot(both, meat), np.vdot(both, expected)
     return float(np.clip(seen / assumed, 1 / 30, 30)) if assumed > 0 else before
 
 

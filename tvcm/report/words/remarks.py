@@ -154,14 +154,12 @@ def survivors_warnings(own: Results, results: Results) -> list[str]:
 
 def left_out(table: pd.DataFrame) -> list[str]:
     """Of a pooled table."""
-    short = table.drop_duplicates("term").query("left_out > 0") if "left_out" in table else table[:0]
-    counts = ", ".join(
-        f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short.itertuples()
-    )
+    if "left_out" not in table or not table["left_out"].any():
+        return []
+    short = table.drop_duplicates("term").query("left_out > 0").itertuples()
+    counts = ", ".join(f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short)
     remedy = "A larger bandwidth or the adaptive method would keep them."
-    return [f"Subjects whose event time cannot be estimated are left out of the pool: {counts}. {remedy}"] * len(
-        short[:1]
-    )
+    return [f"Subjects whose event time cannot be estimated are left out of the pool: {counts}. {remedy}"]
 
 
 def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[str]:
