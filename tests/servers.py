@@ -10,7 +10,7 @@ import time
 
 import requests
 
-from tvcm.dashboard.state.form import FIELDS
+from tvcm.dashboard.state.fields import FIELDS
 from tvcm.dashboard.state.workspace import PARTS
 from tvcm.runtime.scratch import LOCK
 
@@ -105,7 +105,7 @@ class Visitor:
 
     def press_fit(self, **form):
         fields = [_prop({"field": name}, "value", form.get(name)) for name, f in FIELDS.items() if f.kind != "switch"]
-        state = [fields, [], _prop("rail-stamp", "data", self.poll()[0]["rail"])]
+        state = [fields, [], [], _prop("rail-stamp", "data", self.poll()[0]["rail"])]
         self._call("fit", [_prop("fit", "n_clicks", 1), []], "fit.n_clicks", state)
 
     def press_cancel(self):

@@ -64,8 +64,9 @@ def test_warming_leaves_no_kernel_to_compile():
 
         tvcm.warm.warm_up()
         before = loaded()
-        for found in (fit(tvcm.simulate(1000)), fit(daily(), covariates=[], method="corrected")):
-            found.slice(9), found.tests(), found.coverage()
+        fits = [fit(tvcm.simulate(1000)), fit(daily(), covariates=[], method="corrected")]
+        for found in (*fits, fit(daily(), method="adaptive")):
+            found.slice(9), found.tests(), found.coverage(), found.summary(), found.survivors(6)
         tvcm.coverage_study(200, 2)
         assert loaded() == before > 0
     """

@@ -125,3 +125,49 @@ def test_a_flag_without_effect_says_so(run, visits, words, idle):
     table, said = run("fit", visits, *FLAGS, *(word.format(points=visits.parent / "points.csv") for word in words))
     assert len(table)
     assert [line.split()[1] for line in said.splitlines() if "has no effect" in line] == idle
+
+
+ONE, NONE = {"x2": 1}, {"x2": 0}
+ANSWERS = {
+    "before-event --times 0 2 --lived 6 --profile x2=1": lambda f: f.before_event([0, 2], 6, profiles=ONE),
+    "average --slices 8 --first 2 --profile x2=1 --versus x2=0": lambda f: f.average(
+        8, first=2, profiles=ONE, versus=NONE
+    ),
+    "total --last 2 --lived 7 --level 0.8": lambda f: f.total(last=2, lived=7, level=0.8),
+    "survivors --beyond 6 --times 1 5 --scale response": lambda f: f.survivors(6, [1, 5], scale="response"),
+    "observed --slices 8": lambda f: f.observed(8),
+    "observed --lived 7": lambda f: f.observed(lived=7),
+    "estimates --slices 8 --rate": lambda f: f.slice(8, rate=True),
+    "freedom": lambda f: f.degrees_of_freedom,
+}
+ADAPTIVE = [*FLAGS, "--method", "adaptive", "--effects", "x2=time", "x3=constant"]
+
+
+@pytest.fixture(scope="module")
+def adaptive_fit(frame):
+    return fit(frame, method="adaptive", effects={"x2": "time", "x3": "constant"})
+
+
+@pytest.mark.parametrize("asked", ANSWERS)
+def test_each_answer_is_printed_as_the_library_gives_it(run, visits, adaptive_fit, asked):
+    table, said = run("fit", visits, *ADAPTIVE, "--print", *asked.split())
+    expected = ANSWERS[asked](adaptive_fit)
+    columns = [name for name in expected if name != "reason"]
+    pd.testing.assert_frame_equal(table[columns], expected[columns], check_dtype=False, rtol=1e-7)
+    assert "no effect" not in said
+
+
+def test_the_summary_predictions_and_a_figure(run, visits, adaptive_fit, tmp_path, capsys):
+    rows = pd.DataFrame({"time": [2, 6], "time_to_event": [5, 0], "x2": [0, 1], "x3": [1, 0.5]})
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    figure = ["--figure", tmp_path / "f.svg", "--show", "before_event", "--width", 127, "--height", 76.2]
+    table, said = run(
+        "fit", visits, *ADAPTIVE, "--print", "predict", "--rows", tmp_path / "rows.csv", *figure, "--last", 1
+    )
+    assert table["estimate"].tolist() == pytest.approx(adaptive_fit.predict(rows)["estimate"].tolist())
+    assert "--last has no effect" in said
+    assert 'width="360pt" height="216pt"' in (tmp_path / "f.svg").read_text()
+    assert "Before the event" in (tmp_path / "f.svg").read_text()
+    assert main(["fit", str(visits), *ADAPTIVE, "--print", "summary"]) == 0
+    assert capsys.readouterr().out == adaptive_fit.summary() + "\n"
+    assert "needs --beyond" in run("fit", visits, *FLAGS, "--print", "survivors", status=2)[1]

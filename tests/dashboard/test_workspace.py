@@ -2,13 +2,18 @@
 
 import threading
 
+import numpy as np
+import pandas as pd
+import psutil
 import pytest
 
 import tvcm
 from tests.cohorts import MODEL
 from tests.servers import eventually
+from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.server.config import Config
 from tvcm.dashboard.state import actions, form, uploads
+from tvcm.dashboard.state.pinning import comparable
 from tvcm.dashboard.state.uploads import Upload
 from tvcm.dashboard.state.workspaces import Workspaces
 
@@ -84,3 +89,104 @@ def test_the_grid_box_reads_lists_and_refuses_what_is_ambiguous(workspace, text,
     else:
         with pytest.raises(tvcm.TvcmError, match="grid"):
             form.to_request(values, workspace.data)
+
+
+def fitted(workspace, **values):
+    workspace.form |= values
+    actions.fit(workspace)
+    finish(workspace)
+    return workspace.shown
+
+
+def test_results_and_the_pin_leave_with_their_data_but_not_with_a_failed_upload(workspace, frame):
+    workspace.pinned = workspace.shown.results
+    (workspace.folder / "empty").write_text("")
+    actions.add_file(workspace, "visits", Upload("empty", workspace.folder / "empty", ""))
+    finish(workspace)
+    assert workspace.shown.results is workspace.pinned
+    add(workspace, "visits", "A", frame)
+    finish(workspace)
+    assert (workspace.shown, workspace.pinned, workspace.view["go_to"]) == (None, None, "data")
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "family"),
+    [
+        ("y", [0, 1, 1, 0], "binary"),
+        ("y", ["Yes", "no", "no", None], "binary"),
+        ("y", [0, 0, 1, 4], "count"),
+        ("y", [0, 0, 15.5, 4000], "cost"),
+        ("total charges", [10, 20, 30, 45], "cost"),
+        ("y", [120, 135, 140, 150], "gaussian"),
+        ("y", [0, 28, 29, 30], "gaussian"),
+        ("cost change", [-1, 0, 0, 5], "gaussian"),
+    ],
+)
+def test_the_family_is_guessed(workspace, frame, name, values, family):
+    add(
+        workspace,
+        "visits",
+        "A",
+        frame[["id", "time", "end", "died"]].assign(**{name: np.resize(np.array(values, object), len(frame))}),
+    )
+    finish(workspace)
+    assert (workspace.form["response"], workspace.form["family"], workspace.form["method"]) == (
+        name,
+        family,
+        "adaptive",
+    )
+
+
+def test_a_default_grid_is_extended_and_a_typed_one_gets_a_remedy(workspace, frame):
+    add(workspace, "visits", "A", frame.assign(y=frame["time"] + np.random.default_rng(0).normal(size=len(frame))))
+    finish(workspace)
+    plain = tvcm.fit(workspace.folder / "A", **{**MODEL, "covariates": []}, method="corrected")
+    assert plain.cv["score"].idxmin() == len(plain.cv) - 1
+    shown = fitted(workspace, method="corrected")
+    assert shown.results.search.grid[-1] > plain.cv["bandwidth"].max()
+    assert ("extended" in shown.notes[0], workspace.is_stale()) == (True, False)
+
+    shown = fitted(workspace, method="paper", grid="3, 4")
+    (remedy,) = next(one for one in shown.all_warnings if one.kind == "grid").remedies
+    assert fitted(workspace, **form.remedied(workspace.form, workspace.data, remedy)).results.search.best < 3
+
+
+def test_variable_labels_become_the_default_names(workspace, frame):
+    labels = {"y": "Albumin (g/dl)", "x2": "Dose (mg)"}
+    frame.rename(columns={"end": "futime"}).to_stata(
+        workspace.folder / "A.dta", write_index=False, variable_labels=labels
+    )
+    actions.add_file(workspace, "visits", Upload("A.dta", workspace.folder / "A.dta", ""))
+    finish(workspace)
+    names = fitted(workspace, covariates=["x2", "x3"]).gallery.names
+    assert (names.response, names.terms["x2"], names.terms["x3"], names.event) == (*labels.values(), "x3", "death")
+    assert ("y", "y: Albumin (g/dl)") in choices("response", workspace.data, {})
+    assert fitted(workspace, response="x3", covariates=[]).gallery.names.response == "x3"
+
+
+def test_a_column_of_two_tables_is_offered_from_each(workspace, frame):
+    add(workspace, "visits", "A", frame)
+    add(workspace, "subject_table", "B", frame.groupby("id", as_index=False)[["x3"]].first())
+    finish(workspace)
+    assert {"x2", "visits.x3", "subjects.x3"} <= dict(choices("covariates", workspace.data, {})).keys()
+    assert fitted(workspace, covariates=["subjects.x3"]).results.model.terms[1].name == "subjects.x3"
+
+
+def test_a_pinned_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
+    logged = workspace.shown.results
+    plain, other = fitted(workspace, transform=None).results, fitted(workspace, response="albumin").results
+    assert comparable(logged, plain, True, "response")[0] is logged
+    assert "geometric mean" in comparable(logged, plain, True, "response")[1][0]
+    for results, by_profile, scale in ((plain, True, "model"), (plain, False, "response"), (other, True, "response")):
+        assert comparable(logged, results, by_profile, scale)[0] is None
+
+
+def test_a_job_reserves_memory_for_the_days_that_stays_become(workspace, monkeypatch):
+    stays = pd.DataFrame({"id": range(300), "start": 0, "stop": 3, "cost": 5.0, "surv": 20_000 + np.arange(300)})
+    add(workspace, "visits", "A", stays.assign(died=1))
+    finish(workspace)
+    monkeypatch.setattr(workspace._runner, "_memory", psutil.Process().memory_info().rss + 100 * 2**20)
+    roles = {"time": "start", "stay_end": "stop", "response": "cost", "event_time": "surv", "recorded_unit": "days"}
+    assert fitted(workspace, **roles) is None
+    assert "memory" in workspace.message.text
+    assert fitted(workspace, sample_days=0.001, method="paper", bandwidth=3000).results.model.account.rows_used < 7000

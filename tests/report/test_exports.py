@@ -76,6 +76,8 @@ def test_the_report_is_whole_safe_and_holds_no_rows(frame, tmp_path):
         "sha256:",
     ):
         assert part in page
+    assert re.findall("<h2>(.*?)</h2>", page) == ["Findings", "Figures", "Who was analysed", "Checks", "Methods"]
+    assert page.count("Data: a table in memory (synthetic).") == page.count("<figure>") + 1
     for unwanted in (
         "<a href",
         "</script>",
@@ -123,6 +125,18 @@ def test_settings_of_format_version_1_open_whole():
     assert_allclose(found.at(125, 875)[["estimate", "se"]], expected[["estimate", "se"]])
 
 
+def test_settings_of_format_version_2_open_whole():
+    file = ROOT / "tests" / "saved" / "settings-2.json"
+    asked, checksums = saved.load(file.read_bytes())
+    assert (
+        json.loads(file.read_text())["settings"].items() <= json.loads(saved.dump(asked, checksums))["settings"].items()
+    )
+    found = tvcm.fit_from_spec(file, PBC_FILE)
+    options = {"covariates": ["trt", "age"], "effects": {"age": "constant"}, "method": "adaptive", "family": "binary"}
+    assert found.slice(1000).equals(tvcm.fit(PBC_FILE, **{**PBC, "response": "ascites"}, **options).slice(1000))
+    assert found.warnings == []
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [
@@ -149,13 +163,15 @@ def test_sentences_claim_no_more_than_the_numbers(fitted):
     names = Names.of(fitted._results, Display(event_label="graft failure", term_labels={"x2": "dose"}))
     row = {"term": "x2", "hypothesis": "no_event_dependence", "time": 4.0, "time_to_event": 0.0, "difference": -0.5}
 
-    def finding(p_value):
-        return sentences.finding(SimpleNamespace(**row, p_value=p_value), names, 0.95)
+    def answer(p_value):
+        return sentences.answer(SimpleNamespace(**row, p_value=p_value), names, 0.95)
 
-    assert finding(0.01).startswith("There is evidence that the effect of dose depends on the time left before graft")
-    assert "4 time units after entry and just before graft failure, where it is 0.5 below" in finding(0.01)
-    assert "does not rule it out" in finding(0.6)
-    assert "too few" in finding(np.nan)
+    question = sentences.question(SimpleNamespace(**row), names)
+    assert question == "Does the effect of dose depend on the time left before graft failure?"
+    assert answer(0.01).startswith("Yes")
+    assert answer(0.01).endswith("clearest 4 time units after entry and just before graft failure.")
+    assert answer(0.6).startswith("Not shown by these data")
+    assert answer(np.nan).startswith("Too few")
 
     def difference(lower, upper, as_ratio=False):
         found = SimpleNamespace(supported=True, estimate=(lower + upper) / 2, lower=lower, upper=upper)

@@ -129,8 +129,9 @@ def register(app: dash.Dash) -> None:
         Input("tabs", "value"),
         Input({"version": "result"}, "data"),
         Input({"version": "display"}, "data"),
+        Input("page", "id"),  # Dash skips a first call whose inputs were all left unchanged
     )
-    def draw_panel(tab: str, *_: int) -> list[Component]:
+    def draw_panel(tab: str, *_: Any) -> list[Component]:
         workspace = current()
         if (wanted := workspace.view.pop("go_to", tab)) != tab:
             dash.set_props("tabs", {"value": wanted})

@@ -84,9 +84,15 @@ def leverage(estimator: Estimator, curves: Curves, event_times: Sequence[float])
         points, moves = estimator.at(t, s, curves.combinations), estimator.influence(t, s, curves.combinations) ** 2
         checked = points.supported & (points.effective >= _FEWEST_SUBJECTS) & (points.variance > 0)
         share = np.where(checked, moves.max(axis=2), 0) / np.where(checked, points.variance, 1)
-        count = np.where(checked, points.effective, _FEWEST_SUBJECTS)
+        if not checked.any():
+            continue
+        # With heavy tails, as costs have, a few subjects make up any variance. The others show how few.
+        others = np.where(moves < moves.max(axis=2, keepdims=True), moves, 0)[checked]
+        making_it_up = others.sum(axis=1) ** 2 / np.maximum((others**2).sum(axis=1), 1e-300)
+        evenness = min(float(np.median(making_it_up / points.effective[checked])), 1)
         # Among n alike, one's share of the variance is Beta(½, (n − 1)/2). Subjects are unequal, hence the halving.
-        by_chance = special.betaincinv(0.5, (count / 2 - 1) / 2, 1 - _BY_CHANCE / (count / 2))
+        count = np.maximum(np.where(checked, points.effective, 0) * evenness / 2, 3)
+        by_chance = special.betaincinv(0.5, (count - 1) / 2, 1 - _BY_CHANCE / count)
         excess = np.where(share > np.clip(by_chance, 0.5, 0.95), np.sqrt(share / np.maximum(1 - share, 1e-6)), 0)
         curve, point = np.unravel_index(excess.argmax(), excess.shape)
         if excess[curve, point] > (found.standard_errors if found else 0):

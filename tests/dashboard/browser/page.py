@@ -92,6 +92,11 @@ class Page:
         self.press(name, "header")
         self.settle()
 
+    def method(self, name):
+        self.press(name, "#status", "label")
+        self.shows(f"{name} method", "#status")
+        self.settle()
+
     def step(self, name):
         self.press({"Data": "1", "Model": "2", "Smoothing": "3"}[name], "#steps [role=tablist]")
 

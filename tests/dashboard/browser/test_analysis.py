@@ -30,15 +30,18 @@ def fit_upload(page, visits, covariates=("x2", "x3")):
     page.step("Model")
     page.choose(field("covariates"), *covariates)
     page.fit()
+    page.press("Terms")
+    page.settle()
 
 
 def test_upload_set_roles_fit_slide_and_download(page, frame, tmp_path):
-    page.shows("Analysed 725 of 1,945 rows")
+    page.shows("140 of 312 subjects")
     names = {"id": "who", "time": "when", "end": "until", "died": "fate", "y": "level"}
     frame.assign(died=frame["died"] + 1).rename(columns=names).to_csv(tmp_path / "mine.csv", index=False)
     page.upload(tmp_path / "mine.csv")
     page.shows(f"{len(frame):,} rows", "#rail")
-    page.shows("Stale")
+    page.shows("What do the data look like?")
+    assert page.all("#status, #slices") == []
     for role, column in (("id", "who"), ("time", "when"), ("event_time", "until"), ("status", "fate")):
         if page.value(field(role)) != column:
             page.choose(field(role), column)
@@ -53,7 +56,9 @@ def test_upload_set_roles_fit_slide_and_download(page, frame, tmp_path):
     page.fit()
     deaths = frame.groupby("id")["died"].first().sum()
     page.press(f"2: {deaths} subjects", "#message")  # 1 and 2 could be either way round, so it asked
-    page.shows("mine.csv", "#status")
+    page.shows("Paper's method", "#status")  # editing the grid chose it
+    page.press("Terms")
+    page.press("Whole-curve band")
     page.settle()
     assert "Stale" not in page.text()
 
@@ -76,14 +81,20 @@ def test_upload_set_roles_fit_slide_and_download(page, frame, tmp_path):
 
 def test_views_groups_surface_and_questions_show_the_librarys_numbers(page, visits, frame):
     fit_upload(page, visits)
+    page.method("Corrected")
+    page.press("Pin", "#status")
+    page.shows("This fit is pinned")
+    page.method("Paper's")
     expected, T = fit(frame), page.slide("slice-time", 15)
-    page.press("Overlay the corrected")
     page.press("Before", "#axis")
     page.settle()
     corrected = fit(frame, method="corrected").slice(T)
     assert_allclose(drawn(page, "slices", "x2", event_time=T, method="corrected"), shown(corrected, "x2"))
     assert page.traces("slices", event_time=T, role="estimate")[0]["x"][0] == T
-    page.press("Overlay the corrected")
+    assert_allclose(drawn(page, "slices", "x2", event_time=T, method="paper"), shown(expected.slice(T), "x2"))
+    page.press("Unpin")
+    page.until(lambda: not page.traces("slices", method="corrected"))
+    page.settle()
     page.press("Groups")
     page.press("Describe the groups")
     page.press("Add a group")
@@ -112,8 +123,8 @@ def test_views_groups_surface_and_questions_show_the_librarys_numbers(page, visi
         page.type({"contrast-before": side}, str(before))
     contrast = expected.contrast((7, 0), (4, 3), {})
     page.shows(f"{abs(contrast['estimate'][0]):.3g}", "#contrast")
-    assert len(page.all(".findings tbody tr")) == 12
-    assert len(page.all(".found")) == (expected.tests()["p_value"] < 0.05).sum()
+    assert len(page.all(".findings tbody tr")) == 11  # nobody asks whether the mean is zero
+    assert len(page.all(".found")) == (expected.tests()["p_value"][1:] < 0.05).sum()
 
     page.tab("Diagnostics")
     assert_allclose(page.traces("search-curve")[0]["y"], expected.cv["score"])
@@ -121,14 +132,13 @@ def test_views_groups_surface_and_questions_show_the_librarys_numbers(page, visi
 
 
 def test_group_values_stay_with_their_covariates_when_the_model_grows(page):
-    page.press("Groups")
     page.step("Model")
     page.choose(field("covariates"), "albumin", "age")
+    page.choose({"effect": "age"}, "Constant")
     page.fit()
-    expected = tvcm.fit(
-        PBC_FILE, **PBC, covariates=["trt", "albumin", "age"], transform="log", recorded_unit="days", time_unit="years"
-    )
-    groups = expected.slice(4, profiles=[{"trt": 0}, {"trt": 1}])
+    model = {"covariates": ["trt", "albumin", "age"], "effects": {"age": "constant"}, "method": "adaptive"}
+    expected = tvcm.fit(PBC_FILE, **PBC, **model, transform="log", recorded_unit="days", time_unit="years")
+    groups = expected.slice(4, profiles={"trt 0": {"trt": 0}, "trt 1": {"trt": 1}}, scale="response")
     for name in groups["term"].unique():
         assert_allclose(drawn(page, "slices", name, event_time=4), shown(groups, name))
 
@@ -166,15 +176,15 @@ def test_coverage_tab_and_the_offer_of_the_corrected_method(page):
     assert 0 < kept["replications"].max() < 10_000
 
 
-def test_claims_go_from_stays_to_the_papers_figure_and_a_presentation(page):
+def test_claims_go_from_stays_to_dollars_and_a_presentation(page):
     page.choose("example", "Kidney-failure claims")
-    page.shows("synthetic_claims", "#status")
+    page.shows("synthetic_claims_stays.csv.gz (synthetic)", "#status")
     page.settle()
     for T in (360, 900, 1440):
         for name, secondary in (("Medicare primary", False), ("Medicare secondary", True)):
             (trace,) = page.traces("slices", curve=name, role="estimate", event_time=T)
             t = np.array(trace["x"])
-            assert np.abs(np.array(trace["y"]) - claims.truth(t, T - t, secondary)).mean() < 0.012
+            assert np.nanmean(np.abs(np.array(trace["y"], float) / claims.mean_cost(t, T - t, secondary) - 1)) < 0.12
     page.press("Rename")
     page.type({"label": 1}, "graft failure")
     page.press("Apply")
@@ -200,7 +210,7 @@ def test_a_workbook_is_asked_for_its_sheet_and_a_second_table_is_joined(page, fr
         page.settle()
     page.fit()
     T = page.slide("slice-time", 1)
-    expected = fit(frame, covariates=[]).slice(T)
-    assert_allclose(drawn(page, "slices", "Intercept", event_time=T), shown(expected, "Intercept"))
+    expected = fit(frame, covariates=[], method="adaptive").slice(T)
+    assert_allclose(drawn(page, "slices", "Everyone", event_time=T), shown(expected, "Intercept"))
     page.tab("Export")
     assert "subject_sheet='People'" in page.text("#python-call")

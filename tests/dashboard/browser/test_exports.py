@@ -9,7 +9,7 @@ from tests.servers import uploads
 from tvcm.cli import main
 
 HOSTILE = '<a href=x>"=1+1'
-TABS = ("Surface", "Coverage", "Questions", "Diagnostics", "Export", "Trajectories")
+TABS = ("Surface", "Data", "Before event", "Coverage", "Questions", "Diagnostics", "Export", "Trajectories")
 
 
 def test_saved_settings_give_the_same_numbers_after_deleting_the_data(page, visits, server, capsys):
@@ -21,6 +21,7 @@ def test_saved_settings_give_the_same_numbers_after_deleting_the_data(page, visi
     page.choose(field("method"), "Corrected")
     page.type(field("folds"), "3")
     page.fit()
+    page.press("Terms")
     T = page.slide("slice-time", 7)
     before = drawn(page, "slices", "x2:x3", event_time=T)
     table = page.download("Download these terms", "tvcm-estimates.csv").read_text()
@@ -43,6 +44,7 @@ def test_saved_settings_give_the_same_numbers_after_deleting_the_data(page, visi
     page.upload(visits)
     page.upload(saved, "settings")
     page.shows("Corrected method", "#status")
+    page.press("Terms")
     page.settle()
     assert_allclose(drawn(page, "slices", "x2:x3", event_time=T), before)
     assert page.value(field("folds")) == "3"
@@ -63,7 +65,7 @@ def test_a_hostile_name_stays_text_and_nothing_is_fetched_from_outside(page, fra
         page.tab(tab)
         if tab == "Surface":
             page.choose("surface-term", HOSTILE)
-        assert HOSTILE in page.text("main")
+        assert HOSTILE in page.text("main") or tab == "Data"
         assert "<b>visits.csv" in page.text("#status")
         check(server.url)
     assert HOSTILE in page.find("#slices").get_attribute("textContent")
@@ -71,9 +73,12 @@ def test_a_hostile_name_stays_text_and_nothing_is_fetched_from_outside(page, fra
     assert list(terms.unique()) == ["Intercept", HOSTILE, "'=2+2"]
 
     page.tab("Export")
+    page.choose("export-choice", "Trajectories of terms")
+    page.settle()
     picture = page.download("Save as SVG", "tvcm-terms.svg").read_text()
     assert "<a " not in picture
     assert "=1+1" in picture
+    assert page.download("Save as PDF", "tvcm-terms.pdf").read_bytes().startswith(b"%PDF")
     assert page.download("Save as PNG", "tvcm-terms.png").read_bytes().startswith(b"\x89PNG")
     page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
     page.until(lambda: len(page.all(".js-plotly-plot")) == 5)

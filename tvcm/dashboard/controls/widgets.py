@@ -83,9 +83,9 @@ def sized(figure: Figure) -> dict[str, str]:
     return {"height": f"{figure['layout']['height']}px"}
 
 
-def tall(figure: Figure) -> dict[str, str]:
+def tall(figure: Figure, most: str = "45vw") -> dict[str, str]:
     """A large screen gets a large chart."""
-    return sized(figure) | {"minHeight": "min(100vh - 340px, 45vw)"}
+    return sized(figure) | {"minHeight": f"min(100vh - 340px, {most})"}
 
 
 def chart(id: Any, figure: Figure | None = None) -> Component:

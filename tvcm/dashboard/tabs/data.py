@@ -28,7 +28,7 @@ _SAMPLE_KEY = (
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    columns = [html.Div(id="data-events"), html.Div(id="data-missing")]
+    columns = [html.Div(id="data-events"), html.Div(id="data-flow")]
     return [
         widgets.heading("What do the data look like?"),
         html.Div(id="data-courses"),
@@ -36,19 +36,20 @@ def layout(workspace: Workspace) -> list[Component]:
     ]
 
 
-def _cohort(workspace: Workspace) -> tuple[Component, Component]:
+def _cohort(workspace: Workspace) -> tuple[Component, ...]:
+    """The courses, the event times and the flow, or else why there are none."""
     data, shown = workspace.data, workspace.shown
     try:
         options = form.to_request(workspace.form, data).data
     except TvcmError as error:
-        return widgets.alert(error.text, "blue"), None
+        return widgets.alert(error.text, "blue"), None, None
     model = actions.known_model(workspace, options)
     if model is None:
         job = widgets.job_for(workspace.extras, "cohort", lambda report: prepare(data.tables, options, report), options)
         if job.error and job.error.option:
-            return widgets.alert(f"{job.error.text} Press Fit to be taken to that setting.", "blue"), None
+            return widgets.alert(f"{job.error.text} Press Fit to be taken to that setting.", "blue"), None, None
         if (waiting := widgets.stand_in(job, "cohort")) is not None:
-            return waiting, None
+            return waiting, None, None
         model = job.value
     assert model
     given = shown.display if shown and shown.results.model is model else None
@@ -59,10 +60,14 @@ def _cohort(workspace: Workspace) -> tuple[Component, Component]:
 
     job = widgets.job_for(workspace.extras, "raw", figures, (options, given))
     if (waiting := widgets.stand_in(job, "raw")) is not None:
-        return waiting, None
+        return waiting, None, None
     warnings = [] if given else [widgets.alert(text) for text in model.account.warnings]
+    if not model.time_unit:
+        warnings.append(
+            widgets.alert("Choose “Times are recorded in” on the left, and results will name the unit.", "blue")
+        )
     courses = [*warnings, chart("courses", job.value[0]), note(_SAMPLE_KEY)]
-    return courses, [card("When did the events come?", chart("event-times", job.value[1])), _flow(model)]
+    return courses, card("When did the events come?", chart("event-times", job.value[1])), _flow(model)
 
 
 def _flow(model: Model) -> Component:
@@ -95,7 +100,7 @@ def register(app: dash.Dash) -> None:
     @app.callback(
         Output("data-courses", "children"),
         Output("data-events", "children"),
-        Output("data-missing", "children"),
+        Output("data-flow", "children"),
         Input({"version": "form"}, "data"),
         Input({"version": "rail"}, "data"),
         Input({"version": "extra"}, "data"),
@@ -107,4 +112,5 @@ def register(app: dash.Dash) -> None:
         missing = widgets.once_done(
             workspace.extras, "missing", lambda report: _missing_rows(data, codes, report), _missing_table, codes
         )
-        return *_cohort(workspace), card("What is missing?", missing)
+        courses, events, steps = _cohort(workspace)
+        return courses, [events, card("What is missing?", missing)], steps

@@ -25,8 +25,12 @@ def _smoothing(gallery: Gallery) -> Component:
     rows = [
         (gallery.names.terms[term], *(f"{value:.1f}" for value in (own.sum(), *own))) for term, own in taken.iterrows()
     ]
-    table = widgets.table(("Term", "In all", *(place.capitalize() for place in taken.columns)), rows, id="freedom")
-    return card("Where did the fit need detail?", table, note("Degrees of freedom. A constant has one."))
+    table = widgets.table(("Term", "In all", "Level", "Course", "Entry", "Event", "Both edges"), rows, id="freedom")
+    return card(
+        "Where did the fit need detail?",
+        table,
+        note("Degrees of freedom, by where they were spent. A constant has one."),
+    )
 
 
 def _cards(gallery: Gallery, visits: Figure, residuals: Figure) -> list[Component]:

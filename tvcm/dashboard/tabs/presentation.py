@@ -13,7 +13,7 @@ from tvcm.dashboard.controls.slider import slider, span
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.report.figures import style
-from tvcm.report.figures.marks import shared_range
+from tvcm.report.figures.marks import axis_title, value_axis
 from tvcm.report.figures.trajectories import Layer, SliceView, slices_figure
 from tvcm.report.words import remarks, sentences
 
@@ -105,7 +105,9 @@ def register(app: dash.Dash) -> None:
             "range": [0, max(times[-1], picked)],
             "dtick": style.round_step(max(times[-1], picked) / 12),
         }
-        layout["yaxis"]["range"] = shared_range([rows, *others], view.bands, 0 if term else None)
+        up = value_axis([rows, *others], view.bands, 0 if term else None, ())
+        layout["yaxis"] |= {"type": "linear", "tickvals": None, **up}
+        layout["yaxis"]["title"]["text"] = style.text(axis_title(rows, names, term is not None, "type" in up), 28)
         if term is None:
             title = f"How does {names.response} change on the way to {names.the_event}?"
             return figure, title, sentences.profile_caption(results, gallery.curves(True), picked, names, level)

@@ -91,9 +91,9 @@ def register(app: dash.Dash) -> None:
             )
         return (
             figure,
-            widgets.sized(figure),
+            widgets.tall(figure, "32vw"),
             beside,
-            widgets.sized(beside),
+            widgets.tall(beside, "32vw"),
             [widgets.note(text) for text in lines],
             None,
         )

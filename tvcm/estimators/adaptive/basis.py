@@ -20,7 +20,7 @@ CONSTANT = "constant"
 SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t"), ("s", "edge s")
 _SMOOTH_LENGTH = 0.35  # of the longest T
 _EDGE_LENGTH = 2.6  # in log(1 + distance / τ)
-_BROAD_LENGTH = 0.8  # of the longest T
+_BROAD_LENGTH = 0.45  # of the longest T
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Basis:
             "s": along_s,
             "edge s": edge_s,
             "T": _smooth(span.share(np.add.outer(t, s))),
-            "trend": _leading_products(_broad(span.share(t))[:, None, :], _broad(span.share(s))[None, :, :], 5),
+            "trend": _leading_products(_broad(span.share(t))[:, None, :], _broad(span.share(s))[None, :, :], 6),
             "t by s": _leading_products(along_t, along_s, 7),
             "both edges": _leading_products(edge_t, edge_s, 6),
             "edge s by t": _products(edge_s[..., :5], along_t[..., :3]),
@@ -98,13 +98,13 @@ def _smooth(share: Floats) -> Floats:
 
 
 def _broad(share: Floats) -> Floats:
-    """(nodes, 5) of a Gaussian covariance. A plain slope or bow so costs few degrees of freedom."""
+    """(nodes, 6) of a Gaussian covariance. A plain slope or bow so costs few degrees of freedom."""
     grid = np.linspace(0, 1, 20)
 
     def covariance(u: Floats) -> Floats:
         return np.exp(-0.5 * (np.subtract.outer(u, grid) / _BROAD_LENGTH) ** 2)
 
-    return covariance(share) @ _leading(covariance(grid), 5)
+    return covariance(share) @ _leading(covariance(grid), 6)
 
 
 def _edge(axis: Axis, span: Span) -> Floats:

@@ -21,8 +21,8 @@ MOST_ROUNDS = 60
 _TOLERANCE = 0.1  # in standard errors, of the estimate that moved most among all that could be asked for
 _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
 _EXTREME = 13.0  # of η from its mean: odds or a ratio of 400,000
-# ν: the degrees of freedom that a component keeps in reserve. The edges keep most, since change is expected there.
-_FLOORS, _OTHER_FLOOR = {"edge t": 0.25, "edge s": 0.25, "t": 0.15, "s": 0.15}, 0.06
+# ν: the degrees of freedom that a component keeps in reserve. More widens the intervals where it might be hiding.
+_FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25}, 0.05
 _STAGE = "Fitting the components"
 
 

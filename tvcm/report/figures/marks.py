@@ -1,5 +1,6 @@
 """What curves over one time have in common: the line with its limits, the observed means, and the range."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from tvcm.report.words.names import Names, percent
 
 Spot = tuple[int, int]
 _LIMITS = ["estimate", "lower", "upper", "band_lower", "band_upper"]
+_FLATTENING = 15  # the highest estimate over the median
 _COUNTS_ROW = 0.065  # of the curves' range
 
 
@@ -65,25 +67,24 @@ def draw_counts(
     if not y_axis.get("range"):
         return
     (low, high), (start, end) = y_axis["range"], sorted(x_axis["range"])
+    is_log = y_axis.get("type") == "log"
     step = _COUNTS_ROW * (high - low) * 340 / (panels.plot_height * np.diff(y_axis["domain"])[0])
     room = 0.055 * (end - start) / panels.widths[spot[1]]
     for row, (bins, pen) in enumerate(groups, 1):
         x, shown = np.clip(bins[along].to_numpy(), start + room / 3, end - room / 3), list[int]()
         for k in sorted(range(len(x)), key=lambda k: k not in (0, len(x) - 1)):  # the two ends matter most
             shown += [k] * all(abs(x[k] - x[other]) >= room for other in shown)
-        counts = style.line(
-            x[shown], [low - (row - 0.4) * step] * len(shown), pen.colour, mode="text", hoverinfo="skip"
-        )
+        y = low - (row - 0.4) * step
+        counts = style.line(x[shown], [10**y if is_log else y] * len(shown), pen.colour, mode="text", hoverinfo="skip")
         words = {
             "text": [f"{n:,}" for n in bins["subjects"].iloc[shown]],
             "textfont": {"color": pen.colour, "size": panels.font - 2},
         }
         panels.add(*spot, {**counts, **words, **pen.tags("subjects")})
     y_axis["range"] = [low - (len(groups) + 0.2) * step, high]
-    ticks = style.round_step((high - low) / 7)
-    y_axis["tickvals"] = style.values(
-        np.arange(np.ceil(low / ticks), high / ticks) * ticks + 0.0
-    )  # none beside the counts
+    if not is_log:  # no tick may stand beside the counts
+        ticks = style.round_step((high - low) / 7)
+        y_axis["tickvals"] = style.values(np.arange(np.ceil(low / ticks), high / ticks) * ticks + 0.0)
     if labelled:
         corner: dict[str, Any] = {"x": 0, "y": 0, "xanchor": "right", "yanchor": "bottom", "xshift": -2}
         panels.note(*spot, "Subjects", font={"size": panels.font - 2, "color": style.MUTED}, name="counts", **corner)
@@ -121,13 +122,30 @@ def no_effect(rows: pd.DataFrame) -> float:
     return float("measure" in rows and rows["measure"].iat[0].endswith("ratio"))
 
 
-def axis_title(rows: pd.DataFrame, names: Names, is_effect: bool) -> str:
+def axis_title(rows: pd.DataFrame, names: Names, is_effect: bool, is_log: bool = False) -> str:
     measure = rows["measure"].iat[0] if "measure" in rows else MODEL_SCALE
     if measure == MODEL_SCALE:
         return f"Effect on {names.modelled}" if is_effect else names.modelled
     if measure == NOT_A_MEAN:
         return f"{names.response} ({measure})"
-    return f"{measure.capitalize()} {'in' if measure == 'difference' else 'of'} {names.response}"
+    what = f"{measure.capitalize()} {'in' if measure == 'difference' else 'of'} {names.response}{names.per}"
+    return what + ", log axis" * is_log
+
+
+def value_axis(
+    tables: Sequence[pd.DataFrame], bands: bool, through: float | None, observed: Sequence[pd.DataFrame]
+) -> dict[str, Any]:
+    """Linear, unless a peak in the response's own units would flatten all the rest, as daily costs can."""
+    drawn = pd.concat(rows[rows["supported"]] for rows in tables)
+    is_positive = "measure" in drawn and len(drawn) and (drawn["band_lower" if bands else "lower"] > 0).all()
+    if not (is_positive and drawn["estimate"].max() > _FLATTENING * drawn["estimate"].median()):
+        return {"range": shared_range(tables, bands, through, observed), "tickformat": ",~r"}
+    logs = [drawn.assign(**{column: np.log10(drawn[column].clip(lower=1e-300)) for column in _LIMITS})]
+    means = [np.log10(bins.loc[bins["observed"] > 0, ["observed"]]) for bins in observed]
+    low, high = shared_range(logs, bands, None if through is None else 0, means) or (0, 1)
+    ticks = [size * 10.0**power for power in range(math.floor(low), math.ceil(high)) for size in (1, 3)]
+    inside = [tick for tick in ticks if low <= math.log10(tick) <= high]
+    return {"type": "log", "range": [low, high], "tickvals": inside, "tickformat": ",~r"}
 
 
 def shared_range(

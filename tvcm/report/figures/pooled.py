@@ -39,12 +39,12 @@ def before_event_figure(
         marks.draw_observed(panels, (0, 0), bins, "time_to_event", own, level)
     marks.add_keys(panels, level, bands, bool(seen))
 
-    up = marks.shared_range([table for side in sides for _, table in side], bands, None, list(observed.values()))
+    up = marks.value_axis([table for side in sides for _, table in side], bands, None, list(observed.values()))
     across, span = [-0.012 * lived, 1.012 * lived], names.duration(lived, 3)
     panels.title(0, 0, f"Before {names.the_event}: the {main['subjects'].max():,} who had lived at least {span}")
-    panels.label(0, 0, names.axis(True), marks.axis_title(main, names, False), 48)
+    panels.label(0, 0, names.axis(True), marks.axis_title(main, names, False, "type" in up), 48)
     panels.axes(0, 0)[0]["range"] = across[::-1]
-    panels.axes(0, 0)[1].update(range=up, tickformat=",~r")
+    panels.axes(0, 0)[1].update(up)
     marks.explain_if_blank(panels, (0, 0), [main])
     if seen:
         marks.draw_counts(panels, (0, 0), seen, "time_to_event", labelled=True)
@@ -52,7 +52,7 @@ def before_event_figure(
         panels.title(0, 1, f"Survivors: the {survivors['subjects'].iat[0]:,} still event-free at {span}")
         panels.label(0, 1, names.axis())
         panels.axes(0, 1)[0]["range"] = across
-        shared = {key: value for key, value in panels.axes(0, 0)[1].items() if key in ("range", "tickvals")}
+        shared = {key: value for key, value in panels.axes(0, 0)[1].items() if key in (*up, "tickvals")}
         panels.axes(0, 1)[1].update(shared, showticklabels=False)
         marks.explain_if_blank(panels, (0, 1), [survivors])
     return panels.figure()

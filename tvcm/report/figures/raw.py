@@ -30,7 +30,12 @@ def courses_figure(model: Model, names: Names) -> Figure:
         x = [abs(column * visits.event_time[visits.subject[own]] - visits.time[own]) for own in rows]
         across, up = ([value for one in parts for value in (*one, np.nan)] for parts in (x, y))
         lines = style.line(
-            across, up, style.faded(style.MUTED, 0.35), width=1, hoverinfo="skip", meta={"role": "sample"}
+            across,
+            up,
+            style.faded(style.MUTED, 0.35 if len(up) < 600 else 0.18),
+            width=1,
+            hoverinfo="skip",
+            meta={"role": "sample"},
         )
         panels.add(
             0, column, {**lines, "mode": "lines+markers", "marker": {"size": 3}}, f"A sample of {len(rows)} subjects"
@@ -43,7 +48,7 @@ def courses_figure(model: Model, names: Names) -> Figure:
         mean = style.line(bins[along], means, _COLOUR, width=3, mode="lines+markers", **hover)
         panels.add(0, column, {**mean, "customdata": style.values(bins["subjects"])}, f"Observed {measure.name}")
         panels.title(0, column, title)
-        panels.label(0, column, names.axis(bool(column)), names.response * (not column), 44)
+        panels.label(0, column, names.axis(bool(column)), (names.response + names.per) * (not column), 44)
         panels.axes(0, column)[0]["range"] = [-0.01 * span, span][:: -1 if column else 1]
         highest = max(highest, means.max(initial=0))
     low, high = np.quantile(np.concatenate(y), [0, 0.97])  # a few wild values would flatten the rest

@@ -128,18 +128,19 @@ def _frame(axes: Axes, across: Figure, up: Figure, width: float) -> None:
     if across.get("visible") is False:
         axes.set_axis_off()
     for axis, given, set_limits in ((axes.xaxis, across, axes.set_xlim), (axes.yaxis, up, axes.set_ylim)):
-        if given.get("type") == "log":
-            axes.set_xscale("log")
+        if is_log := given.get("type") == "log":
+            (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log")
             axis.set_minor_formatter(NullFormatter())
-        elif "tickvals" in given:
+        if "tickvals" in given:
             axis.set_ticks(given["tickvals"])
-        elif "dtick" in given:
+        elif "dtick" in given and not is_log:
             axis.set_major_locator(MultipleLocator(given["dtick"] * (2 if width < 130 else 1)))
         if given.get("range"):
-            set_limits(*given["range"])
+            set_limits(*(10**limit if is_log else limit for limit in given["range"]))
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(value, 12), 6)))
         axis.set_label_text(_plain(given.get("title", {}).get("text", "")))
-        axis.grid(given.get("showgrid", True), color=style.RULE, lw=0.5)
+        if given.get("showgrid", True):
+            axis.grid(color=style.RULE, lw=0.5)
         if given.get("showticklabels") is False:
             axis.set_tick_params(label1On=False)
 

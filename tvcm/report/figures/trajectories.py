@@ -144,10 +144,10 @@ def _finish_axes(
     y_axis["showticklabels"] = left = view.overlay or spot[1] == 0
     is_effect = not view.by_profile and curve != "Intercept"
     null = marks.no_effect(here[0]) if is_effect else None
-    y_axis.update(range=marks.shared_range(alike, view.bands, null, observed), tickformat=",~r")
+    y_axis.update(marks.value_axis(alike, view.bands, null, observed))
     if null is not None:
         panels.add(*spot, style.line(across, [null, null], style.MUTED, width=1, hoverinfo="skip"))
-    side = marks.axis_title(here[0], names, is_effect)
+    side = marks.axis_title(here[0], names, is_effect, y_axis.get("type") == "log")
     if panels.rows > 1 and not view.overlay:
         side = f"{names.terms[curve]}: {here[0]['measure'].iat[0]}" if "measure" in here[0] else names.curve(curve)
     y_width = int(1.9 * (y_axis["domain"][1] - y_axis["domain"][0]) * panels.plot_height / view.font)

@@ -105,7 +105,7 @@ def findings(
     )
     what = level_words(results, names)
     heading = (
-        f"{what[0].upper()}{what[1:]}{' per day' * bool(model.day)}, with {percent(level)} intervals, among the "
+        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} intervals, among the "
         f"{pooled:,} who were followed for at least {names.spoken(stretch)}{held_fixed(results, profiles)}:"
     )
     changes = answers.change(results, stretch, curves, level).itertuples() if stretch else ()
@@ -135,7 +135,9 @@ def _change(row: Any, stretch: float, results: Results, names: Names) -> str:
     else:
         low, high = sorted(abs(limit) for limit in (row.lower, row.upper))
         size = f"{number(abs(row.estimate))} ({number(low)} to {number(high)})"
-        what = f"the probability of {names.response}" if results.estimator.link == "logit" else names.response
+        what = (
+            f"the probability of {names.response}" if results.estimator.link == "logit" else names.response + names.per
+        )
         text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}."
     return who + text if who else text[0].upper() + text[1:]
 

@@ -131,6 +131,7 @@ def _kernel_warnings(results: Results, kernel: KernelEstimator) -> list[Note]:
     if times <= _FEW_VISIT_TIMES:
         points = triangle(float(visits.event_time[-1]), 16, visits.event_time[0])
         probe = results.at(*points, results.model.curves(), 0.95)
+        probe["supported"] = probe["effective_subjects"] >= MIN_EFFECTIVE_SUBJECTS  # tables have numbers there too
         texts += [f"Visits fall at only {counted(times, 'distinct time')}. {text}" for text in fallback(probe, results)]
     return [*found, *(Note("method", text, (USE_ADAPTIVE,)) for text in texts)]
 

@@ -47,6 +47,7 @@ class Names:
     event: str  # fits "whose ... came at"
     the_event: str  # fits "before ..."
     unit: str
+    per: str  # " per day" where the rows are the days of stays; else empty
     terms: dict[str, str]
     conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
 
@@ -68,6 +69,7 @@ class Names:
             event=display.event_label or "event",
             the_event=display.event_label or "the event",
             unit=model.time_unit or "",
+            per=" per day" * bool(model.day),
             terms={term.name: labels.get(term.name, term.name) for term in model.terms},
             conditions={term.name: _condition(term, model) for term in model.terms},
         )

@@ -39,7 +39,7 @@ def heading(table: pd.DataFrame, results: Results, names: Names, profiles: Seque
         if row["window"] == "all"
         else f"the {row['window']} {findings.last_stretch(row['length'], names)}"
     )
-    what = findings.level_words(results, names) + " per day" * bool(results.model.day)
+    what = findings.level_words(results, names) + names.per
     if row["measure"] == "total":
         what = f"total of {names.response}" + ("" if results.model.day else f" × {names.unit or 'time'}")
     who = f"among the {table['subjects'].max():,} {'analysed' if row['window'] == 'all' else 'followed that long'}"
