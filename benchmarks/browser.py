@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
@@ -45,35 +47,48 @@ def _timed(work):
     print(f"{work}: {time.perf_counter() - start:.1f} s", flush=True)
 
 
+def _small(page):
+    print("Slider, the first screen:", _redraws(page))
+    page.choose("example", "The paper's simulation")
+    page.shows("simulation.csv.gz", "#status")
+    page.settle()
+    print("Slider, n = 4000:", _redraws(page))
+    page.tab("Coverage")
+    with _timed("First heatmap of a study at n = 4000, pilot search included"):
+        page.press("Run as study A")
+        page.until(lambda: page.traces("study-heatmaps", role="coverage"))
+    page.press("Cancel", "#panel")
+    page.tab("Trajectories")
+
+
+def _large(page, other, file):
+    with _timed(f"Uploading and reading {file.stat().st_size / 1e6:.0f} MB"):
+        page.find("#file-visits").send_keys(str(file))
+        page.until(lambda: file.name in page.text("#rail"), 600)
+    page.settle()
+    page.step("Model")
+    page.choose({"field": "covariates"}, "secondary")
+    page.settle()
+    page.click("#fit")
+    page.until(lambda: "Fitting" in page.text("#rail .job:not([hidden])"), 300)
+    time.sleep(2)
+    with _timed("Cancelling the fit"):
+        page.press("Cancel", "#rail")
+        page.until(lambda: not page.all("#rail .job:not([hidden])"))
+    with _timed("Fitting it"):
+        page.click("#fit")
+        print("A second user's slider meanwhile:", _redraws(other, 8))
+        page.until(lambda: file.name in page.text("#status"), 600)
+    page.settle()
+    print("Slider, on that file:", _redraws(page))
+
+
 def main():
     with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server:
-        registry(0.05).to_csv(folder / "registry.csv", index=False)
+        csv.write_csv(pa.Table.from_pandas(registry(1, covariates="early")), folder / "registry.csv")
         with browser(folder) as page, browser(folder) as other:
-            page.open(server.url).choose("example", "The paper's simulation")
-            page.shows("simulation.csv.gz", "#status")
-            page.settle()
-            print("Slider, n = 4000:", _redraws(page))
-            page.tab("Coverage")
-            with _timed("First heatmap of a study at n = 4000, pilot search included"):
-                page.press("Run as study A")
-                page.until(lambda: page.traces("study-heatmaps", role="coverage"))
-            page.press("Cancel", "#panel")
-            page.tab("Trajectories")
-
-            other.open(server.url)
-            with _timed(f"Uploading and reading {(folder / 'registry.csv').stat().st_size / 1e6:.0f} MB"):
-                page.upload(folder / "registry.csv")
-                page.shows("registry.csv", "#rail")
-            page.step("Model")
-            page.choose({"field": "covariates"}, "secondary")
-            page.step("Smoothing")
-            page.type({"field": "grid"}, "7.6 11.4 17.1")
-            with _timed("Fitting it"):
-                page.click("#fit")
-                print("A second user's slider meanwhile:", _redraws(other, 8))
-                page.shows("registry.csv", "#status")
-            page.settle()
-            print("Slider, 2.2 million rows:", _redraws(page))
+            _small(page.open(server.url))
+            _large(page, other.open(server.url), folder / "registry.csv")
             assert page.console() == []
 
 

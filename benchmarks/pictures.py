@@ -1,4 +1,4 @@
-"""Redraws docs/images. The studies' tables come from `python -m benchmarks.accuracy pointwise`."""
+"""Redraws docs/images. The studies are redrawn only if `python -m benchmarks.accuracy pointwise` has been run."""
 
 import tempfile
 from pathlib import Path
@@ -14,18 +14,19 @@ from tvcm.report.figures.notebook import PrivateFigure
 IMAGES = Path("docs/images")
 
 
-def main():
+def _study_figures():
     paper, corrected = (pd.read_csv(RESULTS / f"{name}.csv") for name in ("paper", "corrected"))
-    figures = {
-        "slices": study_slices(paper, "paper", 1.959964),
+    return {
+        "slices": study_slices(paper, "paper", 1.959964, (8, 12, 16)),
         "coverage": study_heatmaps({"Paper's": paper, "Corrected": corrected}, [0.95, 0.95]),
     }
+
+
+def main():
+    figures = _study_figures() if (RESULTS / "corrected.csv").exists() else {}
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server, browser(folder) as page:
-        page.open(server.url).press("Use the corrected method")
-        page.shows("Corrected method", "#status")
-        page.step("Model")
-        page.settle()
+        page.open(server.url)
         page.driver.execute_script("document.querySelector('.modebar').remove()")
         page.driver.save_screenshot(IMAGES / "dashboard.png")
         for label, figure in figures.items():

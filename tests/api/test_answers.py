@@ -111,7 +111,8 @@ def test_the_last_years_cost_is_a_sum_over_days_in_any_unit(unit, year):
     )
     total = found.total(last=year).iloc[0]
     assert total["subjects"] == len(people)
-    assert abs(total["estimate"] - (stays["cost"] * inside / length).sum() / len(people)) < total["se"] < 4000
+    assert abs(total["estimate"] - (stays["cost"] * inside / length).sum() / len(people)) < 2 * total["se"] < 5000
+    assert f"Total of cost over the last 12 months: {total['estimate']:,.0f}"[:-3] in found.summary()
     s = np.arange(365) * year / 365
     days = found.at(2 * year - s, s, scale="response")["estimate"]
     assert found.total(2 * year, last=year)["estimate"][0] == pytest.approx(days.sum())

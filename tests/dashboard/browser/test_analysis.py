@@ -190,7 +190,7 @@ def test_claims_go_from_stays_to_dollars_and_a_presentation(page):
     page.press("Apply")
     page.shows("on the way to graft failure")
     page.press("Present")
-    page.shows("is higher just before graft failure", "#story-caption")
+    page.shows("times as high just before graft failure", "#story-caption")
     assert not page.find("#rail").is_displayed()
     page.press("2", "#story")
     page.shows("is lower from 0", "#story-caption")

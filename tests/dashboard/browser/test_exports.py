@@ -65,7 +65,7 @@ def test_a_hostile_name_stays_text_and_nothing_is_fetched_from_outside(page, fra
         page.tab(tab)
         if tab == "Surface":
             page.choose("surface-term", HOSTILE)
-        assert HOSTILE in page.text("main") or tab == "Data"
+        assert HOSTILE in page.find("main").get_attribute("textContent") or tab == "Data"
         assert "<b>visits.csv" in page.text("#status")
         check(server.url)
     assert HOSTILE in page.find("#slices").get_attribute("textContent")

@@ -107,7 +107,7 @@ def _implied(before: Form, now: Form, data: Data) -> Form:
     implied: Form = {}
     if edited("response", "stay_end", "transform") and not edited("family"):
         implied["family"] = form.likely_family(data, now)
-    if edited("family") and now["family"] != "gaussian":
+    if edited("family") and now["family"] not in (None, "gaussian"):
         implied |= {"method": "adaptive", "transform": None}
     if dict(before.get("effects") or ()) != dict(now["effects"]) and now["effects"]:
         implied["method"] = "adaptive"

@@ -63,7 +63,7 @@ EXAMPLES = {
         {"visits": "simulation.csv.gz"},
         {"id": "id", "time": "time", "response": "y", "event_time": "end", "status": "died", "event": 1}
         | {"covariates": ["x2", "x3"], "slices": (8, 12, 16)},
-        view={"by": "term", "observed": False},
+        view={"by": "term", "observed": False, "bands": True},
     ),
     "claims": Example(
         "Kidney-failure claims (synthetic)",

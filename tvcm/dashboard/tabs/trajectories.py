@@ -67,10 +67,10 @@ def layout(workspace: Workspace) -> list[Component]:
     return [
         widgets.heading(f"How does {names.response} change on the way to {names.the_event}?"),
         controls,
+        html.Div(id="doubt"),
         html.Div(id="slices-problem"),
         widgets.chart("slices"),
         html.Div([slider("slice-time", shown), beside], className="times"),
-        html.Div(id="doubt"),
         html.Div(id="slices-notes"),
         html.Div(_profile_editor(shown), id="profiles", hidden=view["by"] != "profile"),
         widgets.toolbar(
@@ -133,7 +133,7 @@ def register(app: dash.Dash) -> None:
         shown = widgets.shown_for(rest[-1])
         view = dict(zip(_VIEW, rest, strict=False))
         by_profile, results = view["by"] == "profile", shown.results
-        if view["by"] == (_VIEW | shown.view)["by"]:  # groups and terms each remember their own scale
+        if "scale.value" in dash.ctx.triggered_prop_ids:  # groups and terms each remember their own
             shown.view["scale", by_profile] = scale
         shown.view |= view
         scale = shown.scale(by_profile)

@@ -36,7 +36,7 @@ class Findings:
     who: str
     heading: str  # of the levels
     levels: pd.DataFrame  # the pooled curve of each group at the round times
-    changes: list[str]
+    changes: list[str]  # and totals
     effects: list[str]
     caveat: str
 
@@ -113,7 +113,10 @@ def findings(
         who,
         heading,
         levels,
-        [_change(row, stretch, results, names) for row in changes],
+        [
+            *(_change(row, stretch, results, names) for row in changes),
+            *_totals(results, names, profiles, stretch, level),
+        ],
         _effects(results, names, stretch, level, part(progress, 0.3, 1)) if stretch else [],
         f"This looks back over people whose {names.event} was observed. It is no forecast, and no causal effect.",
     )
@@ -140,6 +143,19 @@ def _change(row: Any, stretch: float, results: Results, names: Names) -> str:
         )
         text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}."
     return who + text if who else text[0].upper() + text[1:]
+
+
+def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch: float, level: float) -> list[str]:
+    """Of stays, whose days add up."""
+    if not (stretch and results.model.day) or results.model.data.transform:
+        return []
+    table = answers.total(
+        results, None, Window("last", stretch, results.model.day), None, results.curves(profiles), level
+    )
+    groups = "; ".join(
+        f"{'' if row.term == EVERYONE else f'{row.term} '}{with_interval(row)}" for row in table.itertuples()
+    )
+    return [f"Total of {names.response} over the last {last_stretch(stretch, names)}: {groups}."]
 
 
 def last_stretch(stretch: float, names: Names) -> str:

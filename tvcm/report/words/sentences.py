@@ -31,9 +31,9 @@ def subject(term: str, names: Names) -> str:
     if term != "Intercept":
         return f"the effect of {names.terms[term]}{names.conditions[term]}"
     if len(names.terms) == 1:
-        return f"{names.level}"
+        return names.response
     label = names.terms[term]
-    return f"the reference level of {names.modelled}" if label == term else f"{names.level} ({label})"
+    return f"the reference level of {names.response}" if label == term else f"{names.response} in “{label}”"
 
 
 def place(t: float, s: float, names: Names) -> str:
