@@ -37,12 +37,13 @@ def _until_taken(visitor, act, seen):
 def _user(url, content):
     visitor, seen = Visitor(url), Counter()
     _until_taken(visitor, lambda: visitor.upload(content).raise_for_status(), seen)
+    _until_taken(visitor, lambda: visitor.press_fit(**MODEL), seen)
+    before = visitor.download("estimates.csv").text
     visitor.press_fit(**MODEL, method="corrected")
     time.sleep(0.2)
     visitor.press_cancel()
-    seen["cancelled fits that left the earlier results"] += "trt" in visitor.download("estimates.csv").text
-    _until_taken(visitor, lambda: visitor.press_fit(**MODEL), seen)
-    return pd.read_csv(io.StringIO(visitor.download("estimates.csv").text)), seen
+    seen["cancelled fits that left the earlier results"] += visitor.download("estimates.csv").text == before
+    return pd.read_csv(io.StringIO(before)), seen
 
 
 def main():

@@ -131,6 +131,8 @@ def test_a_cluster_gives_the_same_table_also_when_a_worker_is_lost(cluster):
     options = {**SMALL, "replications": 60, "bandwidth": None, "grid": [1, 2], "design": tvcm.Design(lambda t, s: s)}
     expected = tvcm.coverage_study(**options)
     assert tvcm.coverage_study(**options, scheduler=cluster.scheduler_address).equals(expected)
+    adaptive = {"n": 200, "replications": 4, "design": "clinic", "method": "adaptive"}
+    assert tvcm.coverage_study(**adaptive, scheduler=cluster.scheduler_address).equals(tvcm.coverage_study(**adaptive))
     doomed = [next(iter(cluster.workers.values())).process.process]
 
     def kill_one(fraction, _):

@@ -43,7 +43,8 @@ def layout(workspace: Workspace) -> Component:
 def _warning(place: int, warning: Note) -> Component:
     remedies = enumerate(warning.remedies[:_MOST_REMEDIES])
     buttons = [button(remedy.label, {"warning": place, "remedy": k}) for k, remedy in remedies]
-    return widgets.alert(warning.for_analyst, action=html.Div(buttons, className="remedies") if buttons else None)
+    words = [warning.text, html.Span(f" {warning.confidential}", className="confidential")]
+    return widgets.alert(words, action=html.Div(buttons, className="remedies") if buttons else None)
 
 
 def fit_with(workspace: Workspace, values: form.Form) -> None:
