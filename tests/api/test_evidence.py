@@ -56,7 +56,7 @@ def test_a_kernel_fit_that_misses_a_sharp_edge_says_where_and_by_how_much():
     frame = clinic(600)
     found = adaptive(frame, method="paper")
     (warning,) = (text for text in found.warnings if "departs" in text)
-    said = re.search(r"before the event the observed mean of y is ([\d.]+) and the fitted one ([\d.]+)", warning)
+    said = re.search(r"before the event the observed mean is ([\d.]+) and the fitted one ([\d.]+)", warning)
     assert 2.8 < float(said[1]) < 3.7
     assert float(said[2]) < float(said[1]) - 0.5
     assert "adaptive method" in warning

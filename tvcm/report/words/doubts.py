@@ -32,7 +32,7 @@ def _misfit(one: Misfit, what: str, results: Results, names: Names) -> str:
     side = "after" if one.edge == "entry" else "before"
     when = f"About {names.spoken(one.distance)} {side} {edge}" if one.distance else f"At {edge}"
     return (
-        f"{when}{f', for {one.group},' if one.group else ''} the observed {what} of {names.response} is "
+        f"{when}{f', for {one.group},' if one.group else ''} the observed {what} is "
         f"{number(observed)} and the fitted one {number(fitted)} ({one.subjects:,} subjects)."
     )
 
