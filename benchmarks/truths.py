@@ -1,4 +1,4 @@
-"""Known truths on the clinic's schedule, for each family. Those in OWN were not used in tuning."""
+"""Known truths on the clinic's schedule, for each family. No constant was set on those in OWN."""
 
 import numpy as np
 import pandas as pd

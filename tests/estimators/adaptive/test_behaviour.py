@@ -261,3 +261,9 @@ def test_daily_rows_with_a_covariate_that_ends_early_converge_to_the_truth():
     assert solution.rounds <= 10
     effect = found[found["term"] == "secondary"]
     assert (np.abs(effect["estimate"] - np.log(0.2)) < 3 * effect["se"]).all()
+
+
+def test_a_small_cohorts_intervals_allow_for_a_change_in_the_last_weeks():
+    truth = Clinic().truth([2.5], [0])[0, 0]
+    found = [adaptive(clinic(150, seed), covariates=[]).at(2.5, 0).iloc[0] for seed in range(12)]
+    assert sum(row["lower"] < truth < row["upper"] for row in found) >= 10

@@ -156,7 +156,7 @@ def _words(sheet: Sheet, axes: dict[str, Axes], figure: Figure, width: float) ->
             own.set_title(words.replace(": ", ":\n") if len(words) * len(axes) > width / 2 else words)
         else:
             place = {"ha": note["xanchor"], "va": note.get("yanchor", "center"), "transform": own.transAxes}
-            own.text(note["x"], note["y"], f"{words} ", size=6, color=style.MUTED, **place).set_in_layout(False)
+            own.text(note["x"], note["y"], f"{words} ", size=6, color=style.MUTED, **place)
     keys = [one for own in axes.values() for one in (*own.lines, *own.patches) if one.get_gid() == "legend"]
     labels = [str(one.get_label()) for one in keys]
     if keys:
