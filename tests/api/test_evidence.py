@@ -138,3 +138,10 @@ def test_the_summary_says_so_where_nothing_is_supported():
     with pytest.warns(tvcm.TvcmWarning):
         found = adaptive(clinic(12), method="paper", grid=[0.05, 0.06])
     assert "not shown" in found.summary()
+
+
+def test_a_flat_kernel_fit_claims_nothing_about_a_change():
+    frame = clinic(150, design=Clinic(lambda t, s: 0.0, lambda t, s: 0.0)).assign(y=lambda d: d["dose"])
+    found = adaptive(frame, covariates=[], method="paper", grid=[0.1, 50])
+    assert "all but constant" in found.warnings[0]
+    assert "cannot be told (the bandwidth is longer" in found.summary()

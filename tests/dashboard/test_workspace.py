@@ -12,7 +12,7 @@ from tests.cohorts import MODEL
 from tests.servers import eventually
 from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state import actions, form, uploads
+from tvcm.dashboard.state import actions, downloads, form, uploads
 from tvcm.dashboard.state.pinning import comparable
 from tvcm.dashboard.state.uploads import Upload
 from tvcm.dashboard.state.workspaces import Workspaces
@@ -176,6 +176,13 @@ def test_a_pinned_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
     logged = workspace.shown.results
     plain, other = fitted(workspace, transform=None).results, fitted(workspace, response="albumin").results
     assert comparable(logged, plain, True, "response")[0] is logged
+    workspace.pinned, workspace.shown = (
+        logged,
+        fitted(workspace, response="bili", method="paper", effects=[["trt", "time"]]),
+    )
+    assert "Only the adaptive one" in workspace.shown.all_warnings[0].text
+    picture = downloads.content(workspace, "groups", "svg", {}).decode()
+    assert ("Pinned: adaptive method" in picture, "Paper's method." in picture) == (True, True)
     assert "geometric mean" in comparable(logged, plain, True, "response")[1][0]
     for results, by_profile, scale in ((plain, True, "model"), (plain, False, "response"), (other, True, "response")):
         assert comparable(logged, results, by_profile, scale)[0] is None

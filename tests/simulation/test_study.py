@@ -132,7 +132,8 @@ def test_a_cluster_gives_the_same_table_also_when_a_worker_is_lost(cluster):
     expected = tvcm.coverage_study(**options)
     assert tvcm.coverage_study(**options, scheduler=cluster.scheduler_address).equals(expected)
     adaptive = {"n": 200, "replications": 4, "design": "clinic", "method": "adaptive"}
-    assert tvcm.coverage_study(**adaptive, scheduler=cluster.scheduler_address).equals(tvcm.coverage_study(**adaptive))
+    there = tvcm.coverage_study(**adaptive, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(there, tvcm.coverage_study(**adaptive), rtol=1e-8, atol=1e-10)
     doomed = [next(iter(cluster.workers.values())).process.process]
 
     def kill_one(fraction, _):

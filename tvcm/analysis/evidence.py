@@ -1,6 +1,7 @@
 """The data beside the fit: observed means, and the checks that compare the two."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,10 @@ _COLUMNS = ["time", "time_to_event", "subjects", "observed", "lower", "upper", "
 def observed_means(
     results: Results, event_time: float | None, by: str | None, lived: float | None, scale: Scale, level: float
 ) -> pd.DataFrame:
-    """Near one T, a bin is placed on that slice at its mean distance from the nearer edge."""
+    """Near one T, a bin is placed on that slice at its mean distance from the nearer edge.
+
+    Visits in the middle of a longer life have no place on it.
+    """
     visits, scale = results.estimator.visits, choice(scale, "scale", SCALES)
     if event_time is None:
         _, group = living(results, lived, 0)
@@ -36,10 +40,9 @@ def observed_means(
         subjects, span = observed.nearest_subjects(visits, event_time), event_time / 2
 
     def table_of(rows: Selection) -> pd.DataFrame:
+        edge: Literal["event", "nearer"] = "event" if event_time is None else "nearer"
         residuals, link = results.estimator.reported_residuals, results.estimator.link
-        bins = observed.bin_means(
-            visits, residuals, subjects, rows, span, "event" if event_time is None else "nearer", not lived
-        )
+        bins = observed.bin_means(visits, residuals, subjects, rows, span, edge, event_time is None and not lived)
         bins["lower"], bins["upper"] = observed.limits(bins, link, level)
         if event_time is not None:
             after_entry = np.minimum(bins["time"], span)

@@ -27,7 +27,7 @@ from tvcm.runtime.memo import Memo, Value
 from tvcm.runtime.progress import Progress, part, silent
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Results:
     model: Model
     smoothing: Smoothing

@@ -31,10 +31,14 @@ class Selection:
 EVERYONE = Selection(np.empty(0, np.int64), np.empty(0))
 
 
+def nearest_count(subjects: int) -> int:
+    return min(max(subjects // 5, 30), subjects)
+
+
 def nearest_subjects(visits: Visits, event_time: float) -> slice:
     """The fifth whose event times are nearest, and at least 30. Ties with the furthest come too."""
     distance = np.abs(visits.event_time - event_time)
-    count = min(max(len(distance) // 5, 30), len(distance))
+    count = nearest_count(len(distance))
     near = np.flatnonzero(distance <= np.partition(distance, count - 1)[count - 1] * (1 + 1e-9))
     return slice(int(near[0]), int(near[-1]) + 1)
 

@@ -21,10 +21,8 @@ FORMATS: tuple[Format, ...] = ("svg", "pdf", "png")
 _SMALLEST, _LARGEST = 60, 500  # millimetres
 
 
-def _pooled(
-    gallery: Gallery, survivors: bool, lived: float = 0, scale: Scale = "response", bands: bool = False
-) -> Figure:
-    return gallery.before_event(lived or gallery.usual_stretch(), scale, survivors, bands=bands)
+def _pooled(gallery: Gallery, survivors: bool, lived: float = 0, scale: Scale = "response", **view: Any) -> Figure:
+    return gallery.before_event(lived or gallery.usual_stretch(), scale, survivors, **view)
 
 
 # Each one's title, and how to draw it given the choices of view.

@@ -54,7 +54,8 @@ class Gallery:
     @property
     def stamp(self) -> str:
         name = self.display.data_label or self.origin.name
-        return f"Data: {name}{' (synthetic)' * self.origin.synthetic}. tvcm, {datetime.date.today().isoformat()}."
+        made = f"tvcm, {datetime.date.today().isoformat()}. {METHOD_NAMES[self.results.smoothing.method]}."
+        return f"Data: {name}{' (synthetic)' * self.origin.synthetic}. {made}"
 
     def stamped(self, figure: Figure) -> Figure:
         return style.stamped(figure, self.stamp)

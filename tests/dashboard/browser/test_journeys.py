@@ -63,6 +63,7 @@ def test_a_lab_value_in_a_long_table_with_results_below_the_limit(page, tmp_path
     pd.concat([urea, sodium]).to_csv(tmp_path / "labs.csv", index=False)
     page.upload(tmp_path / "labs.csv")
     page.shows("Which one do you want to follow?", "#message")
+    page.shows("Answer on the left", "#panel")
     page.press("Urea (mmol/l)", "#message")
     page.press("half", "#message")
     page.shows("How does Urea (mmol/l) change on the way to death?")

@@ -16,9 +16,11 @@ from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.estimators.kernel.estimator import extended_grid
 from tvcm.estimators.kernel.local_fit import working_bytes
+from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.request import saved
 from tvcm.request.data import DataOptions
 from tvcm.request.display import Display
+from tvcm.request.notes import Note
 from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress, part
 from tvcm.simulation.study import Study, run_study
@@ -166,13 +168,13 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
     before = workspace.shown if data is workspace.data else None
     earlier = known_model(workspace, asked.data) if data is workspace.data else None
     results = analyse(data.tables, asked, part(progress, 0, 0.8), earlier)
-    notes: list[str] = []
+    notes, warnings = list[str](), list[Note]()
     if display is None:
         results, notes = _with_room_in_the_grid(results, part(progress, 0.8, 0.9))
         if not results.adaptive and (workspace.form.get("family") != "gaussian" or workspace.form.get("effects")):
-            notes.append(
-                "This method fits the mean itself, and lets every effect vary: it uses no family or kinds of effect."
-            )
+            text = "This method fits the mean itself, and lets every effect vary."
+            text += " Only the adaptive one has families and kinds of effect."
+            warnings.append(Note("no_effect", text, (USE_ADAPTIVE,)))
     if display is None and before:
         display = replace(before.display.carried(before.results.model.data, asked.data), level=asked.display.level)
         if before.results.model.terms != results.model.terms:  # other rows can bring other levels
@@ -182,10 +184,10 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
         lost = _TIMED_VIEWS if before.results.model is not results.model else ()
         view = {name: choice for name, choice in before.view.items() if name not in lost}
         named = naming.with_default_names(display, results.model)
-        shown = Shown(results, data, asked, named, [], notes, before.picked, before.kept, view)
+        shown = Shown(results, data, asked, named, warnings, notes, before.picked, before.kept, view)
     else:
         shown = Shown(
-            results, data, asked, display or naming.with_default_names(asked.display, results.model), [], notes
+            results, data, asked, display or naming.with_default_names(asked.display, results.model), warnings, notes
         )
     # All of this is kept, so the page then draws at once. A saved profile that does not suit these data fails here.
     for event_time in shown.display.slices:
@@ -200,7 +202,7 @@ def _with_room_in_the_grid(results: Results, progress: Progress) -> tuple[Result
     """A grid that the visitor typed is left as it is."""
     notes = []
     for _ in range(_MOST_EXTENSIONS if results.smoothing.grid is None else 0):
-        if results.search and results.search.at_an_end:
+        if results.kernel and results.search and results.search.at_an_end and not results.kernel.is_flat:
             longer = replace(results.smoothing, grid=extended_grid(results.search))
             results = Results.of(results.model, longer, progress)
             notes = ["The default grid of bandwidths was extended, because the best one lay at its end."]

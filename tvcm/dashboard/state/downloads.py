@@ -5,15 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from tvcm.analysis.results import Results
 from tvcm.dashboard.state import form
+from tvcm.dashboard.state.pinning import comparable
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.report import exports, page
 from tvcm.report.spreadsheets import flow, to_csv
 from tvcm.request import saved
+from tvcm.request.display import Scale
 
 
-def _pooled_scale(shown: Shown) -> Any:
+def _pooled_scale(shown: Shown) -> Scale:
     return shown.view.get("pooled-scale", "response")
 
 
@@ -31,11 +34,12 @@ _TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = 
 }
 
 
-def figure_view(shown: Shown, name: str) -> dict[str, Any]:
-    """The choices on the figure's own tab."""
+def figure_view(shown: Shown, pinned: Results | None, name: str) -> dict[str, Any]:
+    """The choices on the figure's own tab, and the pinned fit if it is drawn there."""
+    view = shown.slice_view(name == "groups")
     if name in ("before_event", "survivors"):
-        return {"lived": shown.lived, "scale": _pooled_scale(shown), "bands": shown.view.get("pooled-bands", False)}
-    return shown.slice_view(name == "groups")
+        view = {"lived": shown.lived, "scale": _pooled_scale(shown), "bands": shown.view.get("pooled-bands", False)}
+    return view | {"pinned": comparable(pinned, shown.results, name != "terms", view["scale"])[0]}
 
 
 def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]) -> str | bytes | None:
@@ -51,7 +55,7 @@ def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]
         return page.report(shown.gallery, shown.checksums, shown.warnings)
     if name in exports.FIGURES and kind in exports.FORMATS:
         width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
-        return exports.picture(shown.gallery, name, kind, width, height, figure_view(shown, name))
+        return exports.picture(shown.gallery, name, kind, width, height, figure_view(shown, workspace.pinned, name))
     table = _table(shown, name, query.get("scale") == "shown") if kind == "csv" else None
     return None if table is None else to_csv(table)
 

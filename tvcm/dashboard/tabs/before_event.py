@@ -75,7 +75,7 @@ def register(app: dash.Dash) -> None:
             fit_survivors(results, lived, progress)
             gallery.survivors_table(lived, scale)
 
-        job = widgets.job_for(shown.extras, "pooled", pool, (*about, id(pinned)))
+        job = widgets.job_for(shown.extras, "pooled", pool, (*about, pinned))
         if (waiting := widgets.stand_in(job, "pooled")) is not None:
             return *hidden, waiting
         shown.view |= {"lived": lived, "pooled-scale": scale, "survivors": with_survivors, "pooled-bands": bands}

@@ -38,7 +38,9 @@ def layout(workspace: Workspace) -> list[Component]:
 
 def _cohort(workspace: Workspace) -> tuple[Component, ...]:
     """The courses, the event times and the flow, or else why there are none."""
-    data, shown = workspace.data, workspace.shown
+    data, shown, asked = workspace.data, workspace.shown, workspace.message
+    if shown is None and asked and asked.choices:
+        return widgets.alert(f"{asked.text} Answer on the left.", "blue"), None, None
     try:
         options = form.to_request(workspace.form, data).data
     except TvcmError as error:
@@ -103,6 +105,7 @@ def register(app: dash.Dash) -> None:
         Output("data-flow", "children"),
         Input({"version": "form"}, "data"),
         Input({"version": "rail"}, "data"),
+        Input({"version": "message"}, "data"),
         Input({"version": "extra"}, "data"),
         Input("drawn-for", "data"),
     )

@@ -100,7 +100,7 @@ def register(app: dash.Dash) -> None:
     def draw_figure(choice: str, width: Any, height: Any, _: int, drawn_for: int) -> tuple[Component, Component]:
         shown, width, height = widgets.shown_for(drawn_for), form.number(width), form.number(height)
         shown.view["figure"] = (choice, width, height)
-        gallery, view = shown.gallery, downloads.figure_view(shown, choice)
+        gallery, view = shown.gallery, downloads.figure_view(shown, current().pinned, choice)
         job = widgets.job_for(
             shown.extras, "figure", lambda _: exports.figure(gallery, choice, view), (choice, gallery.display, view)
         )

@@ -55,6 +55,11 @@ class KernelEstimator:
         return self.errors.binned or bool(self.search and self.search.binned)
 
     @property
+    def is_flat(self) -> bool:
+        """Whether the search chose a window longer than anyone's follow-up."""
+        return self.search is not None and self.search.best > self.visits.event_time[-1]
+
+    @property
     def resolution(self) -> float:
         return self.bandwidth
 

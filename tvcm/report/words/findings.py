@@ -133,6 +133,8 @@ def _change(row: Any, stretch: float, results: Results, names: Names) -> str:
     who, over = "" if row.term == EVERYONE else f"{row.term}: ", f"over the last {last_stretch(stretch, names)}"
     if not row.supported:
         text = f"the change {over} cannot be told ({row.reason})."
+    elif results.kernel and results.kernel.bandwidth > stretch:
+        text = f"the change {over} cannot be told (the bandwidth is longer than that)."
     elif row.lower <= 0 <= row.upper:
         text = f"no clear change {over}: {with_interval(row)}."
     else:

@@ -62,7 +62,7 @@ def notes(results: Results) -> list[Note]:
     terms = []
     for term, taken in freedom_by_place(results).iterrows():
         where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
-        terms.append(f"{term} {taken.sum():.1f}{f' ({where})' if where else ''}")
+        terms.append(f"{term} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
     return [Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
 
 
@@ -106,7 +106,13 @@ def _adaptive_warnings(estimator: AdaptiveEstimator) -> list[Note]:
 
 def _kernel_warnings(results: Results, kernel: KernelEstimator) -> list[Note]:
     found, search, visits = [], kernel.search, kernel.visits
-    if search and len(search.grid) > 1 and search.at_an_end:
+    if search and kernel.is_flat and search.best == search.grid[-1]:
+        text = (
+            f"Cross-validation chose the largest bandwidth, {number(search.best)}, which is longer than any follow-up. "
+            "The fit is all but constant, and cannot show a change or how uncertain one is. Use the adaptive method."
+        )
+        found.append(Note("grid", text, (USE_ADAPTIVE,)))
+    elif search and len(search.grid) > 1 and search.at_an_end:
         end, way = ("smallest", "down") if search.best == search.grid[0] else ("largest", "up")
         text = (
             f"Cross-validation chose the {end} bandwidth of the grid, {number(search.best)}, so a better one may lie "

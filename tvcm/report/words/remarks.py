@@ -11,6 +11,7 @@ from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.cohort.cohort import Account
 from tvcm.inference.curves import Curves
+from tvcm.inference.observed import nearest_count
 from tvcm.report.words import doubts, findings, methods
 from tvcm.report.words.names import METHOD_NAMES, Names, number, percent
 from tvcm.request.display import Display, Scale
@@ -98,12 +99,14 @@ def meaning(names: Names) -> str:
 
 def curves_key(results: Results, profiles: Sequence[Profile], observed: bool = True, pooled: bool = False) -> str:
     """With no profiles, for a figure of terms."""
-    who = "the same subjects" if pooled else "the subjects whose event came nearest to that time"
+    everyone = len(results.model.event_times)
+    near = f"the {nearest_count(everyone):,} of {everyone:,} subjects whose event came nearest to that time"
+    who = "the same subjects" if pooled else near
     fixed = findings.held_fixed(results, profiles).removeprefix(", ")
     unadjusted = len(results.model.covariates) > (results.model.grouping is not None)
     sentences = {
         f"Curves are {fixed}.": fixed,
-        f"Circles are the observed means of {who}, with their numbers beneath.": observed,
+        f"Circles are the observed means of {who}, with counts beneath.": observed,
         "The means are not adjusted for covariates.": observed and unadjusted,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -52,7 +52,8 @@ def answer(row: Any, names: Names, level: float) -> str:
         return "Too few subjects to tell."
     if row.p_value >= 1 - level:
         return f"Not shown by these data ({p_text(row.p_value)})."
-    return f"Yes ({p_text(row.p_value)}), clearest {place(row.time, row.time_to_event, names)}."
+    where = "" if math.isnan(row.time) else f", clearest {place(row.time, row.time_to_event, names)}"
+    return f"Yes ({p_text(row.p_value)}){where}."
 
 
 def tested(results: Results) -> pd.DataFrame:
@@ -60,6 +61,7 @@ def tested(results: Results) -> pd.DataFrame:
     table = results.tests()
     kinds = results.adaptive.layout.effects if results.adaptive else ["surface"] * len(results.model.terms)
     asked = [hypothesis not in _ASSUMED[kind] for kind in kinds for hypothesis in HYPOTHESES]
+    table["time"] = table["time"].where([kind != "constant" for kind in kinds for _ in HYPOTHESES])
     return table[asked].query("term != 'Intercept' or hypothesis != 'zero'")
 
 
