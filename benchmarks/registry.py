@@ -31,7 +31,7 @@ def _sample(kind, method, family="gaussian", share=0.05):
     if method == "adaptive":
         options = {**options, "grid": None, "effects": dict.fromkeys(options["covariates"][1:], "constant")}
     frame = cohorts.in_dollars(frame) if family == "cost" else frame
-    return _best(1 if kind == "ten" or share == 1 else 2, frame, **options, method=method, family=family)
+    return _best(2 if method == "adaptive" and kind != "ten" else 1, frame, **options, method=method, family=family)
 
 
 def _from_files(options):

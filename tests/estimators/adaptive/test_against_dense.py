@@ -66,7 +66,7 @@ def test_the_smooth_component_has_a_centred_matern_covariance():
 @pytest.mark.parametrize("family", ["gaussian", "cost"])
 def test_order_units_origins_and_cores_do_not_matter(family):
     frame, model = clinic(150, 3, family), {"covariates": [*BOTH, "group:dose"], "family": family}
-    model["effects"] = {"group:dose": "time"}
+    model["effects"] = {"group:dose": "time"} if family == "gaussian" else dict.fromkeys(BOTH, "time")
     plain = adaptive(frame, **model)
     person = {"profiles": {"group": 1, "dose": 0.5}}
     expected = numbers(plain, **person)

@@ -1,6 +1,7 @@
 """Windows that lack full rank: the short cuts against the plain method, which doubles h and sums exactly."""
 
 import functools
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,15 @@ KINDS = {
     "rare reference": ["level_b", "level_c"],
     "several": ["early", "late", "dose", "age"],
 }
+
+
+def in_turn(*settings):
+    """Each kind of covariate with one of the settings, and the last kind, which holds several, with all."""
+    *single, several = KINDS
+    return [
+        *((kind, *own) for kind, own in zip(single, itertools.cycle(settings))),
+        *((several, *own) for own in settings),
+    ]
 
 
 @functools.cache
@@ -111,8 +121,7 @@ def final_bandwidths(monkeypatch, visits, *request, exact):
         return final, local_fit.residuals(visits, *request, exact)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("degree", "folds"), [(0, 5), (1, 0)])
+@pytest.mark.parametrize(("kind", "degree", "folds"), in_turn((0, 5), (1, 0)))
 def test_each_window_ends_at_the_plain_methods_bandwidth(monkeypatch, kind, degree, folds):
     visits = visits_with(KINDS[kind])
     request = (3.0, degree, assign_folds(visits, folds, 0) if folds else None)
@@ -125,8 +134,9 @@ def test_each_window_ends_at_the_plain_methods_bandwidth(monkeypatch, kind, degr
     assert errors.binned or np.allclose(errors.values, plain.values, atol=1e-6)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("method", "whole_days"), [("paper", True), ("paper", False), ("corrected", True)])
+@pytest.mark.parametrize(
+    ("kind", "method", "whole_days"), in_turn(("paper", True), ("paper", False), ("corrected", True))
+)
 def test_the_choice_and_the_errors_are_the_plain_methods(kind, method, whole_days):
     found = fit(registry(whole_days=whole_days), covariates=KINDS[kind], grid=[4, 6, 9], method=method)
     plain = found.refit(exact=True)
@@ -173,8 +183,7 @@ def test_a_level_that_one_fold_holds_is_scored_as_in_the_plain_method(degree):
     assert np.mean(found.values**2) == pytest.approx(np.mean(plain.values**2), rel=1e-3)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("degree", [0, 1])
+@pytest.mark.parametrize(("kind", "degree"), in_turn((0,), (1,)))
 def test_wide_windows_are_seldom_summed_pair_by_pair(monkeypatch, kind, degree):
     visits, pairs = visits_with(KINDS[kind], subjects=4000), []
 

@@ -145,7 +145,7 @@ def survivors_note(own: Results, beyond: float, names: Names) -> str:
     return (
         f"Survivors are all who were still event-free at {names.duration(beyond)}, whatever came later. "
         f"{flow_sentence(own.model.account)} This assumes that being censored before then says nothing about "
-        f"{names.response}, given the covariates."
+        f"{names.response}, given the covariates. Where follow-up has no end, the last visit stands for it."
     )
 
 
