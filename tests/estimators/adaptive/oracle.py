@@ -37,11 +37,13 @@ class Dense:
             slope = {"identity": 1 + 0 * mean, "logit": mean * (1 - mean), "log": mean}[link]
             sd = np.sqrt(mean**power if link == "log" else slope)
             d, r = matrix * (slope / sd)[:, None], (y - mean) / sd
+            if link == "log":  # in units of the overall mean, which the ridge is counted in
+                d, r = (values / y.mean() ** (1 - power / 2) for values in (d, r))
             products = sum(r[own].sum() ** 2 - r[own] @ r[own] for own in subjects)
             between = np.clip(products / sum(len(own) * (len(own) - 1) for own in subjects), 0, 0.95 * np.mean(r**2))
             within = np.mean(r**2) - between
             rest, fixed = d.copy(), d[:, ~plain]
-            ridge = np.diag(within / variances[block][~plain])
+            ridge = np.diag(np.where(prior.free[block], 50, 0)[~plain])
             rest[:, plain] -= fixed @ np.linalg.solve(fixed.T @ fixed + ridge, fixed.T @ d[:, plain])
             together = np.bincount(block, sum(rest[own].sum(axis=0) ** 2 for own in subjects))
             design_effect = (within + between * together / np.bincount(block, (rest**2).sum(axis=0)))[block]

@@ -31,7 +31,7 @@ from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.progress import Progress, silent
 
 _PILOT_ROOM = 3.0  # a pilot's variances, over the fit's
-_BLOCK_POINTS = 8192
+_FEW_POINTS, _BLOCK_POINTS = 30, 8192
 
 
 @dataclass(frozen=True)
@@ -96,21 +96,13 @@ class AdaptiveEstimator:
         self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
     ) -> Estimates:
         scaled = on_own_scale(self.visits, combinations)
-        surfaces, roots = self._by_function(self.coefficients, scaled), self._by_function(self.root, scaled)
-        is_few = len(t) < roots.shape[2]  # then their loadings cost less than the functions' covariance
-        covariances = None if with_loadings or is_few else roots.transpose(0, 2, 1) @ roots
-        estimate, variance = np.empty((2, len(scaled), len(t)))
-        loadings = np.empty((*estimate.shape, len(self.root) * with_loadings))
-        for first in range(0, len(t), _BLOCK_POINTS):
-            progress(first / len(t), "Estimating")
-            block = slice(first, first + _BLOCK_POINTS)
-            rows = self.basis.at(t[block], s[block])
-            estimate[:, block] = surfaces @ rows.T + scaled[:, :1] * self.solution.mean.offset
-            if covariances is None:
-                own = rows @ roots.transpose(0, 2, 1)
-                variance[:, block], loadings[:, block] = (own**2).sum(axis=2), own[..., : loadings.shape[2]]
-            else:
-                variance[:, block] = np.maximum(((rows @ covariances) * rows).sum(axis=2), 0)
+        if len(t) <= _FEW_POINTS:
+            rows = self._rows(t, s, scaled)
+            estimate, loadings = rows @ self.coefficients, rows @ self.root.T
+            variance, loadings = (loadings**2).sum(axis=2), loadings[..., : len(self.root) * with_loadings]
+        else:
+            estimate, variance, loadings = self._at_many(t, s, scaled, with_loadings, progress)
+        estimate += scaled[:, :1] * self.solution.mean.offset
         needed = self.support.needed(scaled[:, None])
         counts = self.nearby.fewest(t, s, needed), self.nearby.subjects(t, s)
         return _labelled(estimate, variance, loadings, *counts, self.support.gaps(t, s, needed, self.layout.effects))
@@ -138,8 +130,9 @@ class AdaptiveEstimator:
 
     @blas.one_thread()
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
-        bread = self._by_function(self.solution.posterior.inverse.T, on_own_scale(self.visits, combinations))
-        return self.basis.at(t, s) @ bread.transpose(0, 2, 1) @ self.solution.scores.T
+        rows = self._rows(t, s, on_own_scale(self.visits, combinations))
+        moves = rows.reshape(-1, rows.shape[2]) @ self.solution.posterior.inverse @ self.solution.scores.T
+        return moves.reshape(*rows.shape[:2], -1)
 
     @blas.one_thread()
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
@@ -172,6 +165,31 @@ class AdaptiveEstimator:
         ):
             table[key] = table.get(key, 0) + freedom
         return table
+
+    def _rows(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
+        """(combinations, points, coefficients) of the model's matrix."""
+        weights = (combinations @ self.layout.standardise.T)[:, None, self.layout.term]
+        return weights * self.basis.at(t, s)[:, self.layout.function]
+
+    def _at_many(
+        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool, progress: Progress
+    ) -> tuple[Floats, Floats, Floats]:
+        """Estimates less the offset, variances and loadings. The terms are added up first, which is then cheaper."""
+        surfaces, roots = (self._by_function(values, combinations) for values in (self.coefficients, self.root))
+        covariances = None if with_loadings else roots.transpose(0, 2, 1) @ roots
+        estimate, variance = np.empty((2, len(combinations), len(t)))
+        loadings = np.empty((*estimate.shape, len(self.root) * with_loadings))
+        for first in range(0, len(t), _BLOCK_POINTS):
+            progress(first / len(t), "Estimating")
+            block = slice(first, first + _BLOCK_POINTS)
+            rows = self.basis.at(t[block], s[block])
+            estimate[:, block] = surfaces @ rows.T
+            if covariances is None:
+                loadings[:, block] = rows @ roots.transpose(0, 2, 1)
+                variance[:, block] = (loadings[:, block] ** 2).sum(axis=2)
+            else:
+                variance[:, block] = np.maximum(((rows @ covariances) * rows).sum(axis=2), 0)
+        return estimate, variance, loadings
 
     def _by_function(self, values: Floats, combinations: Floats) -> Floats:
         """From (..., coefficients) to (combinations, ..., functions), adding up the terms."""

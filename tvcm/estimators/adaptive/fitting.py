@@ -7,7 +7,7 @@ import numpy as np
 
 from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import Basis
-from tvcm.estimators.adaptive.equations import Weighting
+from tvcm.estimators.adaptive.equations import Plain, Weighting
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.sums import Mean, Sums, mean_model, predictors, take_sums
 from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
@@ -70,16 +70,18 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
             least_variance = max(least_variance, 1e-9 * unit)
         sums = fresh._replace(gram=sums.gram, columns=sums.columns) if linear else fresh
         if len(fresh.gram):
-            together = blas.cross_product(sums.columns) if layout.unweighted.any() else np.empty((0, 0))
-        weighting = Weighting.of(sums, together, counts, layout, prior.precision, least_variance)
+            plain = Plain.of(sums, layout)
+        weighting = Weighting.of(sums, plain, counts, layout, least_variance)
         information, scores = weighting.information(sums), weighting.scores(sums)
-        meat = blas.cross_product(scores)
         before = dispersion
         if posterior:
+            meat = blas.cross_product(scores)
             dispersion = _dispersion(posterior, layout, weighting.score_variance(information), meat, dispersion)
         information /= dispersion
         right = scores.sum(axis=0) / dispersion + information @ coefficients
-        posterior = settle(information, right, prior, 0.03 if done else 0.7, 3 if done else 4, report)
+        posterior = settle(
+            information, right, prior, 0.03 if done else 0.7, (8 if linear else 3) if done else 4, report
+        )
         prior, step = posterior.prior, posterior.coefficients - coefficients
 
         moved = math.sqrt(abs(step @ information @ step + step**2 @ prior.precision))

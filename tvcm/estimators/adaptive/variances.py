@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
@@ -56,7 +57,7 @@ def settle(
         sd = np.sqrt(prior.variance)[prior.block]
         scaled = information * sd[:, None] * sd
         scaled.flat[:: size + 1] += 1
-        inverse = np.asarray(np.linalg.inv(scaled), float)
+        inverse = _inverse(scaled)
         u: Floats = inverse @ (sd * right)
         squares, trace = members @ u**2, members @ np.diag(inverse)
         freedom = np.maximum(np.bincount(prior.block, minlength=len(trace)) - trace, 1e-9)
@@ -82,3 +83,9 @@ def settle(
     inverse *= sd[:, None]
     inverse *= sd
     return Posterior(prior, sd * u, inverse, unsettled)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """In its place. NumPy would solve against an identity matrix, which is a third more work."""
+    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
