@@ -17,6 +17,7 @@ from tvcm.runtime.compiled import compiled
 FEWEST_SUBJECTS = 5  # in a bin, so that none shows one person's values
 # Of the distance from an edge, as shares of the span. Not round, so that no schedule of visits lies on them.
 _BORDERS = 1.0007 * np.array([*2.0 ** np.arange(-10, -2), 0.25, 0.4, 0.6, 0.8, 1])
+_COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se")
 _BLOCK = 4096  # subjects
 
 
@@ -58,28 +59,31 @@ def bin_means(
     A visit is binned by its distance from `edge`. Thin bins are joined, from the edge inwards.
     """
     borders, first = span * _BORDERS, subjects.start
-    sums = np.zeros((2, len(borders) + 1, 5, subjects.stop - first))
-
+    sums = np.empty((subjects.stop - first, 2, len(borders) + 1, 5))
+    present = np.empty((2, len(borders) + 1, len(sums)), bool)
     entry_within = {"entry": np.inf, "event": 0.0, "nearer": 0.5 - 1e-9}[edge]
 
     def add(start: int) -> None:
-        block = (start, min(start + _BLOCK, subjects.stop), first)
-        _add_rows(visits, residuals, selection.columns, selection.values, borders, entry_within, *block, sums)
+        own = slice(start, start + _BLOCK)
+        _add_rows(
+            visits, residuals, selection.columns, selection.values, borders, entry_within, first + start, sums[own]
+        )
+        present[:, :, own] = sums[own, :, :, 0].transpose(1, 2, 0) > 0
 
-    parallel.each(add, range(first, subjects.stop, _BLOCK))
+    def summary(run: tuple[int, int, int]) -> list[float]:
+        side, start, stop = run
+        count, t, s, y, residual = _subject_means(sums, np.flatnonzero(present[side, start:stop].any(axis=0)), *run)
+        se, misfit_se = np.std([y, residual], axis=1, ddof=1) / np.sqrt(len(y))
+        return [t.mean(), s.mean(), len(y), count.sum(), y.mean(), se, (y - residual).mean(), misfit_se]
+
+    parallel.each(add, range(0, len(sums), _BLOCK))
     # A mean of five is too noisy to read, so bins hold more where there are more.
-    wanted = min(max(int(sums[:, :, 0].any(axis=(0, 1)).sum()) // 3, FEWEST_SUBJECTS), 40)
-    rows = []
-    for side, own in zip(("entry", "event"), sums[:, : None if beyond_span else -1], strict=True):
-        for start, stop in _runs(own[:, 0] > 0, wanted):
-            joined = own[start:stop].sum(axis=0)
-            count, *totals = joined[:, joined[0] > 0]
-            t, s, y, residual = totals / count
-            spread = np.std([y, residual], axis=1, ddof=1) / np.sqrt(len(y))
-            place = (side, t.mean(), s.mean())
-            rows.append((*place, len(y), count.sum(), y.mean(), spread[0], (y - residual).mean(), spread[1]))
-    columns = ["edge", "time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[1:], float) | {"subjects": np.int64})
+    wanted = min(max(int(present.any(axis=(0, 1)).sum()) // 3, FEWEST_SUBJECTS), 40)
+    runs = [(side, *run) for side in (0, 1) for run in _runs(present[side, : None if beyond_span else -1], wanted)]
+    values = np.reshape(parallel.each(summary, runs, len(sums) > _BLOCK), (-1, len(_COLUMNS)))
+    table = dict(zip(_COLUMNS, values.T, strict=True))
+    edges = [("entry", "event")[side] for side, _, _ in runs]
+    return pd.DataFrame({"edge": pd.array(edges, str), **table, "subjects": table["subjects"].astype(np.int64)})
 
 
 def limits(bins: pd.DataFrame, link: Link, level: float) -> tuple[Floats, Floats]:
@@ -124,18 +128,16 @@ def _add_rows(
     values: Floats,
     borders: Floats,
     entry_within: float,
-    start: int,
-    stop: int,
     first: int,
     sums: Floats,
 ) -> None:
-    """`sums` is (edge, bin, 5, subject): the count, Σt, Σs, Σy and Σ residual.
+    """`sums` is (subjects from `first`, edge, bin, 5): the count, Σt, Σs, Σy and Σ residual.
 
     A visit counts from entry if it is within `entry_within` of its subject's T.
     """
-    own = np.empty(sums.shape[:3])
-    for i in range(start, stop):
-        own[:], place = 0.0, 0
+    sums[:] = 0.0
+    for own, end in enumerate(visits.event_time[first : first + len(sums)]):
+        i, place = first + own, 0
         for row in range(visits.offsets[i], visits.offsets[i + 1]):
             selected = True
             for k in range(len(columns)):
@@ -143,7 +145,7 @@ def _add_rows(
             if not selected:
                 continue
             t = visits.time[row]
-            s = visits.event_time[i] - t
+            s = end - t
             edge = 0 if entry_within > 1 or t < entry_within * (t + s) else 1
             distance = s if edge else t
             while place < len(borders) and distance > borders[place]:
@@ -151,5 +153,17 @@ def _add_rows(
             while place and distance <= borders[place - 1]:
                 place -= 1
             for k, value in enumerate((1.0, t, s, visits.y[row], residuals[row])):
-                own[edge, place, k] += value
-        sums[:, :, :, i - first] = own
+                sums[np.uint64(own), np.uint64(edge), np.uint64(place), k] += value
+
+
+@compiled
+def _subject_means(sums: Floats, subjects: Ints, edge: int, start: int, stop: int) -> Floats:
+    """(5, subjects) over a run of bins: the count, and the means of t, s, y and the residual."""
+    out = np.zeros((5, len(subjects)))
+    for k, subject in enumerate(subjects):
+        for place in range(start, stop):
+            for column in range(5):
+                out[column, k] += sums[subject, edge, place, column]
+        for column in range(1, 5):
+            out[column, k] /= out[0, k]
+    return out

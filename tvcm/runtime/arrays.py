@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and the runs in an array of flags."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+
+def stretches(inside: Flags) -> Ints:
+    """(start, stop) of each run of True."""
+    return np.flatnonzero(np.diff(np.concatenate([[0], inside, [0]]))).reshape(-1, 2)

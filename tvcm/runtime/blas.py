@@ -6,7 +6,7 @@ BLAS's threads spin after each call and starve ours, and their number changes th
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 1536
 _lock = threading.Lock()
 _holders: list[Any] = []
 
@@ -39,18 +39,22 @@ def one_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def cross_product(matrix: Floats, row_scale: Floats | None = None) -> Floats:
-    """A'A, with A the matrix with its rows scaled."""
-    blocks = 1 if matrix.size * matrix.shape[1] < 3e7 else 2 * -(-len(matrix) // (2 * _BLOCK_ROWS))
-    cuts = np.linspace(0, len(matrix), blocks + 1).astype(int)
+def cross_product(matrix: Floats) -> Floats:
+    """A'A."""
+    return cross_product_of(lambda rows: matrix[rows], *matrix.shape)
+
+
+def cross_product_of(part: Callable[[slice], Floats], rows: int, columns: int) -> Floats:
+    """A'A, where `part` gives some rows of A. The whole is never held: fresh memory costs as much as the product."""
+    blocks = 1 if rows * columns**2 < 3e7 else 2 * -(-rows // (2 * _BLOCK_ROWS))
+    cuts = np.linspace(0, rows, blocks + 1).astype(int)
 
     def product(block: int) -> Floats:
-        rows = slice(cuts[block], cuts[block + 1])
-        part = matrix[rows] if row_scale is None else matrix[rows] * row_scale[rows, None]
-        return part.T @ part
+        some = part(slice(cuts[block], cuts[block + 1]))
+        return some.T @ some
 
     parts = parallel.stream(product, range(blocks)) if blocks > 1 else iter([product(0)])
     total = next(parts)
-    for part in parts:
-        total += part
+    for more in parts:
+        total += more
     return total

@@ -18,10 +18,11 @@ import numpy as np
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.sums import Sums
 from tvcm.runtime import blas, parallel
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints, stretches
+from tvcm.runtime.compiled import compiled
 
 _RIDGE = 50.0  # the precision of a component with a fiftieth of the errors' variance
-_BLOCK = 512  # subjects whose scores stay in the cache
+_BLOCK = 256  # subjects whose scores stay in the cache
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,12 @@ class Plain:
         ridged = sums.gram[np.ix_(weighted, weighted)] + np.diag(np.where(layout.varying, _RIDGE, 1e-8)[weighted])
         regression = np.asarray(np.linalg.solve(ridged, sums.gram[np.ix_(weighted, plain)]), float)
         rows = sums.gram[plain] - regression.T @ sums.gram[weighted]
-        shared = blas.cross_product(sums.columns[:, plain] - sums.columns[:, weighted] @ regression)
+
+        def by_subject(subjects: slice) -> Floats:
+            columns = sums.columns[subjects]
+            return _side_by_side(columns, plain) - _side_by_side(columns, weighted) @ regression
+
+        shared = blas.cross_product_of(by_subject, len(sums.columns), len(rows))
         return cls(regression, rows, rows[:, plain] - rows[:, weighted] @ regression, shared)
 
 
@@ -67,7 +73,8 @@ class Weighting:
         return cls(shrink, scale, ~layout.unweighted, plain, plain_variance, between / variance)
 
     def information(self, sums: Sums) -> Floats:
-        information = blas.cross_product(sums.columns, np.sqrt(self.shrink))
+        root = np.sqrt(self.shrink)[:, None]
+        information = blas.cross_product_of(lambda rows: sums.columns[rows] * root[rows], *sums.columns.shape)
         np.subtract(sums.gram, information, out=information)
         information[~self.weighted] = self.plain.rows
         information /= self.scale[:, None]
@@ -82,21 +89,34 @@ class Weighting:
 
     def scores(self, sums: Sums) -> Floats:
         """(subjects, coefficients), in the place of `sums.scores`."""
-        pull, weighted = self.shrink * sums.totals, self.weighted
-        # Runs of columns and rows of zeros, since picking columns by a mask would cost more than the product.
-        padded = np.zeros((len(weighted), len(weighted) * bool(self.plain.regression.size)))
-        if padded.size:
-            padded[np.ix_(weighted, ~weighted)] = self.plain.regression
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], ~weighted, [0]]))).reshape(-1, 2)
-        plain_runs = [(slice(*edge), padded[:, slice(*edge)].copy()) for edge in edges]
+        pull, plain_runs = self.shrink * sums.totals, stretches(~self.weighted)
 
         def turn(first: int) -> None:
             rows = slice(first, first + _BLOCK)
             scores = sums.scores[rows]
-            for run, regression in plain_runs:
-                scores[:, run] -= scores @ regression
-            scores -= np.outer(pull[rows], weighted) * sums.columns[rows]
-            scores /= self.scale
+            explained = _side_by_side(scores, self.weighted) @ self.plain.regression
+            _weigh(scores, sums.columns[rows], pull[rows], self.weighted, plain_runs, explained, 1 / self.scale)
 
         parallel.each(turn, range(0, len(pull), _BLOCK), parallel=len(pull) > 2 * _BLOCK)
         return sums.scores
+
+
+def _side_by_side(matrix: Floats, chosen: Flags) -> Floats:
+    """Those columns. Picking them by the mask would cost more than a product with them."""
+    runs = [matrix[:, start:stop] for start, stop in stretches(chosen)]
+    return runs[0] if len(runs) == 1 else np.hstack(runs)
+
+
+@compiled
+def _weigh(
+    scores: Floats, columns: Floats, pull: Floats, weighted: Flags, plain_runs: Ints, explained: Floats, factor: Floats
+) -> None:
+    for i in range(len(scores)):
+        done = 0
+        for run in range(len(plain_runs)):
+            start, count = plain_runs[run, 0], plain_runs[run, 1] - plain_runs[run, 0]
+            for k in range(count):
+                scores[i, np.uint64(start + k)] -= explained[i, np.uint64(done + k)]
+            done += count
+        for k in range(len(factor)):
+            scores[i, k] = (scores[i, k] - pull[i] * weighted[k] * columns[i, k]) * factor[k]

@@ -19,8 +19,9 @@ from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
 from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.mean import mean_model, predictors
 from tvcm.estimators.adaptive.nearby import Nearby
-from tvcm.estimators.adaptive.sums import mean_model, predictors, take_sums
+from tvcm.estimators.adaptive.sums import take_sums
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
 from tvcm.estimators.support import Support

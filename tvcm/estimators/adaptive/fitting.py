@@ -9,7 +9,8 @@ from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.equations import Plain, Weighting
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.sums import Mean, Sums, mean_model, predictors, take_sums
+from tvcm.estimators.adaptive.mean import Mean, mean_model, predictors
+from tvcm.estimators.adaptive.sums import Sums, take_sums
 from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
@@ -45,7 +46,7 @@ class Solution:
 def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Progress) -> Solution:
     subjects, size = len(visits.event_time), len(layout.term)
     limits.require_memory(
-        8 * (4 * subjects * size + 12 * size**2 + len(visits.y)),
+        8 * (3 * subjects * size + 12 * size**2 + len(visits.y)),
         f"Fitting {size:,} coefficients to {subjects:,} subjects",
         "Make some effects constant, or use fewer covariates.",
     )
@@ -56,6 +57,7 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
     least_variance = (1e-11 * visits.largest_y) ** 2 or 1e-22 if linear else 1e-22
     coefficients, power, dispersion = np.zeros(len(layout.term)), 1.0, 1.0
     posterior: Posterior | None = None
+    fresh: Sums | None = None
 
     for done in range(MOST_ROUNDS):
 
@@ -63,7 +65,7 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
             progress(share, _STAGE)
 
         mean = mean_model(basis, layout, coefficients, offset, link, power)
-        fresh = take_sums(visits, basis, layout, mean, done == 0 or not linear, report)
+        fresh = take_sums(visits, basis, layout, mean, done == 0 or not linear, report, spent=fresh)
         if done == 0:
             unit = max(fresh.squares / counts.sum(), least_variance) if linear else 1.0
             prior, sums = _first_prior(layout, unit, linear), fresh

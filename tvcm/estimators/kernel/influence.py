@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcm.estimators.kernel.products import add_products, aligned
 from tvcm.estimators.kernel.weights import REACH, is_independent, monomials, parent_monomial, weight
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, WeightedSums
 from tvcm.estimators.visits import Visits, first_at_least, on_own_scale
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
+from tvcm.runtime.products import add_products, aligned
 from tvcm.runtime.progress import Progress, silent
 
 _RESOLUTION = 1e-11  # of the response

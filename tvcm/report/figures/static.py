@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 from tvcm.report.figures import style
 from tvcm.report.figures.style import Figure
 from tvcm.report.words.names import number
+from tvcm.runtime.arrays import stretches
 
 _POINTS_PER_PIXEL = 0.55
 _DASHES = {"solid": "-", "dash": "--", "dot": ":"}
@@ -85,8 +86,7 @@ def _trace(axes: Axes, trace: Figure) -> None:
     line, label = trace["line"], _plain(trace["name"])
     if trace.get("fill"):
         shapes = [
-            axes.fill(x[a:b], y[a:b], color=_colour(trace["fillcolor"]), lw=0)
-            for a, b in style.stretches(np.isfinite(x))
+            axes.fill(x[a:b], y[a:b], color=_colour(trace["fillcolor"]), lw=0) for a, b in stretches(np.isfinite(x))
         ]
         drawn: list[Any] = shapes[0] if shapes else []
     elif trace["mode"] == "text":

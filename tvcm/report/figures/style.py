@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tvcm.runtime.arrays import stretches
+
 Figure = dict[str, Any]
 
 # Okabe and Ito's colours, and ColorBrewer's and viridis scales: all safe for colour-blind readers.
@@ -78,11 +80,6 @@ def stamped(figure: Figure, words: str) -> Figure:
     stamp = {"name": "stamp", "text": text(words), "showarrow": False, "font": {"size": 11, "color": MUTED}, **corner}
     more = {"annotations": [*layout["annotations"], stamp], "margin": {**margin, "b": margin["b"] + 20}}
     return {**figure, "layout": {**layout, **more, "height": layout["height"] + 20}}
-
-
-def stretches(inside: np.ndarray) -> np.ndarray:
-    """(start, stop) of each run of True."""
-    return np.flatnonzero(np.diff(np.concatenate([[0], inside, [0]]))).reshape(-1, 2)
 
 
 def ribbon(x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str, **more: Any) -> Figure:

@@ -9,8 +9,8 @@ from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.estimators.protocol import HYPOTHESES
 from tvcm.inference.curves import Curves
-from tvcm.report.figures.style import stretches
 from tvcm.report.words.names import Names, number, percent
+from tvcm.runtime.arrays import stretches
 
 NOT_RULED_OUT = "What the data do not show is not ruled out."
 _ASSUMED = {"surface": (), "time": HYPOTHESES[2:3], "time_to_event": HYPOTHESES[3:], "constant": HYPOTHESES[1:]}

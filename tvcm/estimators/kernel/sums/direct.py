@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tvcm.estimators.kernel.products import add_products, aligned
 from tvcm.estimators.kernel.sums.window import Window
 from tvcm.estimators.kernel.weights import REACH, monomials, parent_monomial, products, weight
 from tvcm.estimators.visits import Visits, coordinates
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.products import add_products, aligned
 
 _GROUP = 32  # nearby points that share one search for neighbours
 _CHUNK = 224  # neighbours at a time; not a power of two, so that rows do not collide in the cache

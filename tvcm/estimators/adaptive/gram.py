@@ -1,0 +1,102 @@
+"""Σ d d' over the visits, from the products of the splines summed by cell of the plane."""
+
+import itertools
+
+import numpy as np
+
+from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.layout import Layout
+from tvcm.runtime import parallel
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.progress import Progress
+
+PRODUCTS = 36  # six products of two of a cell's three splines in t, times the six in s
+_PAIR = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # the place of the product of two of an axis's three splines
+
+
+def gram_of(by_cell: Floats, basis: Basis, layout: Layout, progress: Progress) -> Floats:
+    """Block (a, b) is Θ_a' M_ab Θ_b, with Θ the basis on the nodes and M_ab the banded products of the splines."""
+    along_s = len(basis.before_event.spline.pieces)
+    used = np.flatnonzero(by_cell[:, 0].any(axis=1))
+    corners = used // along_s * (along_s + 2) + used % along_s
+    nodes = np.unique(corners[:, None] + np.add.outer(np.arange(3) * (along_s + 2), np.arange(3)).ravel())
+    values, gram = basis.values[nodes], np.empty((len(layout.term),) * 2)
+
+    def fill(job: tuple[int, tuple[int, int]]) -> None:
+        progress(0, "")
+        pair, terms = job
+        (first, count, at), (other_first, other_count, other_at) = sorted(layout.runs[list(terms)], key=lambda r: -r[1])
+        banded = _times_band(by_cell, used, corners, nodes, pair, along_s + 2, basis.values, other_first, other_count)
+        block = values[:, first : first + count].T @ banded
+        gram[at : at + count, other_at : other_at + other_count] = block
+        gram[other_at : other_at + other_count, at : at + count] = block.T
+
+    parallel.each(fill, list(enumerate(itertools.combinations_with_replacement(range(len(layout.runs)), 2))))
+    return gram
+
+
+@compiled
+def _times_band(
+    by_cell: Floats,
+    used: Ints,
+    corners: Ints,
+    nodes: Ints,
+    pair: int,
+    line: int,
+    values: Floats,
+    first: int,
+    count: int,
+) -> Floats:
+    """(nodes, count): M Θ at the nodes in use, for `count` functions from `first`."""
+    band, out = np.zeros((len(values), 5, 5)), np.zeros((len(nodes), count))
+    for k in range(len(used)):
+        sums = by_cell[used[k], pair]
+        for p in range(3):
+            for q in range(3):
+                for i in range(3):
+                    for j in range(3):
+                        band[corners[k] + p * line + q, 2 + i - p, 2 + j - q] += sums[6 * _PAIR[p, i] + _PAIR[q, j]]
+    for k, node in enumerate(nodes):
+        for i in range(5):
+            for j in range(5):
+                if band[node, i, j]:
+                    _add_scaled(out[k], 0, values[node + (i - 2) * line + j - 2], first, count, band[node, i, j])
+    return out
+
+
+@inlined
+def _add_scaled(out: Floats, at: int, values: Floats, first: int, count: int, factor: float) -> None:
+    # Unsigned indices spare the check for negative ones, which would stop the loop from vectorising.
+    for k in range(count):
+        out[np.uint64(at + k)] += factor * values[np.uint64(first + k)]
+
+
+@inlined
+def spline_products(in_t: tuple[float, float, float], in_s: tuple[float, float, float], out: Floats, row: int) -> None:
+    in_tt, in_ss = _six_products(in_t), _six_products(in_s)
+    for p in range(6):
+        for q in range(6):
+            out[np.uint64(row), 6 * p + q] = in_tt[p] * in_ss[q]
+
+
+@inlined
+def add_to_cells(cells: Ints, terms: Floats, products: Floats, count: int, by_cell: Floats) -> None:
+    """Of `count` rows with these weighted `terms` (rows, terms) and `products` of splines (rows, PRODUCTS)."""
+    # A length that the compiler knew would be unrolled, and not vectorised.
+    vectorised = by_cell.shape[2] - 4
+    for row in range(count):
+        cell, pair = np.uint64(cells[row]), np.uint64(0)
+        for a in range(terms.shape[1]):
+            for b in range(a, terms.shape[1]):
+                factor = terms[row, a] * terms[row, np.uint64(b)]
+                for k in range(vectorised):
+                    by_cell[cell, pair, k] += factor * products[row, k]
+                for k in range(PRODUCTS - 4, PRODUCTS):
+                    by_cell[cell, pair, k] += factor * products[row, k]
+                pair += np.uint64(1)
+
+
+@inlined
+def _six_products(b: tuple[float, float, float]) -> tuple[float, ...]:
+    return b[0] * b[0], b[0] * b[1], b[0] * b[2], b[1] * b[1], b[1] * b[2], b[2] * b[2]
