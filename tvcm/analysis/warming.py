@@ -3,7 +3,10 @@
 import numpy as np
 
 from tvcm.cohort.cohort import Term
-from tvcm.estimators.kernel.rank import Ranks
+from tvcm.estimators.kernel.rank import Ranks, Trees
+from tvcm.estimators.kernel.sums.grid import GridSums
+from tvcm.estimators.kernel.sums.nodes import Scratch
+from tvcm.estimators.kernel.sums.sparse import SparseSums
 from tvcm.estimators.kernel.sums.window import window_at
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.visits import arrange
@@ -16,8 +19,8 @@ def warm_up() -> None:
     rng, subjects, days = np.random.default_rng(0), 100, 30
     rows = subjects * days
     time, y, x = np.tile(np.arange(days, dtype=float), subjects), rng.normal(size=rows), rng.normal(size=(1, rows))
-    # Event times on whole days take the grid, and the others take direct sums.
-    for event_time in (days + rng.integers(days, size=subjects) * 1.0, days + rng.random(subjects)):
+    # Event times off the lattice take direct sums.
+    for event_time in (days + rng.random(subjects), days + rng.integers(days, size=subjects) * 1.0):
         visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
         smoother = Smoother(visits, [Term(()), Term((("x", None),))], subjects)
         smoother.estimator(Smoothing(grid=(3,))).at(np.array([3.0]), np.array([30.0]), np.eye(2))
@@ -25,5 +28,8 @@ def warm_up() -> None:
     bin_means(visits, residuals, slice(0, subjects), EVERYONE, 10.0, "nearer")
     # Only large cohorts have ranks judged apart from the sums, or ask for sums at a few scattered points.
     scattered = np.array([0, rows - 1], np.int32)
-    Ranks(visits, 0, None, silent).are_full(scattered, 1.0)
-    window_at(visits, scattered, 1.0, 0, np.zeros(subjects, np.int64), 0)
+    Ranks(Trees(visits), 0, None, silent).are_full(scattered, 1.0)
+    window = window_at(visits, scattered, 1.0, 0, np.zeros(subjects, np.int64), 0)
+    GridSums(visits, window, visits.step, True, Scratch(), silent).sums(scattered)
+    on_lattice = SparseSums(visits, window, Scratch())
+    on_lattice.sums(on_lattice.points)

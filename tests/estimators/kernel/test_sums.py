@@ -1,4 +1,4 @@
-"""The grid against direct sums: equal on a lattice, close where it bins."""
+"""The other back ends against direct sums: equal on a lattice, close where they bin."""
 
 import numpy as np
 import pytest
@@ -7,20 +7,36 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tvcm
 from tests.cohorts import daily, fit, visits_of
 from tvcm.estimators.kernel import local_fit
+from tvcm.estimators.kernel.rank import Trees
 from tvcm.estimators.kernel.search import assign_folds
 from tvcm.estimators.kernel.solve import THIN, fitted_values
 from tvcm.estimators.kernel.sums import choice
 from tvcm.estimators.kernel.sums.direct import DirectSums
-from tvcm.estimators.kernel.sums.grid import GridSums, Scratch
+from tvcm.estimators.kernel.sums.grid import GridSums
+from tvcm.estimators.kernel.sums.nodes import Scratch
+from tvcm.estimators.kernel.sums.sparse import SparseSums
 from tvcm.estimators.kernel.sums.window import window_at
+from tvcm.estimators.visits import coordinates
 from tvcm.runtime import parallel
 from tvcm.runtime.progress import silent
 
 
+def on_the_grid(visits, window, points):
+    return GridSums(visits, window, visits.step, True, Scratch(), silent).sums(points)
+
+
+def at_occupied_nodes(visits, window, points):
+    """Asked for in blocks that end within a line of the lattice."""
+    sparse = SparseSums(visits, window, Scratch())
+    blocks = [sparse.sums(block) for block in np.array_split(sparse.points, min(7, len(points)))]
+    return np.concatenate(blocks)[np.argsort(sparse.points)][np.argsort(np.argsort(points))]
+
+
+@pytest.mark.parametrize("sums", [on_the_grid, at_occupied_nodes])
 @pytest.mark.parametrize("unit", [1, 365.25])
 @pytest.mark.parametrize("folds", [0, 3])
 @pytest.mark.parametrize(("days", "degree"), [(0.3, 0), (1.1, 0), (4.2, 0), (1.1, 1), (6, 1), (50, 1), (5, 2)])
-def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
+def test_sums_on_a_lattice_equal_direct_ones(sums, unit, folds, days, degree):
     frame = daily(share=0.3).assign(time=lambda d: d["time"] / unit, end=lambda d: d["end"] / unit)
     visits = visits_of(fit(frame, bandwidth=5 / unit))
     assert visits.step == pytest.approx(1 / unit)
@@ -28,7 +44,7 @@ def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
     window = window_at(visits, np.arange(len(visits.y), dtype=np.int32), days / unit, degree, fold, folds)
     direct = DirectSums(visits, window)
     expected = direct.sums(direct.points)
-    found = GridSums(visits, window, visits.step, True, Scratch(), silent).sums(direct.points)
+    found = sums(visits, window, direct.points)
     assert_allclose(found, expected, rtol=1e-10, atol=1e-8)
     empty = expected[:, 0, 0] == 0
     assert empty.any() == (folds > 0 and days < 1)
@@ -43,16 +59,39 @@ def test_grid_equals_direct_sums_on_a_lattice(unit, folds, days, degree):
     assert_allclose(other[~singular], one[~singular], rtol=1e-6 if degree else 1e-8, atol=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_sparse_sums_equal_direct_ones_for_any_points_terms_and_folds(seed):
+    rng = np.random.default_rng(seed)
+    frame = daily(share=rng.choice([0.05, 0.6]))
+    if seed % 4 == 3:
+        frame["end"] = frame["end"].max()
+    columns = {f"z{k}": rng.normal(size=len(frame)) for k in range(1 + seed % 6)}
+    visits = visits_of(fit(frame.assign(**columns), covariates=list(columns), bandwidth=20))
+    rows, folds = len(visits.y), int(rng.choice([0, 2, 11]))
+    t, s = coordinates(visits, np.arange(rows))
+    centre = rng.integers(rows)
+    patch = np.flatnonzero(np.hypot(t - t[centre], s - s[centre]) < 6)
+    points = [patch, np.sort(rng.choice(rows, 9, replace=False)), np.array([0, rows - 1])][seed % 3].astype(np.int32)
+    fold = assign_folds(visits, max(folds, 1), 0)
+    window = window_at(visits, points, rng.choice([0.2, 1.7, 9, 200]), int(rng.integers(3)), fold, folds)
+    expected = DirectSums(visits, window).sums(points)
+    assert_allclose(at_occupied_nodes(visits, window, points), expected, rtol=1e-10, atol=1e-8)
+
+
+@pytest.mark.parametrize(("back_end", "rival"), [(GridSums, "sparse_seconds"), (SparseSums, "grid_seconds")])
 @pytest.mark.parametrize("method", ["paper", "corrected"])
-def test_a_whole_fit_on_a_lattice_is_the_same_by_either_back_end(monkeypatch, method):
-    frame, options = daily(600, 90, 0.9), {"grid": [0.4, 2, 5], "method": method}
-    used = []
-    monkeypatch.setattr(choice, "GridSums", lambda *given: used.append(given[3]) or GridSums(*given))
+def test_a_whole_fit_on_a_lattice_is_the_same_by_any_back_end(monkeypatch, method, back_end, rival):
+    frame, options, used = daily(600, 90, 0.9), {"grid": [0.4, 2, 5], "method": method}, []
+    monkeypatch.setattr(choice, rival, lambda *_, **__: np.inf)
+    monkeypatch.setattr(choice, back_end.__name__, lambda *given: used.append(None) or back_end(*given))
     chosen = fit(frame, **options)
-    assert set(used) == {True}
+    assert used
     assert not chosen.binned
-    monkeypatch.setattr(choice, "grid_seconds", lambda *_, **__: np.inf)
+    for cost in ("grid_seconds", "sparse_seconds"):
+        monkeypatch.setattr(choice, cost, lambda *_, **__: np.inf)
+    used.clear()
     direct = fit(frame, **options)
+    assert not used
     assert_allclose(chosen.cv, direct.cv, rtol=1e-8)
     assert_allclose(chosen.slice(70)["se"], direct.slice(70)["se"], rtol=1e-8)
 
@@ -83,7 +122,7 @@ def test_binning_does_not_feign_a_slope_between_few_visit_times():
 
 def test_tiles_and_threads_change_nothing(monkeypatch):
     visits = visits_of(fit(tvcm.simulate(3000, 5), bandwidth=1))
-    assert len(local_fit._Sweep(visits, 0, None, True, silent)._tiles(0.1)) > 5
+    assert len(local_fit._Sweep(Trees(visits), 0, None, True, silent)._tiles(0.1)) > 5
     tiled = local_fit.residuals(visits, 0.1, 0, exact=True)
     with parallel.serial():
         assert_array_equal(local_fit.residuals(visits, 0.1, 0, exact=True).values, tiled.values)

@@ -13,7 +13,7 @@ from benchmarks import cohorts
 from tests.cohorts import fit, visits_of
 from tests.estimators.kernel import oracle
 from tvcm.estimators.kernel import local_fit, rank
-from tvcm.estimators.kernel.search import assign_folds
+from tvcm.estimators.kernel.search import assign_folds, cross_validate
 from tvcm.estimators.kernel.solve import fitted_values
 from tvcm.estimators.kernel.sums import choice
 from tvcm.estimators.kernel.sums.direct import DirectSums
@@ -88,7 +88,7 @@ def test_rank_is_that_of_the_rows_in_the_window(monkeypatch, kind, degree, folds
     points = np.arange(len(visits.y), dtype=np.int32)
     x = np.column_stack([np.ones(len(points)), *visits.x])
     rows = oracle.Rows(visits.subject, *coordinates(visits, points), x, visits.y, 420)
-    ranks, verdicts = rank.Ranks(visits, degree, fold if folds else None, silent), set()
+    ranks, verdicts = rank.Ranks(rank.Trees(visits), degree, fold if folds else None, silent), set()
     for h in (5, 20, 80):
         full = ranks.are_full(points, h)
         for j in points[::151]:
@@ -106,7 +106,7 @@ def test_round_off_feigns_no_rank_among_many_terms():
     direct = DirectSums(visits, window_at(visits, np.arange(0, len(visits.y), 5, dtype=np.int32), 20.0, 1, fold, 5))
     expected = fitted_values(direct.sums(direct.points), visits.x, direct.points, 1).full_rank
     assert 0.2 < expected.mean() < 0.8
-    assert_array_equal(rank.Ranks(visits, 1, fold, silent).are_full(direct.points, 20.0), expected)
+    assert_array_equal(rank.Ranks(rank.Trees(visits), 1, fold, silent).are_full(direct.points, 20.0), expected)
 
 
 def final_bandwidths(monkeypatch, visits, *request, exact):
@@ -212,16 +212,23 @@ def test_units_origins_row_order_and_threads_change_nothing(degree):
     assert_allclose(errors(in_years, 365.25).values, expected.values, atol=1e-6)
 
 
+def test_a_search_builds_one_tree_for_all_its_bandwidths(monkeypatch):
+    visits, built, build = visits_with(["early"]), [], rank._quadtree
+    monkeypatch.setattr(rank, "_quadtree", lambda *given: built.append(None) or build(*given))
+    cross_validate(visits, np.array([3.0, 4.0, 6.0]), 0, 5, 0, False, silent)
+    assert len(built) == 1
+
+
 def test_judging_rank_can_be_cancelled():
     calls = []
 
     def cancel_once_the_tree_stands(*_):
         calls.append(None)
-        if ranks._tree:
+        if ranks._has_judged:
             raise KeyboardInterrupt
 
     visits = visits_with(["early"])
-    ranks = rank.Ranks(visits, 0, None, cancel_once_the_tree_stands)
+    ranks = rank.Ranks(rank.Trees(visits), 0, None, cancel_once_the_tree_stands)
     with pytest.raises(KeyboardInterrupt):
         ranks.are_full(np.arange(len(visits.y), dtype=np.int32), 5.0)
     assert len(calls) > 3

@@ -14,11 +14,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvcm.estimators.kernel.rank import Ranks
+from tvcm.estimators.kernel.rank import Ranks, Trees
 from tvcm.estimators.kernel.solve import AMPLE, SINGULAR, Fitted, fitted_values, unflattened
 from tvcm.estimators.kernel.sums.choice import BackEnds
 from tvcm.estimators.kernel.sums.direct import DirectSums
-from tvcm.estimators.kernel.sums.grid import MEMORY
+from tvcm.estimators.kernel.sums.nodes import MEMORY
 from tvcm.estimators.kernel.sums.window import Window, WindowSums, window_at
 from tvcm.estimators.kernel.weights import REACH, monomials, products
 from tvcm.estimators.visits import Box, Visits, coordinates, rows_in_box, spread_sample
@@ -52,6 +52,7 @@ def residuals(
     fold: Ints | None = None,
     exact: bool = False,
     progress: Progress = silent,
+    trees: Trees | None = None,
 ) -> Residuals:
     """y − x'β̂(t, s) at each visit; with `fold`, β̂ leaves out the subject's fold.
 
@@ -61,7 +62,7 @@ def residuals(
     a fit that has seen a visit understates its error. Degree 2 is a pilot that wants fitted values alone. They are
     defined at any rank, so it never widens.
     """
-    sweep = _Sweep(visits, degree, fold, exact, progress)
+    sweep = _Sweep(trees or Trees(visits), degree, fold, exact, progress)
     span = float(visits.event_time[-1]) or bandwidth
     while bandwidth < 1e-12 * span:  # only ties share such a window, so these doublings change nothing
         bandwidth *= 2
@@ -121,26 +122,28 @@ def _is_firm_in_all_terms(fit: Fitted) -> np.ndarray:
 class _Sweep:
     """Passes over the rows that still lack a fit. Threads write to disjoint rows."""
 
-    def __init__(self, visits: Visits, degree: int, fold: Ints | None, exact: bool, progress: Progress) -> None:
-        rows = len(visits.time)
+    def __init__(self, trees: Trees, degree: int, fold: Ints | None, exact: bool, progress: Progress) -> None:
+        visits, rows = trees.visits, len(trees.visits.time)
         self.values, self.pending, self.binned = np.empty(rows), np.ones(rows, np.bool_), False
         self._visits, self.degree, self._progress, self._done = visits, degree, progress, 0
         self._folds = 0 if fold is None else int(fold.max()) + 1
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
         self._may_bin, self._widening = not exact and rows > _NEVER_BIN_ROWS, False
         self._back_ends = BackEnds(visits, "residuals" if fold is None else "search", self._report)
-        self._ranks = Ranks(visits, degree, fold, self._report)
+        self._trees, self._ranks = trees, Ranks(trees, degree, fold, self._report)
         self._left, self._rank_seconds, self._screens_first = rows, 0.0, False
 
     def run(self, bandwidth: float) -> None:
         if self._ranks.degree != self.degree:
-            self._ranks = Ranks(self._visits, self.degree, self._fold if self._folds else None, self._report)
+            self._ranks = Ranks(self._trees, self.degree, self._fold if self._folds else None, self._report)
         self._screens_first = self._may_bin and not self._widening and self._many_lack_rank(bandwidth)
         # Fixed before the threads start, so that it does not matter which of them builds the tree.
         self._left = int(np.count_nonzero(self.pending))
         self._rank_seconds = self._ranks.seconds_per_point(self._left)
         tiles = self._tiles(bandwidth)
-        parallel.each(lambda tile: self._fit_tile(tile, bandwidth), tiles, parallel=len(tiles) >= 6)
+        # A few tiles leave the cores to their blocks of points, but widened windows spend their time outside those.
+        by_tile = len(tiles) >= 6 or (self._widening and self._may_bin)
+        parallel.each(lambda tile: self._fit_tile(tile, bandwidth), tiles, by_tile)
         self._widening = True
 
     def _report(self, *_: object) -> None:

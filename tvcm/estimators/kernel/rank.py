@@ -48,26 +48,40 @@ class Quadtree(NamedTuple):
     ranks: Ints  # (squares,) how many witnesses each has; 0 if it is empty
 
 
+class Trees:
+    """A cohort's quadtrees, built when first wanted. They depend on the degree alone, so a search shares them."""
+
+    def __init__(self, visits: Visits) -> None:
+        self.visits, self._building = visits, threading.Lock()
+        self._by_size: dict[int, Quadtree] = {}
+
+    def with_witnesses(self, size: int, report: Progress) -> Quadtree:
+        with self._building:
+            if size not in self._by_size:
+                self._by_size[size] = _quadtree(self.visits, size, report)
+            return self._by_size[size]
+
+
 class Ranks:
     """Judges the windows of one degree; with `fold`, each leaves out its own point's fold."""
 
-    def __init__(self, visits: Visits, degree: int, fold: Ints | None, report: Progress) -> None:
-        self._visits, self.degree, self._report = visits, degree, report
+    def __init__(self, trees: Trees, degree: int, fold: Ints | None, report: Progress) -> None:
+        visits = self._visits = trees.visits
+        self._trees, self.degree, self._report = trees, degree, report
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
         self._folds = [-1] if fold is None else list(range(int(fold.max()) + 1))
-        self._size, self._building = (len(visits.x) + 1) * monomials(degree), threading.Lock()
-        self._tree: Quadtree | None = None
+        # A tree that another bandwidth has built counts as unbuilt, or the choices would depend on which came first.
+        self._size, self._has_judged = (len(visits.x) + 1) * monomials(degree), False
 
     def seconds_per_point(self, points: int) -> float:
         """Predicted work on one core, on the scale of `direct_seconds`, if so many share the building of the tree."""
-        building = 0 if self._tree else (60 + 5 * self._size) * len(self._visits.time) / points
+        building = 0 if self._has_judged else (60 + 5 * self._size) * len(self._visits.time) / points
         return 1e-9 * (200 + 40 * self._size + building)
 
     def are_full(self, points: Ints, bandwidth: float) -> NDArray[np.bool_]:
         """For the window at each of these rows."""
         visits, fold = self._visits, self._fold
-        with self._building:
-            tree = self._tree = self._tree or _quadtree(visits, self._size, self._report)
+        tree, self._has_judged = self._trees.with_witnesses(self._size, self._report), True
         full, items = np.zeros(len(points), np.bool_), np.empty(_FIRST_ITEMS, np.int32)
         folds, batch = fold[visits.subject[points]], _POINTS_BETWEEN_REPORTS // self._size
         for own in self._folds:

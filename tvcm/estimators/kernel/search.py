@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcm.estimators.kernel.local_fit import residuals
+from tvcm.estimators.kernel.rank import Trees
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
@@ -48,14 +49,14 @@ def cross_validate(
 ) -> Search:
     """CV(h) = mean over visits of (y − x'β̂⁽⁻ᵏ⁾(t, s; h))², where k is the subject's fold."""
     fold = assign_folds(visits, min(folds, len(visits.id_rank)), seed)
-    done = [0.0] * len(grid)
+    done, trees = [0.0] * len(grid), Trees(visits)
 
     def score(place: int) -> tuple[float, bool]:
         def report(fraction: float, _: str) -> None:
             done[place] = fraction
             progress(sum(done) / len(done), "Choosing the bandwidth")
 
-        errors = residuals(visits, float(grid[place]), degree, fold, exact, report)
+        errors = residuals(visits, float(grid[place]), degree, fold, exact, report, trees)
         done[place] = 1.0
         return float(np.square(errors.values, out=errors.values).mean()), errors.binned
 

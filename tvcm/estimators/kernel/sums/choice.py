@@ -7,8 +7,10 @@ import math
 from typing import Literal
 
 from tvcm.estimators.kernel.sums.direct import DirectSums, direct_seconds
-from tvcm.estimators.kernel.sums.grid import GridSums, Scratch, grid_seconds
+from tvcm.estimators.kernel.sums.grid import GridSums, grid_seconds
 from tvcm.estimators.kernel.sums.line import LineSums, lies_on_a_line, line_seconds
+from tvcm.estimators.kernel.sums.nodes import Scratch
+from tvcm.estimators.kernel.sums.sparse import SparseSums, sparse_seconds
 from tvcm.estimators.kernel.sums.window import Window, WindowSums
 from tvcm.estimators.kernel.weights import REACH
 from tvcm.estimators.visits import Visits
@@ -44,7 +46,7 @@ class BackEnds:
         return REACH * bandwidth <= _LATTICE_RADIUS * self._visits.step
 
     def exact_seconds(self, window: Window) -> float:
-        return min(direct_seconds(window, self._terms), self._lattice_seconds(window))
+        return min(direct_seconds(window, self._terms), self._lattice_seconds(window), self._sparse_seconds(window))
 
     def binned_seconds(self, window: Window, refinement: float = 1.0) -> float:
         return self._grid_seconds(window, self._refined(window, refinement), exact=False)
@@ -74,9 +76,12 @@ class BackEnds:
         return refinement
 
     def exact(self, window: Window) -> WindowSums:
-        if self._lattice_seconds(window) < direct_seconds(window, self._terms):
-            return self._grid(window, self._visits.step, exact=True)
-        return DirectSums(self._visits, window)
+        least = self.exact_seconds(window)
+        if direct_seconds(window, self._terms) == least:
+            return DirectSums(self._visits, window)
+        if self._sparse_seconds(window) == least:
+            return SparseSums(self._visits, window, self._scratch)
+        return self._grid(window, self._visits.step, exact=True)
 
     def binned(self, window: Window, refinement: float = 1.0) -> WindowSums:
         return self._grid(window, self._refined(window, refinement), exact=False)
@@ -87,6 +92,9 @@ class BackEnds:
 
     def _lattice_seconds(self, window: Window) -> float:
         return self._grid_seconds(window, self._visits.step, exact=True) if self._visits.step else math.inf
+
+    def _sparse_seconds(self, window: Window) -> float:
+        return sparse_seconds(window, self._terms, self._visits.step) if self._visits.step else math.inf
 
     def _grid_seconds(self, window: Window, spacing: float, exact: bool) -> float:
         return (line_seconds if self._on_a_line else grid_seconds)(window, self._terms, spacing, exact)

@@ -6,33 +6,25 @@ just as it is for direct sums.
 """
 
 import math
-import threading
 
 import numpy as np
 
+from tvcm.estimators.kernel.sums.nodes import MEMORY, Nodes, Scratch, disc, nodes_in
 from tvcm.estimators.kernel.sums.window import Window
-from tvcm.estimators.kernel.weights import LIMIT, POWERS, REACH, monomials, products
-from tvcm.estimators.visits import Box, Visits
+from tvcm.estimators.kernel.weights import POWERS, REACH, monomials, products
+from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.progress import Progress
 
-MEMORY = 2**28  # bytes that one grid may take
 _ROWS_BETWEEN_REPORTS = 2**20
 _BATCH = 120
-
-Nodes = tuple[int, int, int, int]  # first node in t, count in t, first node in s, count in s
-
-
-def _nodes(box: Box, spacing: float) -> Nodes:
-    t_from, t_to, s_from, s_to = (int(edge / spacing) for edge in box)
-    return t_from, t_to - t_from + 2, s_from, s_to - s_from + 2
 
 
 def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> float:
     """Predicted work on one core, on the scale of `direct_seconds`; infinite if the grid would not fit."""
-    _, out_t, _, out_s = _nodes(window.point_box, spacing)
-    _, in_t, _, in_s = _nodes(window.source_box, spacing)
+    _, out_t, _, out_s = nodes_in(window.point_box, spacing)
+    _, in_t, _, in_s = nodes_in(window.source_box, spacing)
     moments, width, planes = monomials(2 * window.degree), products(terms), max(window.folds, 1)
     values = planes * width * (in_t * in_s + moments * out_t * out_s)
     if 8 * values > MEMORY:
@@ -41,19 +33,6 @@ def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> flo
     passes = planes * width * out_t * radius * ((2 * window.degree + 1) * in_s + moments * out_s)
     corners = (1 if exact else 4) * (width + 8) * (len(window.sources) + moments * len(window.points))
     return 1e-9 * (0.1 * passes + 0.7 * values + 0.35 * corners)
-
-
-class Scratch(threading.local):
-    """Memory that one thread's grids reuse in turn. Fresh pages can cost more than the convolution itself."""
-
-    def __init__(self) -> None:
-        self._block = np.empty(0)
-
-    def arrays(self, *shapes: tuple[int, ...]) -> list[Floats]:
-        ends = np.cumsum([math.prod(shape) for shape in shapes])
-        if len(self._block) < ends[-1]:
-            self._block = np.empty(int(1.2 * ends[-1]))
-        return [part.reshape(shape) for part, shape in zip(np.split(self._block, ends), shapes, strict=False)]
 
 
 class GridSums:
@@ -65,8 +44,8 @@ class GridSums:
         self._exact, self.points = exact, window.points
         self.blur = 0.0 if exact else (spacing / window.bandwidth) ** 2 / 3
         self._visits, self._fold, self._spacing = visits, window.fold, spacing
-        self._nodes = _nodes(window.point_box, spacing)
-        source_nodes = _nodes(window.source_box, spacing)
+        self._nodes = nodes_in(window.point_box, spacing)
+        source_nodes = nodes_in(window.source_box, spacing)
         width, planes = products(len(visits.x) + 1), max(window.folds, 1)
 
         binned, self._sums = scratch.arrays(
@@ -166,11 +145,8 @@ def _convolve(plane: Floats, source: Nodes, target: Nodes, last_diagonal: int, b
     nodes in s × products). Monomial m is u^p v^q.
     """
     _, moments, line = out.shape
-    width, radius = line // target[3], int(REACH * bandwidth)
-    offsets = np.arange(radius + 1) / bandwidth
-    gaussian = np.exp(-0.5 * offsets**2)
-    gaussian[0] = 0.5  # offsets are added in pairs, which meets zero twice
-    heights = np.array([int(bandwidth * math.sqrt(max(LIMIT - v * v, 0.0))) for v in offsets])
+    offsets, gaussian, heights = disc(bandwidth)
+    width, radius = line // target[3], len(offsets) - 1
     values, sums = plane.reshape(-1), out.reshape(-1)
     column = np.empty((target[3] + 2 * radius) * width)
     for i in range(target[1]):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from tvcm.estimators.kernel.sums.grid import MEMORY
+from tvcm.estimators.kernel.sums.nodes import MEMORY
 from tvcm.estimators.kernel.sums.window import Window
 from tvcm.estimators.kernel.weights import POWERS, REACH, monomials, products
 from tvcm.estimators.visits import Visits
