@@ -16,6 +16,7 @@ from tvcm.estimators.kernel.sums.grid import GridSums
 from tvcm.estimators.kernel.sums.nodes import Scratch
 from tvcm.estimators.kernel.sums.sparse import SparseSums
 from tvcm.estimators.kernel.sums.window import window_at
+from tvcm.estimators.kernel.weights import REACH
 from tvcm.estimators.visits import coordinates
 from tvcm.runtime import parallel
 from tvcm.runtime.progress import silent
@@ -76,6 +77,21 @@ def test_sparse_sums_equal_direct_ones_for_any_points_terms_and_folds(seed):
     window = window_at(visits, points, rng.choice([0.2, 1.7, 9, 200]), int(rng.integers(3)), fold, folds)
     expected = DirectSums(visits, window).sums(points)
     assert_allclose(at_occupied_nodes(visits, window, points), expected, rtol=1e-10, atol=1e-8)
+
+
+@pytest.mark.parametrize("whole_days", [True, False])
+def test_scattered_points_keep_their_neighbours_and_shed_most_other_rows(whole_days):
+    frame = daily(600, 90, 0.9) if whole_days else tvcm.simulate(4000)
+    visits, rng = visits_of(fit(frame, bandwidth=5)), np.random.default_rng(0)
+    rows, fold = np.arange(len(visits.y)), np.zeros(len(visits.event_time), int)
+    t, s = coordinates(visits, rows)
+    for share in (1e-9, 1 / 90, 1 / 45, 0.05, 0.1, 0.3, 2):
+        for count in (2, 5, 20):
+            points, radius = np.sort(rng.choice(rows, count, replace=False)), share * visits.event_time[-1]
+            sources = window_at(visits, points.astype(np.int32), radius / REACH, 0, fold, 0).sources
+            nearest = np.hypot(t - t[points, None], s - s[points, None]).min(axis=0)
+            assert np.isin(rows[nearest <= radius * (1 + 1e-12)], sources).all()
+            assert nearest[sources].max() <= 1.5 * radius + 0.2 * visits.event_time[-1]
 
 
 @pytest.mark.parametrize(("back_end", "rival"), [(GridSums, "sparse_seconds"), (SparseSums, "grid_seconds")])

@@ -8,6 +8,7 @@ m runs over `weights.POWERS` up to twice the degree. c runs over a ≤ b, row by
 They hold the normal equations of a local polynomial fit of that degree.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -20,6 +21,8 @@ from tvcm.runtime.compiled import compiled
 
 _ALL_ROWS = np.empty(0, np.bool_)
 _MOST_CELLS = 128
+_CELLS_IN_RADIUS = 6
+_FEW_PAIRS = 30  # for each source; then sorting the sources would cost about as much as the sums
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def window_at(visits: Visits, points: Ints, bandwidth: float, degree: int, fold:
         radius,
     )
     neighbours = 1 + share * len(sources)
-    if 1 < len(points) < len(sources) / neighbours:  # scattered points leave most of their box in no window
+    if 1 < len(points) < _FEW_PAIRS * len(sources) / neighbours:  # they may leave most of their box in no window
         sources = _near(visits, sources, points, point_box, margin)
     span = float(visits.event_time[-1])
     source_box = (
@@ -71,14 +74,24 @@ def window_at(visits: Visits, points: Ints, bandwidth: float, degree: int, fold:
 
 @compiled
 def _near(visits: Visits, rows: Ints, points: Ints, box: Box, radius: float) -> Ints:
-    """The rows in a point's cell or one beside it. Cells are no smaller than the radius, so no window loses a row."""
+    """The rows in the cells that come within the radius of a point's cell, so that no window loses a row."""
     time, subject, ends = visits.time, visits.subject, visits.event_time
-    side = max(radius, max(box[1] - box[0], box[3] - box[2]) / _MOST_CELLS)
-    t_from, s_from, scale = box[0] - 2 * side, box[2] - 2 * side, 1 / side
-    wanted = np.zeros((_MOST_CELLS + 5, _MOST_CELLS + 5), np.bool_)
+    extent = max(box[1] - box[0], box[3] - box[2])
+    side = max(radius / _CELLS_IN_RADIUS, extent / min(_MOST_CELLS, math.sqrt(len(rows)) / 4))
+    scale, reach = 1 / side, int(radius / side) + 1
+    t_from, s_from, cells = (
+        box[0] - (reach + 1) * side,
+        box[2] - (reach + 1) * side,
+        int(extent * scale) + 2 * reach + 4,
+    )
+    wanted, taken = np.zeros((cells, cells), np.bool_), np.zeros((cells, cells), np.bool_)
     for row in points:
         i, j = int((time[row] - t_from) * scale), int((ends[subject[row]] - time[row] - s_from) * scale)
-        wanted[i - 1 : i + 2, j - 1 : j + 2] = True
+        if not taken[i, j]:
+            taken[i, j] = True
+            for a in range(-reach, reach + 1):
+                height = int(math.sqrt(max((radius / side) ** 2 - max(abs(a) - 1, 0) ** 2, 0.0))) + 1
+                wanted[i + a, j - height : j + height + 1] = True
     near, count = np.empty_like(rows), 0
     for row in rows:
         near[count] = row
