@@ -1,4 +1,4 @@
-"""Speed at the size of a registry, as ratios within this run. It prints a Markdown table in about fifteen minutes."""
+"""Speed at the size of a registry, as ratios within this run. It prints a Markdown table in about twelve minutes."""
 
 import argparse
 import tempfile
@@ -31,7 +31,8 @@ def _sample(kind, method, family="gaussian", share=0.05):
     if method == "adaptive":
         options = {**options, "grid": None, "effects": dict.fromkeys(options["covariates"][1:], "constant")}
     frame = cohorts.in_dollars(frame) if family == "cost" else frame
-    return _best(2 if method == "adaptive" and kind != "ten" else 1, frame, **options, method=method, family=family)
+    repeats = 1 if kind == "ten" or share == 1 else 3
+    return _best(repeats, frame, **options, method=method, family=family)
 
 
 def _from_files(options):
