@@ -1,8 +1,5 @@
 """One column, converted on demand. Text is parsed once for each distinct value, never row by row."""
 
-import datetime
-import decimal
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,6 +17,7 @@ from tvcm.request.data import value_text
 from tvcm.runtime import limits
 from tvcm.tables.table import Table
 from tvcm.tables.values.calendars import Calendar
+from tvcm.tables.values.cells import unpack
 from tvcm.tables.values.dates import date_parts, date_text, lacks_day, read_dates
 from tvcm.tables.values.durations import read_durations
 from tvcm.tables.values.numerals import matches, read_numerals
@@ -33,7 +31,6 @@ ALL = slice(None)
 BLANKS = ("", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "\\N")
 # These can be real levels, so they are blank only among numbers and dates.
 _NO_VALUE = r"(?i)^(n[./]?a\.?|n\.?d\.?|nan|null|none|nil|missing|unknown|[-–—]+|\?|\.[a-z]|#[a-z/0]+[!?]?)$"
-_LOOKS_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _SAMPLE = 2000
 BOUND = r"^(<=?|>=?|[≤≥])\s*([\d.,])"
 _BELOW = r"^[<≤]"
@@ -72,7 +69,7 @@ class Column:
     def of(cls, table: Table, name: str, spelling: Spelling = AS_WRITTEN) -> "Column":
         series = table.frame[name]
         labels = {0.0: "False", 1.0: "True"} if series.dtype.kind == "b" else table.labels.get(name, {})
-        cells, texts = _unpack(series)
+        cells, texts = unpack(series)
         return cls(name, table, spelling, cells, texts, labels)
 
     def take(self, rows: Rows) -> "Column":
@@ -360,46 +357,3 @@ class Column:
     def _ask_mark(self, places: NDArray[np.intp], fault: str) -> NoReturn:
         choices = ((".", "decimal point: 1,234.5"), (",", "decimal comma: 1.234,5"))
         self.refuse(np.isin(self.cells, places), fault, "Say which decimal mark the file uses.", "decimal", choices)
-
-
-def cell_text(cell: object) -> str:
-    """A cell of a column of mixed types, as text that reads back as the same value."""
-    if isinstance(cell, datetime.date):
-        return cell.isoformat().removesuffix("T00:00:00")
-    if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
-    text = value_text(cell)
-    # A true number must not pass for one with a thousands separator.
-    return f"{text}0" if isinstance(cell, float | decimal.Decimal) and _LOOKS_GROUPED.fullmatch(text) else text
-
-
-def _unpack(series: pd.Series) -> tuple[NDArray[Any], pa.Array | None]:
-    dtype = series.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return series.array.codes, _as_texts(dtype.categories)
-    if dtype.kind == "M":
-        series = series.astype("datetime64[us]") if getattr(series.dt, "tz", None) is None else series
-        return series.dt.tz_localize(None).to_numpy("datetime64[us]"), None
-    if dtype.kind == "f" and dtype.itemsize == 4:
-        return series.to_numpy(np.float32, na_value=np.nan) if hasattr(dtype, "na_value") else series.to_numpy(), None
-    if dtype.kind == "m":
-        return series.to_numpy("timedelta64[us]"), None
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        return series.to_numpy(), None
-    if dtype.kind in "iu" and not series.hasnans:
-        return series.to_numpy(f"{dtype.kind}8"), None
-    # Long whole numbers, which can only be ids, would lose digits as floats.
-    if dtype.kind in "bf" or (dtype.kind in "iu" and not (series.abs() >= 2**53).any()):
-        return series.to_numpy(np.float64, na_value=np.nan), None
-    try:
-        codes, values = pd.factorize(series)
-    except (TypeError, pa.ArrowException):
-        codes, values = pd.factorize(series.map(str, na_action="ignore"))
-    return codes, _as_texts(values)
-
-
-def _as_texts(values: pd.Index) -> pa.Array:
-    if not isinstance(values.dtype, pd.StringDtype):
-        return pa.array([cell_text(value) for value in values], pa.string())
-    texts = pa.array(values.array)
-    return (texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts).cast(pa.string())

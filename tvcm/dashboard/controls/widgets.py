@@ -11,7 +11,7 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 from dash.exceptions import PreventUpdate
 
-from tvcm.cohort.cohort import Covariate
+from tvcm.cohort.cohort import Account, Covariate
 from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.fields import Field
 from tvcm.dashboard.state.form import number
@@ -19,6 +19,7 @@ from tvcm.dashboard.state.jobs import Job
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.report.figures.style import Figure, graph_config
+from tvcm.report.spreadsheets import flow
 from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress
 
@@ -98,6 +99,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], **more: Any) -> 
     cells = [dmc.TableTr([dmc.TableTd(cell) for cell in row]) for row in rows]
     head = dmc.TableThead(dmc.TableTr([dmc.TableTh(name) for name in header]))
     return dmc.Table([head, dmc.TableTbody(cells)], tabularNums=True, verticalSpacing=4, **more)
+
+
+def flow_table(account: Account) -> Component:
+    steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(account).itertuples()]
+    return table(("Step", "Rows", "Subjects"), steps, id="flow")
 
 
 def options(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:

@@ -15,7 +15,6 @@ from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.report.figures import raw
-from tvcm.report.spreadsheets import flow
 from tvcm.report.words.names import Names
 from tvcm.request.display import Display
 from tvcm.runtime.progress import Progress
@@ -73,12 +72,7 @@ def _cohort(workspace: Workspace) -> tuple[Component, ...]:
 
 
 def _flow(model: Model) -> Component:
-    steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(model.account).itertuples()]
-    return card(
-        "Who can be analysed?",
-        widgets.table(("Step", "Rows", "Subjects"), steps, id="flow"),
-        *map(note, model.account.notes),
-    )
+    return card("Who can be analysed?", widgets.flow_table(model.account), *map(note, model.account.notes))
 
 
 def _missing_rows(data: Data, codes: tuple[str, ...], progress: Progress) -> list[tuple[float, str, int]]:

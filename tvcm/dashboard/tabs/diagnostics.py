@@ -9,7 +9,6 @@ from tvcm.dashboard.state.workspace import Workspace
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
-from tvcm.report.spreadsheets import flow
 from tvcm.report.words import methods, remarks
 
 
@@ -35,8 +34,7 @@ def _smoothing(gallery: Gallery) -> Component:
 
 def _cards(gallery: Gallery, visits: Figure, residuals: Figure) -> list[Component]:
     results = gallery.results
-    steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(results.model.account).itertuples()]
-    cohort = widgets.table(("Step", "Rows", "Subjects"), steps, id="flow")
+    cohort = widgets.flow_table(results.model.account)
     columns = [
         card("Who was analysed?", cohort, *(note(one.text) for one in remarks.notes(results) if one.kind != "freedom")),
         card("Where do the visits lie?", chart("visits-map", visits)),

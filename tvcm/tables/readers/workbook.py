@@ -9,9 +9,9 @@ import pandas as pd
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress
-from tvcm.tables.column import cell_text
 from tvcm.tables.readers.frames import SMALLER, choose_sheet, from_file
 from tvcm.tables.table import Table, column_names, header_position, require_header
+from tvcm.tables.values.cells import cell_text
 from tvcm.tables.values.text import count, fold, quote
 
 
