@@ -3,7 +3,6 @@ from hypothesis import HealthCheck, settings
 
 import tvcm
 from tests import cohorts
-from tests.dashboard.browser.page import chrome_options
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=15, database=None, suppress_health_check=list(HealthCheck)
@@ -25,8 +24,3 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"blank", "server", "cluster", "studies"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
-
-
-def pytest_setup_options():
-    """For dash[testing]'s browser."""
-    return chrome_options()

@@ -1,6 +1,7 @@
 import shutil
 
 import pytest
+from dash.testing.browser import Browser
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 
@@ -17,14 +18,30 @@ def server(tmp_path_factory):
     assert (folder / "log").read_text() == f"tvcm is at {process.url}\n"
 
 
+@pytest.fixture(scope="session")
+def driver():
+    """dash[testing]'s browser. It is shared, because starting one takes as long as a short test."""
+    with Browser("chrome", options=[chrome_options()], percy_run=False) as browser:
+        browser.driver.implicitly_wait(0)
+        yield browser.driver
+
+
 @pytest.fixture
-def blank(dash_br, tmp_path):
-    """dash[testing]'s browser. Whatever a test does, the console must stay clean."""
-    dash_br.driver.set_window_size(1366, 900)
-    dash_br.driver.implicitly_wait(0)
-    page = Page(dash_br.driver, tmp_path)
+def blank(driver, tmp_path):
+    """A new tab with no cookies. Whatever a test does, the console must stay clean."""
+    (home,) = driver.window_handles
+    driver.switch_to.new_window("tab")
+    driver.set_window_size(1366, 900)
+    page = Page(driver, tmp_path)
     yield page
-    assert page.console() == []
+    complaints = page.console()
+    driver.delete_network_conditions()
+    for tab in set(driver.window_handles) - {home}:
+        driver.switch_to.window(tab)
+        driver.close()
+    driver.switch_to.window(home)
+    driver.execute_cdp_cmd("Network.clearBrowserCookies", {})
+    assert complaints == []
 
 
 @pytest.fixture
