@@ -11,12 +11,13 @@ run: .venv/runtime
 	$(BIN)/tvcm $(ARGS)
 
 setup: .venv/development
+	$(BIN)/python -m tvcm.warm
 
-test: .venv/development
+test: setup
 	@bash .ci/system-packages
 	$(PYTEST) $(ARGS)
 
-quick: .venv/development
+quick: setup
 	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: .venv/development
@@ -38,14 +39,20 @@ wheels:
 			--python-platform $$platform --python-version $$python -r requirements.txt || exit 1; \
 	done; done
 
-.venv/runtime: pyproject.toml requirements.txt
+# pip would make its bytecode on one core, and for the packages' own tests too. Like pip, this ignores what won't compile.
+define install
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "tvcm needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-compile -r $(1)
 	$(BIN)/pip install --quiet --no-deps -e .
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib tvcm || true
+endef
+
+.venv/runtime: pyproject.toml requirements.txt
+	$(call install,requirements.txt)
 	$(BIN)/python -m tvcm.warm
 	@touch $@
 
-.venv/development: .venv/runtime requirements-dev.txt
-	$(BIN)/pip install --quiet -r requirements-dev.txt
+.venv/development: pyproject.toml requirements-dev.txt
+	$(call install,requirements-dev.txt)
 	@touch $@
