@@ -20,7 +20,7 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def driver():
-    """dash[testing]'s browser. It is shared, because starting one takes as long as a short test."""
+    """dash[testing]'s browser. It is shared, to spare each test a browser's start."""
     with Browser("chrome", options=[chrome_options()], percy_run=False) as browser:
         browser.driver.implicitly_wait(0)
         yield browser.driver
