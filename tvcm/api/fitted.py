@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tvcm.analysis import answers, evidence
+from tvcm.analysis import answers, evidence, predictions
 from tvcm.analysis.results import Results
 from tvcm.analysis.run import Analysis
 from tvcm.analysis.survivors import fit_survivors, survivors
@@ -218,7 +218,7 @@ class Fit:
 
     def predict(self, rows: pd.DataFrame, *, level: float | None = None, scale: Scale = "model") -> pd.DataFrame:
         """The mean for each row, which gives `time`, `time_to_event` and every covariate."""
-        table = answers.predict(self._results, rows, scale, self._level(level))
+        table = predictions.predict(self._results, rows, scale, self._level(level))
         spans = {c.name: c.span for c in self._results.model.covariates if c.span}
         unseen = tuple(
             name for name, span in spans.items() if not pd.to_numeric(rows[name]).dropna().between(*span).all()
