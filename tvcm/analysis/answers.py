@@ -26,7 +26,7 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
     lived = needed if lived is None else checks.finite_number(lived, "lived", "a time, 0 or more", -1e-300)
     if lived < needed * (1 - 1e-9):
         raise TvcmError(
-            f"Those who lived only {lived:g} have no value {needed:g} from an end of their follow-up, and the group "
+            f"Those followed for only {lived:g} have no value {needed:g} from an end of their follow-up, and the group "
             f"must be the same throughout. Ask for at least {needed:g}, or for shorter times.",
             "lived",
         )
@@ -41,24 +41,29 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
 def before_event(
     results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
 ) -> pd.DataFrame:
+    return before_event_and_change(results, s, lived, curves, level, progress)[0].copy()
+
+
+def before_event_and_change(
+    results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The pooled curve, and its change from the earliest time at which it is supported to the latest."""
     if not len(s):
         raise TvcmError("No time before the event is given. Give at least one.")
     lived, group = living(results, lived, float(s.max()))
 
-    def compute() -> pd.DataFrame:
+    def compute() -> tuple[pd.DataFrame, pd.DataFrame]:
         stencil = stencils.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
-        where = {"time_to_event": s, "lived": np.full(len(s), lived)}
-        return summarise(results.estimator, curves, stencil, where, level, banded=True, progress=progress)
+        sums = summarise(results.estimator, curves, stencil, progress=progress)
+        shown = np.flatnonzero(sums.found.supported.any(axis=0))
+        shown = shown if len(shown) > 1 else np.arange(len(s))
+        start, stop = shown[s[shown].argmax()], shown[s[shown].argmin()]
+        return (
+            sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level, banded=True),
+            sums.change(start, stop).table({"start": s[[start]], "stop": s[[stop]]}, level),
+        )
 
-    return results.kept(("before", s.tobytes(), lived, curves.key, level), compute).copy()
-
-
-def change(results: Results, earlier: float, curves: Curves, level: float) -> pd.DataFrame:
-    """Of the pooled curve, from `earlier` before the event up to it."""
-    stencil = stencils.change(Pool.of(living(results, None, earlier)[1], 2500), earlier, 0)
-    return results.kept(
-        ("change", earlier, curves.key, level), lambda: summarise(results.estimator, curves, stencil, {}, level)
-    )
+    return results.kept(("before", s.tobytes(), lived, curves.key, level), compute)
 
 
 def window(results: Results, first: float | None, last: float | None) -> Window:
@@ -80,8 +85,9 @@ def average(
     level: float,
     versus: Curves | None = None,
     progress: Progress = silent,
+    alike: bool = False,
 ) -> pd.DataFrame:
-    return _over_window(results, event_time, over, lived, *_less(curves, versus), level, False, progress)
+    return _over_window(results, event_time, over, lived, *_less(curves, versus), level, False, progress, alike)
 
 
 def total(
@@ -93,6 +99,7 @@ def total(
     level: float,
     versus: Curves | None = None,
     progress: Progress = silent,
+    alike: bool = False,
 ) -> pd.DataFrame:
     """`curves` are on the model's scale. A term's total is what one unit more adds to the intercept's."""
     if transform := results.model.data.transform:
@@ -108,7 +115,7 @@ def total(
     if results.estimator.link != "identity" and base.any():
         curves, less = replace(curves, combinations=curves.combinations + base), base
     curves = replace(curves, scaled=tuple(replace(measure, name=name) for name in names))
-    return _over_window(results, event_time, over, lived, curves, less, level, True, progress)
+    return _over_window(results, event_time, over, lived, curves, less, level, True, progress, alike)
 
 
 def _less(curves: Curves, versus: Curves | None) -> tuple[Curves, Floats | None]:
@@ -133,6 +140,7 @@ def _over_window(
     level: float,
     as_total: bool,
     progress: Progress,
+    alike: bool,
 ) -> pd.DataFrame:
     length = 0.0 if over.end == "all" else over.length
     if event_time is None:
@@ -156,11 +164,11 @@ def _over_window(
             name: np.array([value])
             for name, value in {**place, "window": over.end, "length": length or math.nan}.items()
         }
-        kind: Kind = "pooled" if event_time is None else "one slice"
-        return summarise(results.estimator, curves, stencil, where, level, less, kind, progress=progress)
+        kind: Kind = "one slice" if event_time else "pooled alike" if alike else "pooled"
+        return summarise(results.estimator, curves, stencil, less, kind, progress).table(where, level)
 
     key = ("window", event_time, over, lived, curves.key, None if less is None else less.tobytes(), level, as_total)
-    return results.kept(key, compute).copy()
+    return results.kept((*key, alike), compute).copy()
 
 
 def rates(results: Results, event_time: float, curves: Curves, level: float) -> pd.DataFrame:
@@ -173,7 +181,9 @@ def rates(results: Results, event_time: float, curves: Curves, level: float) -> 
         )
     end = checks.finite_number(event_time, "slices", "a time above 0", 0)
     t, per = results.estimator.slice_times(end), (results.model.time_unit or "unit of time").removesuffix("s")
-    scaled = tuple(replace(m, name=f"change per {per}: {m.name or MODEL_SCALE}") for m in curves.measures)
+    scaled = tuple(
+        replace(m, name=f"change per {per}: {m.name or MODEL_SCALE}", is_ratio=False) for m in curves.measures
+    )
     where = {**intervals.places(t, end - t), "event_time": np.full(len(t), end)}
-    stencil = stencils.rates(end, t)
-    return summarise(results.estimator, replace(curves, scaled=scaled), stencil, where, level, None, "one slice", True)
+    sums = summarise(results.estimator, replace(curves, scaled=scaled), stencils.rates(end, t), kind="one slice")
+    return sums.table(where, level, banded=True)

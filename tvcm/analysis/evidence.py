@@ -44,14 +44,9 @@ def observed_means(
         residuals, link = results.estimator.reported_residuals, results.estimator.link
         bins = observed.bin_means(visits, residuals, subjects, rows, span, edge, event_time is None and not lived)
         bins["lower"], bins["upper"] = observed.limits(bins, link, level)
-        if event_time is not None:
-            after_entry = np.minimum(bins["time"], span)
-            bins["time"] = after_entry.where(
-                bins["edge"] == "entry", event_time - np.minimum(bins["time_to_event"], span)
-            )
-            bins["time_to_event"] = event_time - bins["time"]
         for column in _COLUMNS[3:]:
             bins[column] = carried(results, bins[column].to_numpy(), scale)
+        bins = bins if event_time is None else observed.on_slice(bins, event_time)
         return bins.sort_values("time_to_event", ascending=event_time is None, kind="stable")[_COLUMNS]
 
     def compute() -> pd.DataFrame:

@@ -13,6 +13,7 @@ from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.errors import TvcmError
 from tvcm.estimators.kernel.local_fit import working_bytes
 from tvcm.estimators.methods import Smoother
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.terms import covariate_terms
 from tvcm.estimators.visits import arrange
 from tvcm.inference.curves import Curves, describe, profile_curves, term_curves
@@ -44,6 +45,19 @@ class Model:
     @property
     def event_times(self) -> Floats:
         return self.smoother.visits.event_time
+
+    @property
+    def usual_event_time(self) -> float:
+        """The median; where visits stop well before the last events, of those who were seen to their end."""
+        ends, last_visit = self.event_times[self.event_times > 0], self.smoother.support.groups[0].limits[0, 1]
+        seen = ends[ends <= last_visit + self.unseen_before_event]
+        return float(np.median(seen if MIN_EFFECTIVE_SUBJECTS <= len(seen) < 0.9 * len(ends) else ends))
+
+    @property
+    def unseen_before_event(self) -> float:
+        """The stretch up to the event that the visits do not support. Most cohorts have none."""
+        least = float(self.smoother.support.groups[0].limits[1, 0])
+        return least if 0 < least < np.inf else 0.0
 
     @property
     def day(self) -> float:
@@ -92,7 +106,7 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyo
         "Use fewer covariates, a subgroup or a sample of days.",
     )
     visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x, part(progress, 0.8, 1))
-    smoother = Smoother(visits, cohort.terms, cohort.population)
+    smoother = Smoother(visits, cohort.terms, cohort.population, cohort.covariates)
     return Model(
         data,
         cohort.terms,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from tvcm.cohort.cohort import Term
+from tvcm.cohort.cohort import Covariate, Term
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.adaptive.families import require_variation
 from tvcm.estimators.kernel.estimator import Bandwidths
@@ -22,13 +22,15 @@ from tvcm.runtime.progress import Progress, silent
 class Smoother:
     """One cohort's visits, and what its fits share."""
 
-    def __init__(self, visits: Visits, terms: Sequence[Term], population: int) -> None:
+    def __init__(
+        self, visits: Visits, terms: Sequence[Term], population: int, covariates: Sequence[Covariate] = ()
+    ) -> None:
         self.visits, self.terms, self.bandwidths = visits, terms, Bandwidths(visits, population)
-        self._adaptive = Memo(2)
+        self._covariates, self._adaptive = covariates, Memo(2)
 
     @cached_property
     def support(self) -> Support:
-        return Support(self.visits, self.terms)
+        return Support(self.visits, self.terms, self._covariates)
 
     def estimator(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
         if smoothing.method == "adaptive":

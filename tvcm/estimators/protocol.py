@@ -10,6 +10,8 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Flags, Floats, Ints
@@ -30,6 +32,7 @@ class Gap(enum.IntEnum):
     NO_EVENTS_THEN = enum.auto()
     GROUP_UNSEEN = enum.auto()
     GROUP_ENDED = enum.auto()
+    CONSTANT = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Estimates:
     degrees: Floats  # (combinations, points) of freedom; infinite for normal quantiles
     effective: Floats  # (combinations, points) how many subjects it rests on
     gap: Ints  # (combinations, points) of `Gap`
+    outside: Flags  # (combinations, points) beyond the data, whatever else the gap says
     subjects: Ints  # (points,) with a visit nearby
     degree: Ints  # (points,) of the polynomial that is fitted there
     loadings: Floats  # (combinations, points, error terms); no error terms unless asked for
@@ -60,6 +64,12 @@ class WeightedSums:
     weights: Floats  # (curves, points, terms) in the covariates' own units
     starts: Ints  # (sums + 1,) sum k has the points starts[k]:starts[k + 1], at least one
     mass: Floats  # (curves, points) how much of its sum a point stands for; 0 leaves it out
+
+    def gaps(self, of_points: Ints, tolerated: float) -> Ints:
+        """(curves, sums) of `Gap`. A sum has one if more than the `tolerated` share of its mass has."""
+        gaps, starts = of_points * (self.mass > 0), self.starts[:-1]
+        outside, whole = (np.add.reduceat(mass, starts, axis=1) for mass in (self.mass * (gaps > 0), self.mass))
+        return np.where(outside > tolerated * whole, np.maximum.reduceat(gaps, starts, axis=1), Gap.NONE)
 
 
 @dataclass(frozen=True)

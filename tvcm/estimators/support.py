@@ -1,7 +1,7 @@
-"""Where the data can speak at all, whatever the method: inside the times that each group of subjects was seen at.
+"""Where the data can speak at all, whatever the method: near enough to the times at which each group was seen.
 
-A group is a level of a categorical or two-valued covariate, or those who have a covariate that most do not. An estimate
-needs every group that enters it: a treatment's effect needs the treated and the untreated.
+Along each of t, s and T, the data end at the fifth subject from either end. A curve may go on from there for as long as
+the response, at the pace that it has there, moves little.
 """
 
 from collections.abc import Sequence
@@ -9,59 +9,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvcm.cohort.cohort import Term
-from tvcm.estimators.protocol import Gap, WeightedSums
-from tvcm.estimators.terms import covariate_terms
-from tvcm.estimators.visits import Visits, spread_sample
+from tvcm.cohort.cohort import Covariate, Term
+from tvcm.estimators.groups import Coding, Split, group_of, splits
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Gap, WeightedSums
+from tvcm.estimators.visits import Visits, coordinates, spread_sample
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.compiled import compiled
 
-TOLERANCE = 0.05  # of the usual longest T: no visit need fall exactly at entry or at the event
+TOLERANCE = 0.05  # of the usual longest T: the furthest that even a flat curve goes beyond the data
+SHARE_OUTSIDE = 0.1  # of an average or a pooled value, that may lie beyond the data
+_MOVE_UNSEEN = 0.2  # in standard deviations, over times when nobody is seen
+# The same where the gap is no longer than the way on to the 25th subject. Visits then reach the edge but for chance.
+_MOVE_BY_CHANCE, _NEXT_SUBJECTS = 0.8, 20
+_SAMPLE = 50_000  # rows that show the pace
 _AXES: dict[Effect, list[int]] = {"surface": [0, 1, 2], "time": [0], "time_to_event": [1], "constant": []}
-
-
-@dataclass(frozen=True)
-class Split:
-    """One covariate's groups. A row is in group k + 1 if `terms[k]` is off its base value, and else in group 0."""
-
-    terms: Ints
-    base: Floats  # (terms,) on the scale of `visits.x`
-    step: Floats | None  # (terms,) from the base to the only other value; None if there are more values
+_CAUSES = (Gap.NO_VISITS_THEN, Gap.NO_EVENTS_THEN), (Gap.GROUP_UNSEEN, Gap.GROUP_ENDED)
 
 
 @dataclass(frozen=True)
 class Group:
-    split: Split
-    level: int
-    limits: Floats  # (3, 2) the least and greatest t, s and T
+    term: int  # as in `Split`
+    name: str  # empty for everyone
+    subjects: int
     mean: float  # of the response
-    name: str  # to follow "the rows with"; empty for everyone
+    limits: Floats  # (3, 2) the least and greatest t, s and T that it supports
 
 
 class Support:
-    def __init__(self, visits: Visits, terms: Sequence[Term]) -> None:
-        self._slack = TOLERANCE * (float(np.quantile(visits.event_time, 0.95)) or float(visits.event_time[-1]))
-        self.splits = [Split(np.empty(0, np.int64), np.empty(0), np.empty(0))]  # everyone
-        for places in list(covariate_terms(terms).values())[1:]:
-            self.splits += _splits(visits, np.array(places))
-        self.groups = []
-        for split in self.splits:
-            limits, responses = _survey(visits, split.terms - 1, split.base)
-            for level in range(split.step is None, len(split.terms) + 1):
-                rows, total = responses[level]
-                name = _name(visits, terms, split, level)
-                self.groups.append(Group(split, level, limits[level], total / rows if rows else np.nan, name))
+    def __init__(self, visits: Visits, terms: Sequence[Term], covariates: Sequence[Covariate] = ()) -> None:
+        self.splits = splits(visits, terms, covariates)
+        self.groups = [group for split in self.splits for group in _groups(visits, split)]
 
     def needed(self, combinations: Floats) -> Flags:
-        """(..., groups) for combinations (..., terms) on the scale of (1, visits.x). Everyone is always needed."""
-        needed = np.ones((*combinations.shape[:-1], len(self.groups)), bool)
-        one = combinations[..., :1]
-        for k, group in enumerate(self.groups[1:], 1):
-            split = group.split
-            shares = (combinations[..., split.terms] - one * split.base) / (1 if split.step is None else split.step)
-            shares = np.concatenate([one - shares.sum(axis=-1, keepdims=True), shares], axis=-1)
-            needed[..., k] = np.abs(shares[..., group.level]) > 1e-7 * np.abs(shares).max(axis=-1)
+        """(..., groups) for combinations (..., terms) in the covariates' own units. Everyone is always needed."""
+        needed = np.concatenate([split.needed(combinations) for split in self.splits], axis=-1)
+        needed[..., 0] = True
         return needed
 
     def gaps(self, t: Floats, s: Floats, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
@@ -71,82 +54,78 @@ class Support:
         """
         gaps = np.zeros((len(needed), len(t)), np.int64)
         for k, group in reversed(list(enumerate(self.groups))):  # the first cause is written last
-            for axis in _AXES[effects[group.split.terms[0]] if effects and k else "surface"]:
-                low, high = group.limits[axis]
-                times = (t, s, t + s)[axis]
-                outside = (times < low - self._slack) | (times > high + self._slack)
-                cause = ((Gap.NO_VISITS_THEN, Gap.NO_EVENTS_THEN), (Gap.GROUP_UNSEEN, Gap.GROUP_ENDED))[k > 0][
-                    axis == 2
-                ]
-                gaps[outside & needed[..., k]] = cause
+            if group.subjects < MIN_EFFECTIVE_SUBJECTS:
+                gaps[np.broadcast_to(needed[..., k], gaps.shape)] = Gap.TOO_FEW
+                continue
+            for axis in _AXES[effects[group.term] if effects and k else "surface"]:
+                (low, high), times = group.limits[axis], (t, s, t + s)[axis]
+                gaps[((times < low) | (times > high)) & needed[..., k]] = _CAUSES[k > 0][axis == 2]
         return gaps
 
     def gaps_of_sums(self, sums: WeightedSums, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
-        """(curves, sums): a sum has a gap if over a quarter of its mass has."""
-        gaps = self.gaps(sums.t, sums.s, needed, effects) * (sums.mass > 0)
-        outside, whole = (np.add.reduceat(m, sums.starts[:-1], axis=1) for m in (sums.mass * (gaps > 0), sums.mass))
-        return np.where(outside > 0.25 * whole, np.maximum.reduceat(gaps, sums.starts[:-1], axis=1), Gap.NONE)
+        """(curves, sums)"""
+        return sums.gaps(self.gaps(sums.t, sums.s, needed, effects), SHARE_OUTSIDE)
 
 
-def _splits(visits: Visits, places: Ints) -> list[Split]:
-    columns, sample = [visits.x[place - 1] for place in places], spread_sample(len(visits.time), 4096)
-    ends = [_two_values(column) if len(np.unique(column[sample])) <= 2 else None for column in columns]
-    if all(pair and pair[0] != pair[1] for pair in ends):
-        pairs = np.array(ends)
-        zero = -(visits.centre / visits.scale)[places - 1]
-        pairs = np.where((pairs[:, 1] == zero)[:, None], pairs[:, ::-1], pairs)  # 0, where it is one, is the base
-        return [Split(places, np.ascontiguousarray(pairs[:, 0]), pairs[:, 1] - pairs[:, 0])]
-    # Such as a dose that most never take, or a slope within one level.
-    splits = []
-    for place, column in zip(places, columns, strict=True):
-        values, counts = np.unique(column[sample], return_counts=True)
-        if counts.max() > 0.2 * len(sample):
-            splits.append(Split(np.array([place]), values[[counts.argmax()]], None))
-    return splits
+def _groups(visits: Visits, split: Split) -> list[Group]:
+    seen, responses = _survey(visits, split.coding, split.first + len(split.names))
+    ends, rows = visits.event_time, spread_sample(len(visits.time), _SAMPLE)
+    times, sampled = (*coordinates(visits, rows), ends[visits.subject[rows]]), split.groups_of(visits, rows)
+    furthest = TOLERANCE * (float(np.quantile(ends, 0.95)) or float(ends[-1]))
+    groups = []
+    for number, name in enumerate(split.names, split.first):
+        present, own = ~np.isnan(seen[number, 0]), sampled == number
+        (first, last), end, y = seen[number][:, present], ends[present], visits.y[rows[own]]
+        limits = [
+            (_least(low, x[own], y, furthest), -_least(-high, -x[own], y, furthest))
+            for x, (low, high) in zip(times, ((first, last), (end - last, end - first), (end, end)), strict=True)
+        ]
+        count, total = responses[number]
+        groups.append(Group(split.term, name, len(end), total / count if count else np.nan, np.array(limits)))
+    return groups
 
 
-def _two_values(column: Floats) -> tuple[float, float] | None:
-    low, high = column.min(), column.max()
-    return (low, high) if np.count_nonzero(column == low) + np.count_nonzero(column == high) == len(column) else None
+def _least(by_subject: Floats, x: Floats, y: Floats, furthest: float) -> float:
+    """The least time that is supported, from each subject's own least and a sample of the rows' times and responses."""
+    if len(by_subject) < MIN_EFFECTIVE_SUBJECTS:
+        return np.inf
+    count = min(MIN_EFFECTIVE_SUBJECTS + _NEXT_SUBJECTS, len(by_subject))
+    nearest = np.sort(np.partition(by_subject, count - 1)[:count])
+    fifth = nearest[MIN_EFFECTIVE_SUBJECTS - 1]
+    per_sd = _time_to_move(x - fifth, y, furthest)
+    beyond = max(min(_MOVE_UNSEEN * per_sd, furthest), min(_MOVE_BY_CHANCE * per_sd, nearest[-1] - fifth))
+    return float(max(fifth - beyond, nearest[0] - furthest) - 1e-5 * furthest)
 
 
-def _name(visits: Visits, terms: Sequence[Term], split: Split, level: int) -> str:
-    if not len(split.terms):
-        return ""
-    place = split.terms[max(level - 1, 0)]
-    term = terms[place]
-    if all(own is not None for _, own in term.factors):
-        columns = ":".join(column for column, _ in term.factors)
-        return term.name if level else f"{columns} at its reference level"
-    value = split.base[0] + (split.step[0] if level and split.step is not None else 0)
-    value = round(value * visits.scale[place - 1] + visits.centre[place - 1], 12) + 0.0
-    return f"{term.name} {'other than' if split.step is None else '='} {value:g}"
+def _time_to_move(distance: Floats, y: Floats, furthest: float) -> float:
+    """By one standard deviation, at the slope of the rows near distance 0 plus its standard error."""
+    for width in furthest * 2.0 ** np.arange(1, 7):
+        near = distance <= 1.0007 * width  # not round, so that no schedule of visits lies on it
+        if near.sum() < _NEXT_SUBJECTS and width < 50 * furthest:
+            continue
+        x, values = distance[near], y[near]
+        if len(x) > 2 and x.std() > furthest / 4:
+            x, values = x - x.mean(), values - values.mean()
+            slope = x @ values / (x @ x)
+            sd = (values - slope * x).std()
+            return 1 / (abs(slope) / max(sd, 1e-150) + (x @ x) ** -0.5) if np.ptp(values) else np.inf
+    return 0.0
 
 
 @compiled
-def level_of(x: Floats, columns: Ints, base: Floats, row: int) -> int:
-    for k in range(len(columns)):
-        if x[columns[k], row] != base[k]:
-            return k + 1
-    return 0
-
-
-@compiled
-def _survey(visits: Visits, columns: Ints, base: Floats) -> tuple[Floats, Floats]:
-    """For each level: the limits (3, 2) of t, s and T, and the response's count and sum."""
-    limits, responses = np.empty((len(columns) + 1, 3, 2)), np.zeros((len(columns) + 1, 2))
-    limits[:, :, 0], limits[:, :, 1] = np.inf, -np.inf
+def _survey(visits: Visits, coding: Coding, groups: int) -> tuple[Floats, Floats]:
+    """For each group: each subject's first and last t (2, subjects), or NaN, and the response's count and sum."""
+    seen, responses = np.full((groups, 2, len(visits.event_time)), np.nan), np.zeros((groups, 2))
     x, y, time = visits.x, visits.y, visits.time
-    for i, end in enumerate(visits.event_time):
+    for i in range(len(visits.event_time)):
         row, stop = visits.offsets[i], visits.offsets[i + 1]
         while row < stop:
-            level, first, total = level_of(x, columns, base, row), row, 0.0
-            while row < stop and level_of(x, columns, base, row) == level:
+            group, first, total = group_of(x, coding, row), row, 0.0
+            while row < stop and group_of(x, coding, row) == group:
                 total, row = total + y[row], row + 1
-            seen = (time[first], time[row - 1]), (end - time[row - 1], end - time[first]), (end, end)
-            for axis in range(3):
-                limits[level, axis, 0] = min(limits[level, axis, 0], seen[axis][0])
-                limits[level, axis, 1] = max(limits[level, axis, 1], seen[axis][1])
-            responses[level, 0] += row - first
-            responses[level, 1] += total
-    return limits, responses
+            if np.isnan(seen[group, 0, i]):
+                seen[group, 0, i] = time[first]
+            seen[group, 1, i] = time[row - 1]
+            responses[group, 0] += row - first
+            responses[group, 1] += total
+    return seen, responses

@@ -2,90 +2,163 @@
 
     result = Σ_p w_p g(η_p),        its loadings = Σ_p w_p g'(η_p) × the loadings of η_p.
 
-A pooled result is conditional on the observed event times.
+A ratio is averaged as its logarithm, since a mean of ratios would change with the reference level. A pooled result is
+conditional on the observed event times.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from tvcm.estimators.protocol import Estimates, Estimator, WeightedSums
-from tvcm.inference import intervals
+from tvcm.estimators.protocol import Estimates, Estimator, Gap, WeightedSums
+from tvcm.inference import intervals, pooling
 from tvcm.inference.curves import Curves
+from tvcm.inference.pooling import Coverage
 from tvcm.inference.scales import Measure
 from tvcm.inference.stencils import Stencil
-from tvcm.runtime.arrays import Floats
+from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, part, silent
 
-Kind = Literal["pooled", "one slice"]
-_BACK_AND_SLOPE = Measure.back, Measure.slope
+# "pooled alike" pools the same subjects for every curve, even where one curve alone could keep more.
+Kind = Literal["pooled", "pooled alike", "one slice"]
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The results for each curve, before they get their intervals."""
+
+    found: Estimates  # on each curve's own scale, or for a ratio its logarithm
+    curves: Curves
+    lengths: Floats  # (curves,) the sum of a level's weights; 0 for a difference
+    pooled: Ints | None  # (curves,) subjects
+    left_out: Ints | None
+
+    def table(self, where: Mapping[str, Floats], level: float, banded: bool = False) -> pd.DataFrame:
+        table = intervals.table(*self._for_intervals(), where, level, banded).drop(columns="degree")
+        if not self.curves.scaled:
+            del table["measure"]
+        if self.pooled is not None and self.left_out is not None:
+            results = self.found.estimate.shape[1]
+            table["subjects"], table["left_out"] = np.repeat(self.pooled, results), np.repeat(self.left_out, results)
+        return table
+
+    def change(self, earlier: int, later: int) -> "Sums":
+        """One result minus another, which so are of the same subjects."""
+        found, a, b = self.found, np.s_[:, [earlier]], np.s_[:, [later]]
+        loadings = found.loadings[b] - found.loadings[a]
+        difference, variance = found.estimate[b] - found.estimate[a], (loadings**2).sum(axis=2)
+        changed = Estimates(
+            estimate=difference,
+            variance=np.where(variance > 0, variance, found.variance[a] + found.variance[b]) + 0 * difference,
+            degrees=np.minimum(found.degrees[a], found.degrees[b]),
+            effective=np.minimum(found.effective[a], found.effective[b]),
+            gap=np.maximum(found.gap[a], found.gap[b]),
+            outside=found.outside[a] | found.outside[b],
+            subjects=found.subjects[[later]],
+            degree=found.degree[[later]],
+            loadings=loadings,
+        )
+        return replace(self, found=changed, lengths=0 * self.lengths)
+
+    def _for_intervals(self) -> tuple[Estimates, Curves]:
+        """A level goes back to the model's scale, so that its limits stay within range. A difference stays as it is."""
+        found, measures = self.found, []
+        estimate, stretch = found.estimate.copy(), np.ones_like(found.estimate)
+        for k, measure in enumerate(self.curves.measures):
+            if self.lengths[k] > 0 and not measure.is_ratio:
+                measure = replace(measure, factor=measure.factor * self.lengths[k])
+                estimate[k] = measure.forward(estimate[k])
+                stretch[k] = 1 / np.maximum(measure.slope(estimate[k]), 1e-150)
+            elif not measure.is_ratio:
+                measure = Measure(measure.name)
+            measures.append(measure)
+        variance, loadings = found.variance * stretch**2, found.loadings * np.nan_to_num(stretch)[..., None]
+        moved = replace(found, estimate=estimate, variance=variance + 0 * estimate, loadings=loadings)
+        return moved, replace(self.curves, scaled=tuple(measures))
 
 
 def summarise(
     estimator: Estimator,
     curves: Curves,
     stencil: Stencil,
-    where: Mapping[str, Floats],
-    level: float,
     versus: Floats | None = None,
     kind: Kind = "pooled",
-    banded: bool = False,
     progress: Progress = silent,
-) -> pd.DataFrame:
+) -> Sums:
     """`versus` (curves, terms) is subtracted, under each curve's own measure; a row of zeros subtracts nothing.
 
-    On one slice a result needs support at all its points. A pooled one leaves out the event times that cannot be
-    estimated, the same for all its results, and is judged as a whole.
+    On one slice a result needs support at all its points. A pooled one leaves out the event times that the data do not
+    reach, the same for all its results, and is judged as a whole.
     """
-    count, starts = len(curves.names), stencil.starts[:-1]
-    both = curves.combinations if versus is None else np.vstack([curves.combinations, versus])
-    points = estimator.at(stencil.t, stencil.s, both, progress=part(progress, 0, 0.5))
-    signs = np.concatenate([np.ones(count), -both[count:].any(axis=1).astype(float)])
-    eta = np.where(signs[:, None] != 0, points.estimate, 0)
-
-    def by_curve(values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, count, *values.shape[1:])
-
-    unknown = by_curve(np.isnan(eta)).max(axis=0)
-    kept = stencil.pool.counts * [np.bincount(stencil.member, row) == 0 for row in unknown]  # (curves, members)
-    mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, stencil.member] * stencil.weight
-    eta, shares = np.nan_to_num(eta), np.tile(mass, (len(both) // count, 1)) * signs[:, None]
-    measures = curves.measures * (len(both) // count)
-    values, slopes = (np.array([f(m, row) for m, row in zip(measures, eta, strict=True)]) for f in _BACK_AND_SLOPE)
-    result = np.add.reduceat(by_curve(shares * values).sum(axis=0), starts, axis=1)
-    weights = by_curve((shares * slopes)[:, :, None] * both[:, None, :]).sum(axis=0)
-    size = np.abs(mass) if mass.any() else np.ones_like(mass)
-    found = estimator.add_up(WeightedSums(stencil.t, stencil.s, weights, stencil.starts, size), part(progress, 0.5, 1))
-    found = replace(found, estimate=np.where(np.isnan(found.estimate) | ~kept.any(axis=1)[:, None], np.nan, result))
-
+    sides = _Sides.of(curves, versus)
+    points = estimator.at(stencil.t, stencil.s, sides.stacked, progress=part(progress, 0, 0.5))
+    coverage = sides.coverage(points)
     if kind == "one slice":
-        gaps = np.maximum.reduceat(by_curve(points.gap * (signs[:, None] != 0)).max(axis=0), starts, axis=1)
-        found = replace(found, gap=np.where(gaps, gaps, found.gap))
-    is_level = (stencil.weight >= 0).all() & (by_curve(signs)[1:] == 0).all(axis=0)
-    found, shown = _for_intervals(found, curves, np.add.reduceat(mass, starts, axis=1)[:, 0], is_level)
-    table = intervals.table(found, shown, where, level, banded).drop(columns="degree")
-    if not curves.scaled:
-        del table["measure"]
-    if kind == "pooled":
-        table["subjects"] = np.repeat(kept.sum(axis=1), len(starts)).astype(np.int64)
-        table["left_out"] = int(stencil.pool.counts.sum()) - table["subjects"]
-    return table
+        kept = np.ones((len(curves.names), 1))
+    else:
+        kept = pooling.members(stencil, coverage, curves.are_profiles, kind == "pooled alike") * stencil.pool.counts
+    mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, stencil.member] * stencil.weight
+
+    values, gradients = sides.linearised(points.estimate)
+    judged = np.abs(mass) * ~coverage.certain
+    sums = WeightedSums(stencil.t, stencil.s, mass[..., None] * gradients, stencil.starts, judged)
+    found = estimator.add_up(sums if judged.any() else replace(sums, mass=judged + 1), part(progress, 0.5, 1))
+    unknown = np.isnan(found.estimate) | (stencil.add(coverage.unknown * np.abs(mass)) > 0)
+    gap = _gaps(found.gap, stencil, coverage, judged, unknown, kind == "one slice")
+    found = replace(found, estimate=np.where(unknown, np.nan, stencil.add(mass * values)), gap=gap)
+
+    lengths = stencil.add(mass)[:, 0] * (stencil.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
+    if kind == "one slice":
+        return Sums(found, curves, lengths, None, None)
+    pooled = kept.sum(axis=1).astype(np.int64)
+    return Sums(found, curves, lengths, pooled, int(stencil.pool.counts.sum()) - pooled)
 
 
-def _for_intervals(found: Estimates, curves: Curves, lengths: Floats, is_level: np.ndarray) -> tuple[Estimates, Curves]:
-    """A level goes back to the model's scale, so that its limits stay within range. A difference stays as it is."""
-    estimate, stretch, measures = found.estimate.copy(), np.ones_like(found.estimate), []
-    for k, measure in enumerate(curves.measures):
-        if is_level[k] and lengths[k] > 0:
-            measure = replace(measure, factor=measure.factor * lengths[k])
-            estimate[k] = measure.forward(estimate[k])
-            stretch[k] = 1 / np.maximum(measure.slope(estimate[k]), 1e-150)
-        else:
-            measure = Measure(measure.name)
-        measures.append(measure)
-    loadings = found.loadings * np.nan_to_num(stretch)[..., None]
-    moved = replace(found, estimate=estimate, variance=found.variance * stretch**2 + 0 * estimate, loadings=loadings)
-    return moved, replace(curves, scaled=tuple(measures))
+def _gaps(whole: Ints, stencil: Stencil, coverage: Coverage, judged: Floats, unknown: Flags, strict: bool) -> Ints:
+    """(curves, results). `whole` is the estimator's verdict on each sum. A point's own cause comes before it."""
+    counted = judged > 0
+    decisive = counted & (strict | coverage.unknown) | np.repeat(stencil.add(counted) == 0, stencil.sizes, axis=1)
+    gaps = np.maximum.reduceat(coverage.gap * decisive, stencil.starts[:-1], axis=1)
+    gaps = np.where(gaps, gaps, whole)
+    return np.where(unknown & (gaps == Gap.NONE), Gap.TOO_FEW, gaps)
+
+
+@dataclass(frozen=True)
+class _Sides:
+    """Each curve, and what is subtracted from it."""
+
+    combinations: Floats  # (1 or 2, curves, terms)
+    signs: Floats  # (1 or 2, curves) 0 where nothing is subtracted
+    measures: tuple[Measure, ...]  # under which the values are added up
+
+    @classmethod
+    def of(cls, curves: Curves, versus: Floats | None) -> "_Sides":
+        both = np.array([curves.combinations] if versus is None else [curves.combinations, versus])
+        signs = np.vstack([np.ones(len(curves.names)), -1.0 * both[1:].any(axis=2)])
+        return cls(both, signs, tuple(Measure() if one.is_ratio else one for one in curves.measures))
+
+    @property
+    def stacked(self) -> Floats:
+        return self.combinations.reshape(-1, self.combinations.shape[2])
+
+    def coverage(self, points: Estimates) -> Coverage:
+        def either(values: np.ndarray) -> np.ndarray:
+            return (values.reshape(*self.signs.shape, -1) * (self.signs != 0)[..., None]).max(axis=0)
+
+        # Where the response is constant, a level is certain on the response's scale and infinite on the model's.
+        at_edge = either((points.gap == Gap.CONSTANT) & (self.stacked[:, :1] != 0))
+        certain = at_edge & np.array([[measure.inverse_of != "identity"] for measure in self.measures])
+        unknown = either(np.isnan(points.estimate)) | at_edge & ~certain
+        return Coverage(either(points.gap), unknown, either(points.outside) & ~certain, certain)
+
+    def linearised(self, estimates: Floats) -> tuple[Floats, Floats]:
+        """Each curve's values (curves, points), and their gradients in β (curves, points, terms)."""
+        eta = np.nan_to_num(estimates).reshape(*self.signs.shape, -1)
+        values, slopes = np.empty_like(eta), np.empty_like(eta)
+        for k, measure in enumerate(self.measures):
+            values[:, k], slopes[:, k] = measure.back(eta[:, k]), measure.slope(eta[:, k])
+        signs = self.signs[..., None]
+        return (signs * values).sum(axis=0), ((signs * slopes)[..., None] * self.combinations[:, :, None]).sum(axis=0)

@@ -11,7 +11,7 @@ from tvcm.cohort.cohort import Covariate, Term
 from tvcm.errors import TvcmError
 from tvcm.inference.scales import Measure
 from tvcm.request.profiles import Profile
-from tvcm.runtime.arrays import Floats
+from tvcm.runtime.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Curves:
     @property
     def measures(self) -> tuple[Measure, ...]:
         return self.scaled or (Measure(),) * len(self.names)
+
+    @property
+    def are_profiles(self) -> Flags:
+        return self.combinations[:, 0] != 0
 
     @property
     def key(self) -> Hashable:
@@ -55,8 +59,15 @@ def profile_curves(terms: Sequence[Term], covariates: Sequence[Covariate], profi
 
 
 def describe(values: Mapping[str, float | str]) -> str:
-    parts = [f"{name} {value}" if isinstance(value, str) else f"{name} {value:.4g}" for name, value in values.items()]
+    parts = [f"{name} {value if isinstance(value, str) else _in_full(value)}" for name, value in values.items()]
     return ", ".join(parts) or "Everyone"
+
+
+def _in_full(value: float) -> str:
+    """To four significant digits or to the unit, and never in powers of ten at everyday sizes."""
+    if not 1e-9 < abs(value) < 1e15:
+        return f"{value + 0.0:.4g}"
+    return f"{value:.0f}" if abs(value) >= 1000 else np.format_float_positional(value, 4, True, False, "-")
 
 
 def complete(covariates: Sequence[Covariate], profile: Profile) -> dict[str, float | str]:

@@ -21,6 +21,7 @@ REASONS = {
     Gap.NO_EVENTS_THEN: "outside the times of the events",
     Gap.GROUP_UNSEEN: "outside the times of a group's visits",
     Gap.GROUP_ENDED: "outside the times of a group's events",
+    Gap.CONSTANT: "the response is the same in every row there",
 }
 _REASON_TEXTS = np.array([REASONS[gap] for gap in Gap], object)
 

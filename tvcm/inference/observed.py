@@ -17,7 +17,8 @@ from tvcm.runtime.compiled import compiled
 FEWEST_SUBJECTS = 5  # in a bin, so that none shows one person's values
 # Of the distance from an edge, as shares of the span. Not round, so that no schedule of visits lies on them.
 _BORDERS = 1.0007 * np.array([*2.0 ** np.arange(-10, -2), 0.25, 0.4, 0.6, 0.8, 1])
-_COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se")
+SPANS = ("least_time", "most_time", "least_to_event", "most_to_event")  # of the subjects' own means in a bin
+_COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se", *SPANS)
 _BLOCK = 4096  # subjects
 
 
@@ -74,7 +75,8 @@ def bin_means(
         side, start, stop = run
         count, t, s, y, residual = _subject_means(sums, np.flatnonzero(present[side, start:stop].any(axis=0)), *run)
         se, misfit_se = np.std([y, residual], axis=1, ddof=1) / np.sqrt(len(y))
-        return [t.mean(), s.mean(), len(y), count.sum(), y.mean(), se, (y - residual).mean(), misfit_se]
+        spans = t.min(), t.max(), s.min(), s.max()
+        return [t.mean(), s.mean(), len(y), count.sum(), y.mean(), se, (y - residual).mean(), misfit_se, *spans]
 
     parallel.each(add, range(0, len(sums), _BLOCK))
     # A mean of five is too noisy to read, so bins hold more where there are more.
@@ -84,6 +86,19 @@ def bin_means(
     table = dict(zip(_COLUMNS, values.T, strict=True))
     edges = [("entry", "event")[side] for side, _, _ in runs]
     return pd.DataFrame({"edge": pd.array(edges, str), **table, "subjects": table["subjects"].astype(np.int64)})
+
+
+def on_slice(bins: pd.DataFrame, event_time: float) -> pd.DataFrame:
+    """Each bin at its mean distance from its edge, or as near to that as its own visits' times allow.
+
+    One whose visits do not meet the slice is left out.
+    """
+    slack = 1e-9 * event_time
+    least = np.maximum(bins["least_time"], event_time - bins["most_to_event"])
+    most = np.minimum(bins["most_time"], event_time - bins["least_to_event"])
+    time = bins["time"].where(bins["edge"] == "entry", event_time - bins["time_to_event"])
+    time = np.minimum(np.maximum(time, least), most).clip(0, event_time)
+    return bins.assign(time=time, time_to_event=event_time - time)[least <= most + slack]
 
 
 def limits(bins: pd.DataFrame, link: Link, level: float) -> tuple[Floats, Floats]:

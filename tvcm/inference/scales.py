@@ -20,6 +20,7 @@ class Measure:
     name: str = ""
     inverse_of: Link | Literal["log1p", "sqrt"] = "identity"
     factor: float = 1.0
+    is_ratio: bool = False
 
     def back(self, eta: Floats) -> Floats:
         if self.inverse_of == "log1p":
@@ -44,9 +45,10 @@ class Measure:
 def response_measures(link: Link, transform: Transform | None, factor: float) -> tuple[Measure, Measure]:
     """For a level, such as a profile or the intercept, and for any other term."""
     if link == "logit":
-        return Measure("probability", link), Measure("odds ratio", "log")
+        return Measure("probability", link), Measure("odds ratio", "log", is_ratio=True)
     if link == "log" or transform == "log":
-        return Measure("geometric mean" if transform else "mean", "log", factor), Measure("ratio", "log")
+        level = Measure("geometric mean" if transform else "mean", "log", factor)
+        return level, Measure("ratio", "log", is_ratio=True)
     if transform:
         return Measure(NOT_A_MEAN, transform, factor), Measure(MODEL_SCALE)
     return Measure("mean", factor=factor), Measure("difference", factor=factor)

@@ -1,7 +1,7 @@
 """The points and weights behind an average, a total, a pooled curve or a rate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -48,12 +48,21 @@ class Stencil:
     member: Ints  # (points,) of the pool
     starts: Ints  # (results + 1,)
 
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    def add(self, values: np.ndarray) -> Floats:
+        """From (curves, points) to (curves, results)."""
+        return np.add.reduceat(values, self.starts[:-1], axis=1, dtype=float)
+
 
 @dataclass(frozen=True)
 class Window:
     end: End
     length: float = math.inf
     day: float = 0.0  # in the unit of time, if the rows are days. A window is then a set of days, not a stretch.
+    start: float = 0.0  # the distance from its end at which it begins
 
 
 def before_event(pool: Pool, s: Floats) -> Stencil:
@@ -61,12 +70,6 @@ def before_event(pool: Pool, s: Floats) -> Stencil:
     left, member = np.repeat(s, size), np.tile(np.arange(size), len(s))
     t = np.maximum(pool.event_times[member] - left, 0)
     return Stencil(pool, t, left, np.ones(len(t)), member, np.arange(len(s) + 1) * size)
-
-
-def change(pool: Pool, earlier: float, later: float) -> Stencil:
-    """The pooled curve at `later` before the event, less that at `earlier`."""
-    both, size = before_event(pool, np.array([earlier, later])), len(pool.counts)
-    return replace(both, weight=np.repeat([-1.0, 1.0], size), starts=np.array([0, 2 * size]))
 
 
 def rates(event_time: float, t: Floats) -> Stencil:
@@ -95,7 +98,8 @@ def _rule(estimator: Estimator, event_time: float, window: Window, fine: bool) -
     if not fine:
         even = event_time / 48.5
         steps = steps[np.minimum(steps, event_time - steps) < 2 * even][::2]
-    borders = np.unique([*steps[steps < length], *np.linspace(0, length, 33 if fine else 13)])
+    borders = np.unique([*steps[steps < length], *np.linspace(window.start, length, 33 if fine else 13)])
+    borders = borders[borders >= window.start]
     if not window.day:
         borders = np.append(borders, borders) if len(borders) == 1 else borders
         middle, width = (borders[1:] + borders[:-1]) / 2, np.diff(borders)

@@ -104,8 +104,7 @@ class Gallery:
 
     def usual_stretch(self) -> float:
         """Of time before the event: a round one that half of the subjects lived through."""
-        ends = self.results.model.event_times
-        median = float(np.median(ends[ends > 0]))
+        median = self.results.model.usual_event_time
         step = style.round_step(median / 5)
         return float(f"{median // step * step:.6g}")
 

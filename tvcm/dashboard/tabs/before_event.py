@@ -24,12 +24,13 @@ _FILES = {"before-event": "Download the curve (CSV)", "survivors": "Download the
 def layout(workspace: Workspace) -> list[Component]:
     shown = workspace.fitted()
     names, view = shown.gallery.names, shown.view
+    others = "lived on" if names.is_death else "stayed event-free"
     stretch = widgets.hinted(
         widgets.number_box("lived", "", shown.lived, w=80, **{"aria-label": "Length of the last stretch"}),
-        "Only those who lived at least this long are pooled, so that the group is the same all along the curve.",
+        "Only those followed for at least this long are pooled, so that the group is the same all along the curve.",
     )
     return [
-        widgets.heading(f"What happens before {names.the_event}, and did those who lived on change too?"),
+        widgets.heading(f"What happens before {names.the_event}, and did those who {others} change too?"),
         widgets.toolbar(
             html.Div(["Over the last", stretch, names.unit], className="inline"),
             widgets.segments("pooled-scale", SCALE_CHOICES, view.get("pooled-scale", "response"), SCALE_HELP),

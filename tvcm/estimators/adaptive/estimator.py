@@ -16,19 +16,20 @@ from scipy import sparse
 from tvcm.cohort.cohort import Term
 from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, only, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import mean_model, predictors
 from tvcm.estimators.adaptive.nearby import Nearby
-from tvcm.estimators.adaptive.sums import take_sums
+from tvcm.estimators.adaptive.sums import MOST_MOVE, take_sums
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
-from tvcm.estimators.support import Support
+from tvcm.estimators.support import SHARE_OUTSIDE, Support
 from tvcm.estimators.visits import Visits, on_own_scale
 from tvcm.request.smoothing import Effect
 from tvcm.runtime import blas
-from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, silent
 
 _PILOT_ROOM = 3.0  # a pilot's variances, over the fit's
@@ -38,6 +39,9 @@ _FEW_POINTS, _BLOCK_POINTS = 30, 8192
 @dataclass(frozen=True)
 class AdaptiveEstimator:
     visits: Visits
+    edges: tuple[ConstantEdge, ...]
+    fitted: Visits  # the rows off those edges, which all that follows is made from
+    fitted_subjects: Ints
     link: Link
     basis: Basis
     layout: Layout
@@ -60,18 +64,24 @@ class AdaptiveEstimator:
         support: Support,
         progress: Progress = silent,
     ) -> "AdaptiveEstimator":
-        basis = Basis.of(visits)
+        edges, fitted = constant_edges(visits, link), visits
+        subjects: Ints = np.arange(len(visits.event_time))
+        if edges:
+            fitted, subjects = only(visits, varying_rows(visits, edges))
+            support = Support(fitted, terms)
+        basis = Basis.of(fitted)
         layout = Layout.of(visits, terms, effects, basis)
-        solution = solve(visits, basis, layout, link, progress)
-        root = _root(solution, solution.posterior.prior.precision)
-        nearby = Nearby(visits, support, effects)
-        return cls(visits, link, basis, layout, solution, support, nearby, solution.posterior.coefficients, root)
+        solution = solve(fitted, basis, layout, link, progress)
+        estimates = solution.posterior.coefficients, _root(solution, solution.posterior.prior.precision)
+        nearby = Nearby(fitted, support, effects)
+        return cls(visits, edges, fitted, subjects, link, basis, layout, solution, support, nearby, *estimates)
 
     @cached_property
     def residuals(self) -> Floats:
         mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link, 1)
-        fitted = links.mean(self.link, predictors(self.visits, mean))
-        return np.subtract(self.visits.y, fitted, out=fitted)
+        residuals = links.mean(self.link, predictors(self.visits, mean))
+        np.subtract(self.visits.y, residuals, out=residuals)
+        return residuals * varying_rows(self.visits, self.edges) if self.edges else residuals
 
     @property
     def reported_residuals(self) -> Floats:
@@ -104,13 +114,19 @@ class AdaptiveEstimator:
         else:
             estimate, variance, loadings = self._at_many(t, s, scaled, with_loadings, progress)
         estimate += scaled[:, :1] * self.solution.mean.offset
-        needed = self.support.needed(scaled[:, None])
+        if self.edges:
+            fixed = scaled[:, :1] * self._at_edges(t, s)
+            estimate, variance = np.where(fixed, fixed, estimate), np.where(fixed, 0, variance)
+            loadings[fixed != 0] = 0
+        needed = self.support.needed(combinations[:, None])
         counts = self.nearby.fewest(t, s, needed), self.nearby.subjects(t, s)
-        return _labelled(estimate, variance, loadings, *counts, self.support.gaps(t, s, needed, self.layout.effects))
+        return _labelled(estimate, variance, loadings, *counts, self._gaps(t, s, needed))
 
     @blas.one_thread()
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
         scaled = on_own_scale(self.visits, sums.weights)
+        fixed = scaled[..., 0] * self._at_edges(sums.t, sums.s)
+        scaled[fixed != 0] = 0
         weights, points = scaled @ self.layout.standardise.T, len(sums.t)
         on_nodes = self.basis.node_weights(sums.t, sums.s)
         rows = np.empty((len(weights), len(sums.starts) - 1, len(self.coefficients)))
@@ -119,12 +135,12 @@ class AdaptiveEstimator:
                 progress(0, "Estimating")
                 adding = sparse.csr_array((weight, np.arange(points), sums.starts), (len(out), points))
                 out[:, at : at + count] = ((adding @ on_nodes) @ self.basis.values)[:, function : function + count]
-        offsets = np.add.reduceat(scaled[..., 0], sums.starts[:-1], axis=1) * self.solution.mean.offset
-        loadings, needed = rows @ self.root.T, self.support.needed(scaled)
+        offsets = np.add.reduceat(scaled[..., 0] * self.solution.mean.offset + fixed, sums.starts[:-1], axis=1)
+        loadings, needed = rows @ self.root.T, self.support.needed(sums.weights)
         effective = self.nearby.behind_sums(sums, self.nearby.fewest(sums.t, sums.s, needed))
         everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
         subjects = self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64)
-        gaps = self.support.gaps_of_sums(sums, needed, self.layout.effects)
+        gaps = sums.gaps(self._gaps(sums.t, sums.s, needed), SHARE_OUTSIDE)
         return _labelled(
             rows @ self.coefficients + offsets, (loadings**2).sum(axis=2), loadings, effective, subjects, gaps
         )
@@ -132,17 +148,20 @@ class AdaptiveEstimator:
     @blas.one_thread()
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         rows = self._rows(t, s, on_own_scale(self.visits, combinations))
-        moves = rows.reshape(-1, rows.shape[2]) @ self.solution.posterior.inverse @ self.solution.scores.T
-        return moves.reshape(*rows.shape[:2], -1)
+        moves = np.zeros((*rows.shape[:2], len(self.visits.event_time)))
+        steps = rows.reshape(-1, rows.shape[2]) @ self.solution.posterior.inverse
+        moves[..., self.fitted_subjects] = (steps @ self.solution.scores.T).reshape(*rows.shape[:2], -1)
+        return moves
 
     @blas.one_thread()
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
-        return test_shapes(self, self.basis, self.layout, self.solution, progress)
+        return test_shapes(replace(self, visits=self.fitted), self.basis, self.layout, self.solution, progress)
 
     @blas.one_thread()
     def under(self, pilot: Estimator) -> "AdaptiveEstimator":
         """One step of the estimating equations, with the pilot's fitted means as the response."""
-        solution, smooth = self.solution, self.visits._replace(y=self.visits.y - pilot.residuals)
+        solution, means = self.solution, self.visits.y - pilot.residuals
+        smooth = self.fitted._replace(y=means[varying_rows(self.visits, self.edges)] if self.edges else means)
         sums = take_sums(smooth, self.basis, self.layout, solution.mean, False, silent)
         score = solution.weighting.scores(sums._replace(columns=solution.columns)).sum(axis=0)
         step = solution.posterior.inverse @ (score - solution.posterior.prior.precision * self.coefficients)
@@ -166,6 +185,17 @@ class AdaptiveEstimator:
         ):
             table[key] = table.get(key, 0) + freedom
         return table
+
+    def _at_edges(self, t: Floats, s: Floats) -> Floats:
+        """(points,) a finite stand-in for η where the response is constant, and else 0."""
+        eta = np.zeros(len(t))
+        for edge in self.edges:
+            eta[edge.holds(t, s)] = MOST_MOVE if edge.value else min(self.solution.mean.offset, 0) - MOST_MOVE
+        return eta
+
+    def _gaps(self, t: Floats, s: Floats, needed: Flags) -> Ints:
+        gaps = self.support.gaps(t, s, needed, self.layout.effects)
+        return np.where(self._at_edges(t, s), Gap.CONSTANT, gaps)
 
     def _rows(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         """(combinations, points, coefficients) of the model's matrix."""
@@ -219,6 +249,7 @@ def _labelled(
         degrees=np.maximum(effective, MIN_EFFECTIVE_SUBJECTS),
         effective=effective,
         gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.TOO_FEW], Gap.NONE),
+        outside=causes[0] | causes[1],
         subjects=subjects,
         degree=np.full(len(subjects), 2),
         loadings=loadings,

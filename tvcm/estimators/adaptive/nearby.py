@@ -11,8 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from tvcm.estimators.adaptive.axes import Span
+from tvcm.estimators.groups import Coding, group_of
 from tvcm.estimators.protocol import WeightedSums
-from tvcm.estimators.support import Support, level_of
+from tvcm.estimators.support import Support
 from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints
@@ -33,10 +34,10 @@ class Nearby:
         self._everyone, counts = len(visits.event_time), []
         for split in support.splits:
             # A term that does not vary along a time draws on its visits at any value of that time.
-            effect = effects[split.terms[0]] if len(split.terms) else "surface"
+            effect = effects[split.term] if split.term else "surface"
             along = effect in ("surface", "time"), effect in ("surface", "time_to_event")
-            levels = _count(visits, split.terms - 1, split.base, self._borders, *along)
-            counts += list(levels[int(split.step is None) :])
+            levels = _count(visits, split.coding, split.first + len(split.names), self._borders, *along)
+            counts += list(levels[split.first :])
         size = len(self._borders) + 1
         self._counts = np.stack([np.broadcast_to(one, (size, size)) for one in counts], axis=-1)  # (t, s, groups)
 
@@ -70,9 +71,9 @@ class Nearby:
 
 
 @compiled
-def _count(visits: Visits, columns: Ints, base: Floats, borders: Floats, along_t: bool, along_s: bool) -> Ints:
+def _count(visits: Visits, coding: Coding, groups: int, borders: Floats, along_t: bool, along_s: bool) -> Ints:
     """(levels, cells in t or 1, cells in s or 1) distinct subjects."""
-    shape = (len(columns) + 1, len(borders) * along_t + 1, len(borders) * along_s + 1)
+    shape = (groups, len(borders) * along_t + 1, len(borders) * along_s + 1)
     counts, last_counted = np.zeros(shape, np.int64), np.full(shape, -1)
     for subject, end in enumerate(visits.event_time):
         i, j, before = 0, shape[2] - 1, (-1, -1, -1)
@@ -82,7 +83,7 @@ def _count(visits: Visits, columns: Ints, base: Floats, borders: Floats, along_t
                 i += 1
             while j > 0 and end - t < borders[j - 1]:
                 j -= 1
-            level = level_of(visits.x, columns, base, row)
+            level = group_of(visits.x, coding, row)
             if (level, i, j) == before:
                 continue
             before = (level, i, j)

@@ -15,7 +15,7 @@ from tvcm.estimators.links import Link
 from tvcm.estimators.maxima import MOST_POINTS
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
 from tvcm.estimators.support import Support
-from tvcm.estimators.visits import Visits, on_own_scale
+from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Smoothing
 from tvcm.runtime import limits
 from tvcm.runtime.arrays import Floats, Ints
@@ -70,12 +70,12 @@ class KernelEstimator:
     def at(
         self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
     ) -> Estimates:
-        needed = self.support.needed(on_own_scale(self.visits, combinations[:, None]))
+        needed = self.support.needed(combinations[:, None])
         fits = self._fit_at(t, s, combinations, with_loadings, progress)
         return self._labelled(fits, self.support.gaps(t, s, needed))
 
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
-        needed = self.support.needed(on_own_scale(self.visits, sums.weights))
+        needed = self.support.needed(sums.weights)
         fits = add_up(self.visits, self.residuals, self.bandwidth, self.degree, sums, progress)
         return self._labelled(fits, self.support.gaps_of_sums(sums, needed))
 
@@ -108,6 +108,7 @@ class KernelEstimator:
             degrees=fits.effective if self.corrected else np.full_like(fits.effective, np.inf),
             effective=fits.effective,
             gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.NO_VARIATION], Gap.TOO_FEW),
+            outside=gaps != Gap.NONE,
             subjects=fits.subjects,
             degree=fits.degree,
             loadings=fits.influence,

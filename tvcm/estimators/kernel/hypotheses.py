@@ -10,7 +10,7 @@ from tvcm.estimators.kernel.influence import LocalFits
 from tvcm.estimators.maxima import DRAWS, draw_maxima
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Outcome
 from tvcm.estimators.support import Support
-from tvcm.estimators.visits import Visits, on_own_scale, triangle
+from tvcm.estimators.visits import Visits, triangle
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -32,7 +32,7 @@ def test_shapes(
 
     terms = np.eye(len(visits.x) + 1)
     batch = max(_INFLUENCE_BYTES // (8 * len(t) * len(ends)), 1)
-    gaps, outcomes = support.gaps(t, s, support.needed(on_own_scale(visits, terms[:, None]))), []
+    gaps, outcomes = support.gaps(t, s, support.needed(terms[:, None])), []
     for first in range(0, len(terms), batch):
         share = part(progress, first / len(terms), min((first + batch) / len(terms), 1), "Testing")
         estimates = fit_at(t, s, terms[first : first + batch], True, share)

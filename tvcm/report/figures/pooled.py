@@ -8,6 +8,7 @@ from tvcm.report.figures import marks, style
 from tvcm.report.figures.marks import Pen
 from tvcm.report.figures.style import Figure, Panels
 from tvcm.report.figures.trajectories import Layer, profile_colour
+from tvcm.report.words.findings import pooled
 from tvcm.report.words.names import Names
 
 
@@ -41,7 +42,7 @@ def before_event_figure(
 
     up = marks.value_axis([table for side in sides for _, table in side], bands, None, list(observed.values()))
     across, span = [-0.012 * lived, 1.012 * lived], names.duration(lived, 3)
-    panels.title(0, 0, f"Before {names.the_event}: the {main['subjects'].max():,} who had lived at least {span}")
+    panels.title(0, 0, f"Before {names.the_event}: {pooled(main, f'who {names.lived} at least {span}', brief=True)}")
     panels.label(0, 0, names.axis(True), marks.axis_title(main, names, False, "type" in up), 48)
     panels.axes(0, 0)[0]["range"] = across[::-1]
     panels.axes(0, 0)[1].update(up)

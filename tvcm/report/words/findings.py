@@ -60,15 +60,36 @@ EVERYONE = describe({})
 
 def round_times(results: Results) -> tuple[float, ...]:
     """Before the event, the longest first and 0 last."""
-    ends, unit = results.model.event_times, results.model.time_unit
-    median = float(np.median(ends[ends > 0]))
+    model, unit = results.model, results.model.time_unit
+    usual, unseen, times = model.usual_event_time, model.unseen_before_event, None
     for ladder in _LADDERS if unit else ():
-        if unit and ladder[0] <= median * DAYS_IN[unit]:
+        if unit and not times and ladder[0] <= usual * DAYS_IN[unit]:
             # Where times are days, whole ones read better in a table.
-            return (*(float(round(days)) if unit == "days" else days / DAYS_IN[unit] for days in ladder), 0.0)
-    power = 10.0 ** math.floor(math.log10(median / 2))
-    longest = max(step * power for step in (1, 2, 5) if step * power <= median / 2 * (1 + 1e-9))
-    return longest, longest / 2, longest / 10, 0.0
+            times = tuple(float(round(days)) if unit == "days" else days / DAYS_IN[unit] for days in ladder)
+    if times is None:
+        longest = max(step for step in _round_numbers(usual / 2) if step <= usual / 2 * (1 + 1e-9))
+        times = longest, longest / 2, longest / 10
+    if times[-1] < unseen:  # the last visits come long before the event
+        nearest = min(step for step in _round_numbers(unseen) if step >= unseen)
+        seen = tuple(factor * nearest for factor in (4, 2, 1) if factor * nearest <= usual)
+        times = seen if len(seen) > 1 else times
+    return *times, 0.0
+
+
+def _round_numbers(near: float) -> list[float]:
+    return [step * 10.0 ** math.floor(math.log10(near)) for step in (1, 2, 5, 10)]
+
+
+def pooled(table: pd.DataFrame, who: str, brief: bool = False) -> str:
+    """How many of those `who` a pooled table stands for: "the 140 followed that long"."""
+    shown = table[table["supported"]] if table["supported"].any() else table
+    everyone, (least, most) = (table["subjects"] + table["left_out"]).max(), shown["subjects"].agg(["min", "max"])
+    if least == everyone:
+        return f"the {everyone:,} {who}"
+    kept, lost = (
+        f"{a:,}" if a == b else f"{a:,} to {b:,}" for a, b in ((least, most), (everyone - most, everyone - least))
+    )
+    return f"{kept} of the {everyone:,} {who} ({lost} left out{'' if brief else ', for lack of visits at their times'})"
 
 
 def when(s: float, names: Names) -> str:
@@ -97,27 +118,31 @@ def findings(
 ) -> Findings:
     model, times = results.model, sorted({*(times or round_times(results))}, reverse=True)
     stretch, curves = times[0], results.curves(profiles, "response")
-    levels = answers.before_event(results, np.array(times), None, curves, level, part(progress, 0, 0.3))
-    account, pooled = model.account, int(levels["subjects"].max())
+    levels, changes = answers.before_event_and_change(
+        results, np.array(times), None, curves, level, part(progress, 0, 0.3)
+    )
+    account, followed = model.account, f"who were followed for at least {names.spoken(stretch)}"
     who = (
         f"Analysed {counted(account.subjects_used, 'subject')} whose {names.event} was observed, of "
         f"{account.subjects_given:,}, with {counted(account.rows_used, 'day' if model.day else 'visit')}."
     )
     what = level_words(results, names)
     heading = (
-        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} intervals, among the "
-        f"{pooled:,} who were followed for at least {names.spoken(stretch)}{held_fixed(results, profiles)}:"
+        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} intervals, among "
+        f"{pooled(levels, followed)}{held_fixed(results, profiles)}:"
     )
-    changes = answers.change(results, stretch, curves, level).itertuples() if stretch else ()
+    # Effects are quoted up to the last time that has visits. Over stays, every day is seen.
+    seen = [s for s in times if s >= model.unseen_before_event and s < stretch]
+    last = Window("last", stretch, model.day, min(seen, default=0.0))
     return Findings(
         who,
         heading,
         levels,
         [
-            *(_change(row, stretch, results, names) for row in changes),
+            *(_change(row, results, names) for row in changes.itertuples() if len(times) > 1),
             *_totals(results, names, profiles, stretch, level),
         ],
-        _effects(results, names, stretch, level, part(progress, 0.3, 1)) if stretch else [],
+        _effects(results, names, last, level, part(progress, 0.3, 1)) if stretch else [],
         f"This looks back over people whose {names.event} was observed. It is no forecast, and no causal effect.",
     )
 
@@ -129,21 +154,33 @@ def held_fixed(results: Results, profiles: Sequence[Profile]) -> str:
     return f", at {describe(rest)}" if rest and any(profile.name for profile in profiles) else ""
 
 
-def _change(row: Any, stretch: float, results: Results, names: Names) -> str:
-    who, over = "" if row.term == EVERYONE else f"{row.term}: ", f"over the last {last_stretch(stretch, names)}"
+def _over(start: float, stop: float, names: Names) -> str:
+    if stop:
+        return f"from {names.spoken(start)} to {names.spoken(stop)} before {names.the_event}"
+    return f"over the last {last_stretch(start, names)}"
+
+
+def _left_out(row: Any) -> str:
+    return (
+        f", with {row.left_out:,} of {row.subjects + row.left_out:,} left out" if row.left_out and row.supported else ""
+    )
+
+
+def _change(row: Any, results: Results, names: Names) -> str:
+    who, over = "" if row.term == EVERYONE else f"{row.term}: ", _over(row.start, row.stop, names)
     if not row.supported:
         text = f"the change {over} cannot be told ({row.reason})."
-    elif results.kernel and results.kernel.bandwidth > stretch:
+    elif results.kernel and results.kernel.bandwidth > row.start - row.stop:
         text = f"the change {over} cannot be told (the bandwidth is longer than that)."
     elif row.lower <= 0 <= row.upper:
-        text = f"no clear change {over}: {with_interval(row)}."
+        text = f"no clear change {over}: {with_interval(row)}{_left_out(row)}."
     else:
         low, high = sorted(abs(limit) for limit in (row.lower, row.upper))
         size = f"{number(abs(row.estimate))} ({number(low)} to {number(high)})"
         what = (
             f"the probability of {names.response}" if results.estimator.link == "logit" else names.response + names.per
         )
-        text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}."
+        text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}{_left_out(row)}."
     return who + text if who else text[0].upper() + text[1:]
 
 
@@ -155,7 +192,8 @@ def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch
         results, None, Window("last", stretch, results.model.day), None, results.curves(profiles), level
     )
     groups = "; ".join(
-        f"{'' if row.term == EVERYONE else f'{row.term} '}{with_interval(row)}" for row in table.itertuples()
+        f"{'' if row.term == EVERYONE else f'{row.term} '}{with_interval(row)}{_left_out(row)}"
+        for row in table.itertuples()
     )
     return [f"Total of {names.response} over the last {last_stretch(stretch, names)}: {groups}."]
 
@@ -164,21 +202,20 @@ def last_stretch(stretch: float, names: Names) -> str:
     return names.spoken(stretch).removeprefix("1 ")
 
 
-def _effects(results: Results, names: Names, stretch: float, level: float, progress: Progress) -> list[str]:
+def _effects(results: Results, names: Names, window: Window, level: float, progress: Progress) -> list[str]:
     effects = results.curves((), "response").only(slice(1, None))
     if not effects.names:
         return []
-    day = results.model.day
     last, whole = (
         answers.average(results, None, over, None, effects, level, progress=part(progress, k / 2, k / 2 + 0.5))
-        for k, over in enumerate((Window("last", stretch, day), Window("all", day=day)))
+        for k, over in enumerate((window, Window("all", day=window.day)))
     )
     lines = []
     for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
-        said = f"{_effect(late, names)} over the last {last_stretch(stretch, names)}; "
-        said += f"{_effect(overall, names)} over the whole time from entry"
+        said = f"{_effect(late, names)} {_over(window.length, window.start, names)}{_left_out(late)}; "
+        said += f"{_effect(overall, names)} over the whole time from entry{_left_out(overall)}"
         if results.adaptive and results.adaptive.layout.effects[k] == "constant":
-            said = f"{_effect(overall, names)}, taken to be the same at all times"
+            said = f"{_effect(overall if overall.supported else late, names)}, taken to be the same at all times"
         lines.append(f"{_comparison(results, names, k)}: {said}.")
     return lines
 

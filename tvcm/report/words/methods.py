@@ -63,7 +63,24 @@ def notes(results: Results) -> list[Note]:
     for term, taken in freedom_by_place(results).iterrows():
         where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
         terms.append(f"{term} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
-    return [Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
+    return [*_constant_edges(results), Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
+
+
+def _constant_edges(results: Results) -> list[Note]:
+    names, found = Names.of(results, Display()), []
+    for edge in results.adaptive.edges if results.adaptive else ():
+        where = (
+            f"up to {names.duration(edge.width, 3)} {'before' if edge.before_event else 'after'}"
+            if edge.width
+            else "at"
+        )
+        text = (
+            f"The response is {edge.value:g} in all {counted(edge.rows, 'row')} {where} "
+            f"{'the event' if edge.before_event else 'entry'}. That is its mean there in totals and pooled curves, and "
+            "the curves are fitted to the other rows."
+        )
+        found.append(Note("method", text))
+    return found
 
 
 def _kernel_notes(kernel: KernelEstimator) -> list[Note]:

@@ -1,6 +1,7 @@
 """The user's own words for the response, the terms, the event and the unit of time."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from tvcm.analysis.model import Model
@@ -11,6 +12,7 @@ from tvcm.estimators.links import Link
 from tvcm.request.display import Display
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_DEATH = re.compile(r"(the )?(all.cause |\w+ )?death( (from|due to|of) .*)?|dying|mortality", re.IGNORECASE)
 METHOD_NAMES = {"paper": "Paper's method", "corrected": "Corrected method", "adaptive": "Adaptive method"}
 
 
@@ -59,7 +61,7 @@ class Names:
     def of_model(cls, model: Model, display: Display, link: Link = "identity") -> "Names":
         data, labels = model.data, dict(display.term_labels)
         response = display.response_label or data.response
-        scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:g}"
+        scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:.12g}"
         forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
         linked = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[link]
         return cls(
@@ -73,6 +75,15 @@ class Names:
             terms={term.name: labels.get(term.name, term.name) for term in model.terms},
             conditions={term.name: _condition(term, model) for term in model.terms},
         )
+
+    @property
+    def is_death(self) -> bool:
+        return bool(_DEATH.fullmatch(self.event))
+
+    @property
+    def lived(self) -> str:
+        """Fits "who ... at least a year"."""
+        return "had lived" if self.is_death else "were followed for"
 
     def curve(self, name: str) -> str:
         """A term's label with its symbol beside it; a profile's name as it is."""

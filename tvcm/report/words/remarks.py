@@ -161,8 +161,10 @@ def left_out(table: pd.DataFrame) -> list[str]:
         return []
     short = table.drop_duplicates("term").query("left_out > 0").itertuples()
     counts = ", ".join(f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short)
-    remedy = "A larger bandwidth or the adaptive method would keep them."
-    return [f"Subjects whose event time cannot be estimated are left out of the pool: {counts}. {remedy}"]
+    return [
+        f"Subjects are left out of the pool where the visits do not reach their times: {counts}. The result describes "
+        "the others. In a kernel fit, a larger bandwidth or the adaptive method may keep more."
+    ]
 
 
 def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[str]:

@@ -22,13 +22,13 @@ def compare_groups(
     level: float,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Each group, and then each later one less the first."""
+    """Each group, and then each later one minus the first, all over the same subjects."""
     make = answers.total if as_total else answers.average
     curves = results.curves(profiles, "model" if as_total else "response")
-    tables = [make(results, event_time, over, None, curves, level, None, part(progress, 0, 0.5))]
+    tables = [make(results, event_time, over, None, curves, level, None, part(progress, 0, 0.5), alike=True)]
     if len(profiles) > 1:
         later, first = curves.only(slice(1, None)), curves.only(slice(0, 1))
-        tables.append(make(results, event_time, over, None, later, level, first, part(progress, 0.5, 1)))
+        tables.append(make(results, event_time, over, None, later, level, first, part(progress, 0.5, 1), alike=True))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -42,9 +42,10 @@ def heading(table: pd.DataFrame, results: Results, names: Names, profiles: Seque
     what = findings.level_words(results, names) + names.per
     if row["measure"] == "total":
         what = f"total of {names.response}" + ("" if results.model.day else f" × {names.unit or 'time'}")
-    who = f"among the {table['subjects'].max():,} {'analysed' if row['window'] == 'all' else 'followed that long'}"
     if "event_time" in table:
         who = f"with {names.the_event} at {names.time(row['event_time'])}"
+    else:
+        who = f"among {findings.pooled(table, 'analysed' if row['window'] == 'all' else 'followed that long')}"
     return (
         f"{what[0].upper()}{what[1:]} over {span}, {who}"
         f"{findings.held_fixed(results, profiles)}, with {percent(level)} intervals:"

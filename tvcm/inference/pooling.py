@@ -1,0 +1,52 @@
+"""Who can be pooled: those at whose event time the data reach the curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
+from tvcm.inference.stencils import Stencil
+from tvcm.runtime.arrays import Flags, Floats, Ints
+
+_OWN_SHARE = 0.25  # of one subject's window, that may lie beyond the data
+_STRAGGLERS = 0.05  # of a pool. So few, such as the longest survivors, stay in it and borrow from the rest.
+
+
+class Coverage(NamedTuple):
+    """What the data say at a stencil's points. Each field is (curves, points)."""
+
+    gap: Ints
+    unknown: Flags  # there is no finite estimate
+    outside: Flags  # there is one, but beyond the data
+    certain: Flags  # the response is constant there
+
+
+def members(stencil: Stencil, coverage: Coverage, are_profiles: Flags, alike: bool) -> Flags:
+    """(curves, members of the pool). Profiles are read against each other, so what one's data miss, all leave out.
+
+    With `alike`, so do they what one cannot estimate.
+    """
+    counts = stencil.pool.counts
+    unknown, beyond = _shares(stencil, coverage.unknown) > 0, _shares(stencil, coverage.outside) > _OWN_SHARE
+    beyond &= (beyond @ counts > _STRAGGLERS * counts.sum())[..., None]
+    shared = np.ones(len(counts), bool)
+    if are_profiles.sum() > 1:
+        shared = _in_common(~(beyond | unknown * alike)[are_profiles].reshape(-1, len(counts)), shared, counts)
+    starts = np.where(are_profiles[:, None], shared, True)
+    return np.array([_in_common(~own, start, counts) for own, start in zip(unknown | beyond, starts, strict=True)])
+
+
+def _shares(stencil: Stencil, flags: Flags) -> Floats:
+    """(curves, results, members) of each one's weight that is flagged."""
+    shape, size = (len(stencil.sizes), len(stencil.pool.counts)), np.abs(stencil.weight)
+    slot = np.repeat(np.arange(shape[0]) * shape[1], stencil.sizes) + stencil.member
+    whole = np.maximum(np.bincount(slot, size, shape[0] * shape[1]), 1e-300)
+    return np.array([np.bincount(slot, size * row, len(whole)) / whole for row in flags]).reshape(-1, *shape)
+
+
+def _in_common(usable: Flags, kept: Flags, counts: Floats) -> Flags:
+    """Those of `kept` whom every result can use. One that would leave too few gives up, and spoils no other."""
+    for own in usable[np.argsort(-(usable @ counts), kind="stable")]:
+        if (kept & own) @ counts >= min(MIN_EFFECTIVE_SUBJECTS, counts.sum()):
+            kept = kept & own
+    return kept
