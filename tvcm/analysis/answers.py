@@ -1,7 +1,7 @@
 """Answers made from a fit: pooled curves, averages, totals and rates."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ from tvcm.runtime.progress import Progress, silent
 
 _POOLED_POINTS = 60_000  # more, and neighbouring event times are joined
 _WINDOW_POINTS = 60  # about as many as a pooled window has for each event time
+
+
+@dataclass(frozen=True)
+class PooledCurve:
+    levels: pd.DataFrame
+    change: pd.DataFrame  # from the earliest time at which it is supported to the latest
+    between: tuple[float, float]  # the event times of those who were pooled
 
 
 def living(results: Results, lived: float | None, needed: float) -> tuple[float, Floats]:
@@ -41,26 +48,28 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
 def before_event(
     results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
 ) -> pd.DataFrame:
-    return before_event_and_change(results, s, lived, curves, level, progress)[0].copy()
+    return pooled_curve(results, s, lived, curves, level, progress).levels.copy()
 
 
-def before_event_and_change(
+def pooled_curve(
     results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The pooled curve, and its change from the earliest time at which it is supported to the latest."""
+) -> PooledCurve:
     if not len(s):
         raise TvcmError("No time before the event is given. Give at least one.")
     lived, group = living(results, lived, float(s.max()))
 
-    def compute() -> tuple[pd.DataFrame, pd.DataFrame]:
+    def compute() -> PooledCurve:
         stencil = stencils.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
         sums = summarise(results.estimator, curves, stencil, progress=progress)
         shown = np.flatnonzero(sums.found.supported.any(axis=0))
         shown = shown if len(shown) > 1 else np.arange(len(s))
         start, stop = shown[s[shown].argmax()], shown[s[shown].argmin()]
-        return (
+        ends, kept = stencil.pool.event_times, np.flatnonzero(sums.kept.any(axis=0))
+        borders = np.concatenate([[0], (ends[1:] + ends[:-1]) / 2, [np.inf]])
+        return PooledCurve(
             sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level, banded=True),
             sums.change(start, stop).table({"start": s[[start]], "stop": s[[stop]]}, level),
+            (float(borders[kept[0]]), float(borders[kept[-1] + 1])),
         )
 
     return results.kept(("before", s.tobytes(), lived, curves.key, level), compute)

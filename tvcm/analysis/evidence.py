@@ -22,16 +22,23 @@ _COLUMNS = ["time", "time_to_event", "subjects", "observed", "lower", "upper", "
 
 
 def observed_means(
-    results: Results, event_time: float | None, by: str | None, lived: float | None, scale: Scale, level: float
+    results: Results,
+    event_time: float | None,
+    by: str | None,
+    lived: float | None,
+    scale: Scale,
+    level: float,
+    between: tuple[float, float] = (0, np.inf),
 ) -> pd.DataFrame:
     """Near one T, a bin is placed on that slice at its mean distance from the nearer edge.
 
-    Visits in the middle of a longer life have no place on it.
+    Visits in the middle of a longer life have no place on it. `between` narrows a pool to some event times.
     """
     visits, scale = results.estimator.visits, choice(scale, "scale", SCALES)
     if event_time is None:
         _, group = living(results, lived, 0)
-        subjects = slice(len(visits.event_time) - len(group), len(visits.event_time))
+        first, stop = np.searchsorted(visits.event_time, between).tolist()
+        subjects = slice(max(first, len(visits.event_time) - len(group)), stop)
         span = lived or float(np.quantile(group, 0.9) or group[-1])
     elif lived is not None:
         raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
@@ -59,7 +66,7 @@ def observed_means(
             .reset_index(drop=True)
         )
 
-    return results.kept(("observed", event_time, by, lived, scale, level), compute).copy()
+    return results.kept(("observed", event_time, by, lived, scale, level, between), compute).copy()
 
 
 def carried(results: Results, means: Floats, scale: Scale) -> Floats:

@@ -19,7 +19,7 @@ from tvcm.runtime.compiled import compiled
 
 TOLERANCE = 0.05  # of the usual longest T: the furthest that even a flat curve goes beyond the data
 SHARE_OUTSIDE = 0.1  # of an average or a pooled value, that may lie beyond the data
-_MOVE_UNSEEN = 0.2  # in standard deviations, over times when nobody is seen
+_MOVE_UNSEEN = 0.1  # in standard deviations, over times when nobody is seen
 # The same where the gap is no longer than the way on to the 25th subject. Visits then reach the edge but for chance.
 _MOVE_BY_CHANCE, _NEXT_SUBJECTS = 0.8, 20
 _SAMPLE = 50_000  # rows that show the pace

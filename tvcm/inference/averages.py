@@ -18,7 +18,7 @@ from tvcm.inference import intervals, pooling
 from tvcm.inference.curves import Curves
 from tvcm.inference.pooling import Coverage
 from tvcm.inference.scales import Measure
-from tvcm.inference.stencils import Stencil
+from tvcm.inference.stencils import Pool, Stencil
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -33,16 +33,16 @@ class Sums:
     found: Estimates  # on each curve's own scale, or for a ratio its logarithm
     curves: Curves
     lengths: Floats  # (curves,) the sum of a level's weights; 0 for a difference
-    pooled: Ints | None  # (curves,) subjects
-    left_out: Ints | None
+    pool: Pool | None  # None on one slice
+    kept: Floats  # (curves, members) how many subjects of each were pooled
 
     def table(self, where: Mapping[str, Floats], level: float, banded: bool = False) -> pd.DataFrame:
         table = intervals.table(*self._for_intervals(), where, level, banded).drop(columns="degree")
         if not self.curves.scaled:
             del table["measure"]
-        if self.pooled is not None and self.left_out is not None:
-            results = self.found.estimate.shape[1]
-            table["subjects"], table["left_out"] = np.repeat(self.pooled, results), np.repeat(self.left_out, results)
+        if self.pool:
+            table["subjects"] = np.repeat(self.kept.sum(axis=1), self.found.estimate.shape[1]).astype(np.int64)
+            table["left_out"] = int(self.pool.counts.sum()) - table["subjects"]
         return table
 
     def change(self, earlier: int, later: int) -> "Sums":
@@ -111,10 +111,7 @@ def summarise(
     found = replace(found, estimate=np.where(unknown, np.nan, stencil.add(mass * values)), gap=gap)
 
     lengths = stencil.add(mass)[:, 0] * (stencil.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
-    if kind == "one slice":
-        return Sums(found, curves, lengths, None, None)
-    pooled = kept.sum(axis=1).astype(np.int64)
-    return Sums(found, curves, lengths, pooled, int(stencil.pool.counts.sum()) - pooled)
+    return Sums(found, curves, lengths, None if kind == "one slice" else stencil.pool, kept)
 
 
 def _gaps(whole: Ints, stencil: Stencil, coverage: Coverage, judged: Floats, unknown: Flags, strict: bool) -> Ints:

@@ -109,10 +109,13 @@ class Gallery:
         return float(f"{median // step * step:.6g}")
 
     def before_event_table(self, lived: float, scale: Scale, progress: Progress = silent) -> pd.DataFrame:
+        return self._pooled(lived, scale, progress).levels.copy()
+
+    def _pooled(self, lived: float, scale: Scale, progress: Progress = silent) -> answers.PooledCurve:
         lived = finite_number(lived, "lived", "a time above 0", 0)
         s = np.sort(lived - self.results.estimator.slice_times(lived))
         s = s[np.linspace(0, len(s) - 1, min(len(s), 80)).round().astype(int)]
-        return answers.before_event(self.results, s, lived, self.curves(True, scale), self.display.level, progress)
+        return answers.pooled_curve(self.results, s, lived, self.curves(True, scale), self.display.level, progress)
 
     def survivors_table(self, beyond: float, scale: Scale) -> pd.DataFrame:
         return survivors(self.results, beyond, None, self.profiles, scale, self.display.level)
@@ -124,7 +127,10 @@ class Gallery:
             Layer(one.results.smoothing.method, one.before_event_table(lived, scale), label)
             for one, label in self._with(pinned)
         ]
-        means = {curve: self._observed(None, group, lived, scale) for curve, group in self._groups(True).items()}
+        between = self._pooled(lived, scale).between
+        means = {
+            curve: self._observed(None, group, lived, scale, between) for curve, group in self._groups(True).items()
+        }
         means = {curve: bins for curve, bins in means.items() if len(bins)}
         beside = self.survivors_table(lived, scale) if with_survivors else None
         return before_event_figure(layers, means, beside, self.names, self.display.level, bands)
@@ -170,7 +176,14 @@ class Gallery:
                 return {name: (covariate.name, value) for name, value in zip(names, values, strict=True)}
         return {names[0] if len(names) == 1 else None: (None, None)}
 
-    def _observed(self, event_time: float | None, group: Group, lived: float | None, scale: Scale) -> pd.DataFrame:
+    def _observed(
+        self,
+        event_time: float | None,
+        group: Group,
+        lived: float | None,
+        scale: Scale,
+        between: tuple[float, float] = (0, np.inf),
+    ) -> pd.DataFrame:
         by, value = group
-        table = evidence.observed_means(self.results, event_time, by, lived, scale, self.display.level)
+        table = evidence.observed_means(self.results, event_time, by, lived, scale, self.display.level, between)
         return table if by is None else table[table.iloc[:, 0] == value]

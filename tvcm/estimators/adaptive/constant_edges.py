@@ -4,6 +4,7 @@ There η is infinite, and a smooth curve that chased it would ring far beyond. S
 what they show, and the basis starts where the response begins to vary.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from tvcm.runtime.compiled import compiled
 
 # With another value, in as many rows just beyond the edge. If the two stretches were alike, the chance would be 2⁻¹⁰.
 _FEWEST_SUBJECTS = 10
+_BY_CHANCE = 7  # other values that a run of rows may be expected to hold, and yet hold none once in a thousand
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,15 @@ def _edge(visits: Visits, before_event: bool, value: float) -> ConstantEdge | No
         return None
     place = min(2 * rows, len(distance)) - 1
     as_many = np.partition(distance, place)[place]
-    others = np.count_nonzero(nearest_other <= as_many)
     # Ties on a schedule can bring in more rows than were asked for.
-    if others * rows / max(np.count_nonzero(distance <= as_many) - rows, rows) < _FEWEST_SUBJECTS:
+    others = int((nearest_other <= as_many).sum()) * rows / max(int((distance <= as_many).sum()) - rows, rows)
+    if others < _FEWEST_SUBJECTS:
         return None
-    return ConstantEdge(before_event, float(distance[inside].max()), value, rows)
+    # The furthest few may be constant by chance, and belong to the next round of visits. The widest gap tells.
+    furthest = np.sort(distance[inside])[-math.ceil(_BY_CHANCE * rows / others) - 1 :]
+    gaps = np.diff(furthest, append=start)
+    width = float(furthest[gaps >= 0.999 * gaps.max()][-1])
+    return ConstantEdge(before_event, width, value, int((distance <= width + 1e-9 * visits.event_time[-1]).sum()))
 
 
 @compiled

@@ -21,6 +21,9 @@ from tvcm.runtime.progress import Progress
 MOST_ROUNDS = 60
 _TOLERANCE = 0.1  # in standard errors, of the estimate that moved most among all that could be asked for
 _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
+# Of η from its mean. Under a log link, a run of zeros pushes the mean down without end, and any other value nearby then
+# has a vast residual. A fit that sinks this low, or does not settle, starts again with a bounded variance function.
+_VANISHING = -7.0
 _EXTREME = 13.0  # of η from its mean: odds or a ratio of 400,000
 # ν: the degrees of freedom that a component keeps in reserve. More widens the intervals where it might be hiding.
 _FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25}, 0.05
@@ -43,7 +46,9 @@ class Solution:
     extreme: bool  # some fitted means are all but 0 or 1, as when the data separate
 
 
-def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Progress) -> Solution:
+def solve(
+    visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Progress, bounded: bool = False
+) -> Solution:
     subjects, size = len(visits.event_time), len(layout.term)
     limits.require_memory(
         8 * (3 * subjects * size + 12 * size**2 + len(visits.y)),
@@ -64,7 +69,7 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
         def report(*_: object, share: float = 1 - 0.75**done) -> None:
             progress(share, _STAGE)
 
-        mean = mean_model(basis, layout, coefficients, offset, link, power)
+        mean = mean_model(basis, layout, coefficients, offset, link, power)._replace(bounded=bounded)
         fresh = take_sums(visits, basis, layout, mean, done == 0 or not linear, report, spent=fresh)
         if done == 0:
             unit = max(fresh.squares / counts.sum(), least_variance) if linear else 1.0
@@ -97,6 +102,10 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
             step *= _LONGEST_MOVE / max(np.abs(change).max(), _LONGEST_MOVE)
             power = _power(sums, power) if link == "log" else power
         coefficients = coefficients + step
+        if link == "log" and not bounded:
+            lowest = predictors(visits, mean_model(basis, layout, coefficients, 0, link, power), sample).min()
+            if lowest < _VANISHING or done == MOST_ROUNDS // 2:
+                return solve(visits, basis, layout, link, progress, True)
 
     assert posterior
     # Residuals are smaller than errors. This allows for half of the degrees of freedom, as subjects share them.
@@ -105,7 +114,7 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Pr
     meat *= inflation / dispersion**2
     if not converged:
         posterior = replace(posterior, coefficients=coefficients)
-    mean = mean_model(basis, layout, posterior.coefficients, offset, link, mean.power)
+    mean = mean_model(basis, layout, posterior.coefficients, offset, link, mean.power)._replace(bounded=bounded)
     weighting = replace(weighting, scale=weighting.scale * dispersion)
     extreme = not linear and bool(np.abs(predictors(visits, mean, sample) - offset).max() > _EXTREME)
     return Solution(mean, posterior, information, weighting, sums.columns, scores, meat, done + 1, converged, extreme)

@@ -27,6 +27,7 @@ class Mean(NamedTuple):
     offset: float  # added to η
     link: int
     power: float  # V = μ^power under the log link, with μ over exp(offset)
+    bounded: bool = False  # then V ∝ μ below the overall mean, and is constant near 0
 
 
 def mean_model(basis: Basis, layout: Layout, coefficients: Floats, offset: float, link: Link, power: float) -> Mean:

@@ -24,6 +24,7 @@ from tvcm.runtime.products import aligned
 from tvcm.runtime.progress import Progress
 
 MOST_MOVE = 30.0  # of η from its mean, under a log or a logit
+NEAR_ZERO = -1.5  # of η from its mean
 SPREAD_STEP, SPREAD_BINS = 0.25, 241  # bins of η, for the variance's power
 _BLOCK_WORK = 8e6  # rows × pairs of terms between two chances to cancel
 _BATCH = 32  # rows whose products wait together. Read back at once, as a vector, they would stall the processor.
@@ -147,7 +148,8 @@ def _add_subjects(
                 residual = (y[np.uint64(row)] - chance) / weight
             elif mean.link == LOG:
                 move = min(max(move, -MOST_MOVE), MOST_MOVE)
-                level, weight = math.exp(move), math.exp((1 - mean.power / 2) * move)
+                log_variance = max(move, NEAR_ZERO) if mean.bounded and move < 0 else mean.power * move
+                level, weight = math.exp(move), math.exp(move - log_variance / 2)
                 error = y[np.uint64(row)] * unit - level
                 residual = error * weight / level
                 # Shared between two bins, so that the power moves smoothly with the fit.

@@ -118,9 +118,7 @@ def findings(
 ) -> Findings:
     model, times = results.model, sorted({*(times or round_times(results))}, reverse=True)
     stretch, curves = times[0], results.curves(profiles, "response")
-    levels, changes = answers.before_event_and_change(
-        results, np.array(times), None, curves, level, part(progress, 0, 0.3)
-    )
+    curve = answers.pooled_curve(results, np.array(times), None, curves, level, part(progress, 0, 0.3))
     account, followed = model.account, f"who were followed for at least {names.spoken(stretch)}"
     who = (
         f"Analysed {counted(account.subjects_used, 'subject')} whose {names.event} was observed, of "
@@ -129,7 +127,7 @@ def findings(
     what = level_words(results, names)
     heading = (
         f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} intervals, among "
-        f"{pooled(levels, followed)}{held_fixed(results, profiles)}:"
+        f"{pooled(curve.levels, followed)}{held_fixed(results, profiles)}:"
     )
     # Effects are quoted up to the last time that has visits. Over stays, every day is seen.
     seen = [s for s in times if s >= model.unseen_before_event and s < stretch]
@@ -137,9 +135,9 @@ def findings(
     return Findings(
         who,
         heading,
-        levels,
+        curve.levels.copy(),
         [
-            *(_change(row, results, names) for row in changes.itertuples() if len(times) > 1),
+            *(_change(row, results, names) for row in curve.change.itertuples() if len(times) > 1),
             *_totals(results, names, profiles, stretch, level),
         ],
         _effects(results, names, last, level, part(progress, 0.3, 1)) if stretch else [],
