@@ -10,6 +10,7 @@ from tvcm.runtime.arrays import Flags, Floats, Ints
 
 _OWN_SHARE = 0.25  # of one subject's window, that may lie beyond the data
 _STRAGGLERS = 0.05  # of a pool. So few, such as the longest survivors, stay in it and borrow from the rest.
+_WORTH_KEEPING = 0.25  # of those whom the best result can pool. No other result may cost more than the rest.
 
 
 class Coverage(NamedTuple):
@@ -29,11 +30,11 @@ def members(stencil: Stencil, coverage: Coverage, are_profiles: Flags, alike: bo
     counts = stencil.pool.counts
     unknown, beyond = _shares(stencil, coverage.unknown) > 0, _shares(stencil, coverage.outside) > _OWN_SHARE
     beyond &= (beyond @ counts > _STRAGGLERS * counts.sum())[..., None]
-    shared = np.ones(len(counts), bool)
+    reached = np.array([_in_common(~own, counts, _WORTH_KEEPING) for own in beyond])
     if are_profiles.sum() > 1:
-        shared = _in_common(~(beyond | unknown * alike)[are_profiles].reshape(-1, len(counts)), shared, counts)
-    starts = np.where(are_profiles[:, None], shared, True)
-    return np.array([_in_common(~own, start, counts) for own, start in zip(unknown | beyond, starts, strict=True)])
+        usable = ~(beyond | unknown * alike)[are_profiles]
+        reached[are_profiles] = _in_common(usable.reshape(-1, len(counts)), counts, _WORTH_KEEPING)
+    return np.array([kept & _in_common(~own, counts * kept, 0) for own, kept in zip(unknown, reached, strict=True)])
 
 
 def _shares(stencil: Stencil, flags: Flags) -> Floats:
@@ -44,9 +45,11 @@ def _shares(stencil: Stencil, flags: Flags) -> Floats:
     return np.array([np.bincount(slot, size * row, len(whole)) / whole for row in flags]).reshape(-1, *shape)
 
 
-def _in_common(usable: Flags, kept: Flags, counts: Floats) -> Flags:
-    """Those of `kept` whom every result can use. One that would leave too few gives up, and spoils no other."""
-    for own in usable[np.argsort(-(usable @ counts), kind="stable")]:
-        if (kept & own) @ counts >= min(MIN_EFFECTIVE_SUBJECTS, counts.sum()):
-            kept = kept & own
+def _in_common(usable: Flags, counts: Floats, least_share: float) -> Flags:
+    """The members whom every result (row) can use. One that would leave too few gives up, and spoils no other."""
+    kept, sizes = np.ones(len(counts), bool), usable @ counts
+    fewest = max(min(MIN_EFFECTIVE_SUBJECTS, counts.sum()), least_share * sizes.max())
+    for own in usable[np.argsort(-sizes, kind="stable")]:
+        if (kept & own) @ counts >= fewest:
+            kept &= own
     return kept
