@@ -84,3 +84,15 @@ def edited(column, row, value, frame=None):
     frame[column] = frame[column].astype(object)
     frame.loc[row, column] = value
     return frame
+
+
+def quarterly(n=120, seed=0):
+    """A larger synthetic cohort in years, in which all die. Arm, sex and site are crossed, and dose has five values."""
+    rng = np.random.default_rng(seed)
+    ends, entry_age = rng.uniform(1, 5, n), rng.uniform(50, 80, n)
+    times = [np.arange(rng.uniform(0, 0.15), end, 0.25) for end in ends]
+    id = np.repeat(np.arange(n), list(map(len, times)))
+    frame = pd.DataFrame({"id": id, "day": np.concatenate(times), "end": ends[id], "died": 1, "age0": entry_age[id]})
+    groups = {"arm": np.array(["drug", "placebo"])[id % 2], "sex": np.array(["f", "m"])[id // 2 % 2]}
+    groups |= {"site": np.array(["a", "b", "c"])[id % 3], "dose": 1.0 * (id % 5)}
+    return frame.assign(**groups, y=rng.normal(10, 1, len(id)), noise=rng.normal(size=len(id)))

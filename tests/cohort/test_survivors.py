@@ -1,8 +1,13 @@
 """The cohort of everyone still event-free at a given time."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 
+import tvcm
+from tests.samples import ROLES, assert_same, dated, quarterly, warnings
 from tvcm.cohort.build import build_cohort
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
@@ -32,3 +37,34 @@ def test_it_holds_the_censored_and_the_later_deaths_up_to_that_time(beyond, unit
 def test_too_late_a_time_is_refused():
     with pytest.raises(TvcmError, match=r"Only 4 subjects .* until 7.* Choose an earlier time"):
         survivors(7)
+
+
+@pytest.mark.parametrize("rule", ["end<7", "END>5", "visits.end<=6", "died=1", "died!=0"])
+def test_a_rule_on_the_outcome_is_ignored_and_named(rule):
+    cohort = survivors(4, keep=[rule, "t!=1"])
+    assert_same(cohort, survivors(4, keep="t!=1"))
+    assert f'by "{re.split("[<>=!]", rule)[0]}" was ignored' in warnings(cohort)
+
+
+@pytest.mark.parametrize(
+    ("rule", "ignored"),
+    [("end<2019-09-01", True), ("visits.end<2019-09-01", True), ("subjects.died=1", True), ("visits.died=no", False)],
+)
+def test_so_is_one_on_dates_or_in_another_table(rule, ignored):
+    frame = dated()
+    tables = (
+        frame.assign(died=np.where(frame["id"] > 2, "no", "maybe")),
+        frame.drop_duplicates("id")[["id", "end", "died"]],
+    )
+    options = DataOptions("id", "day", "y", "subjects.end", "subjects.died", entry="entry", keep=rule)
+    cohort = build_cohort(load_tables(*tables, None, options), options, beyond=90)
+    assert (len(cohort.ids), "was ignored" in warnings(cohort)) == (12 if ignored else 10, ignored)
+
+
+def test_the_curve_and_its_figure_say_so():
+    kept = tvcm.fit(quarterly(), **ROLES, keep="end<3", bandwidth=1)
+    with pytest.warns(tvcm.TvcmWarning, match='"end" was ignored'):
+        table = kept.survivors(2, [1])
+    assert table["subjects"].item() == (quarterly().drop_duplicates("id")["end"] > 2).sum()
+    with pytest.warns(tvcm.TvcmWarning, match='"end" was ignored'):
+        kept.plot_before_event(2, survivors=True)

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field, replace
 import pandas as pd
 
 from tvcm.analysis.model import Model
+from tvcm.analysis.suitability import require_suitable
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
-from tvcm.estimators.adaptive.families import require_suitable
 from tvcm.estimators.kernel.estimator import KernelEstimator
 from tvcm.estimators.kernel.search import Search
 from tvcm.estimators.protocol import HYPOTHESES, Estimator
@@ -37,7 +37,7 @@ class Results:
 
     @classmethod
     def of(cls, model: Model, smoothing: Smoothing, progress: Progress = silent) -> "Results":
-        require_suitable(model.smoother.visits.y, model.data.response_scale, smoothing.family, model.data.response)
+        require_suitable(model, smoothing.family)
         return cls(model, smoothing, model.smoother.estimator(smoothing, progress))
 
     @property

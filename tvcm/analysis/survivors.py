@@ -8,8 +8,9 @@ import pandas as pd
 
 from tvcm.analysis.model import prepare
 from tvcm.analysis.results import Results
+from tvcm.analysis.suitability import require_suitable
+from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
-from tvcm.estimators.adaptive.families import require_suitable
 from tvcm.inference import intervals
 from tvcm.inference.curves import complete
 from tvcm.request import checks
@@ -28,7 +29,7 @@ def fit_survivors(results: Results, beyond: float, progress: Progress = silent) 
         references = tuple((c.name, c.levels[0]) for c in model.covariates if c.levels)
         try:
             own = prepare(model.tables, replace(model.data, reference=references), part(progress, 0, 0.2), beyond)
-            require_suitable(own.smoother.visits.y, own.data.response_scale, smoothing.family, own.data.response)
+            require_suitable(own, smoothing.family)
             return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1)))
         except TvcmError as error:
             if error.option == "beyond":
@@ -42,14 +43,14 @@ def survivors(
     results: Results, beyond: float, t: Floats | None, profiles: Sequence[Profile], scale: Scale, level: float
 ) -> pd.DataFrame:
     """With no times, a whole curve from entry."""
-    if t is not None and (t > checks.finite_number(beyond, "beyond", "a time above 0", 0) * (1 + 1e-9)).any():
+    if t is not None and (t > checks.finite_number(beyond, "beyond", "a time above 0", 0) * (1 + ROUNDING)).any():
         raise TvcmError(
             f"The time {t.max():g} is after {beyond:g}, when some of these subjects were no longer event-free or "
             f"followed. Ask for times up to {beyond:g}, or choose those who were event-free for longer.",
             "beyond",
         )
     own = fit_survivors(results, beyond)
-    t = own.estimator.slice_times(beyond) if t is None else t
+    t = own.estimator.slice_times(beyond) if t is None else np.minimum(t, beyond)
     # A covariate that a profile leaves out keeps this fit's typical value, so that the two curves can be compared.
     names = results.model.curves(profiles).names
     same = [

@@ -3,13 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.clock_covariates import warn_of_clock_covariates
 from tvcm.cohort.checks.codes import warn_of_codes, warn_of_unknown_columns
+from tvcm.cohort.checks.last_visits import warn_of_missing_last
 from tvcm.cohort.checks.pooling import warn_of_pooling
 from tvcm.cohort.cohort import Cohort
 from tvcm.cohort.rows.covariates import covariate_values
+from tvcm.cohort.rows.interactions import Analysed, with_lower_terms
 from tvcm.cohort.rows.observations import STAGE, Observations, observe_visits, tied_rows
+from tvcm.cohort.rows.response import clear_round_off
 from tvcm.cohort.rows.stays import observe_stays
-from tvcm.cohort.rows.terms import describe_covariate, expand_terms, model_columns, require_independent, term_values
+from tvcm.cohort.rows.terms import describe_covariate, expand_terms, model_columns
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.cohort.subjects.selection import apply_rules
 from tvcm.cohort.waves import lengthen, wave_columns
@@ -52,14 +56,15 @@ def build_cohort(
     else:
         rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
 
-    if not options.stay_end:
-        warn_of_pooling(joined)
+    warn_of_pooling(joined)
 
     codings = {}
     for name in dict.fromkeys(name for group in groups for name in group):
         progress(0.65, STAGE)
         codings[name], rows.covariates[name] = covariate_values(joined, rows, name, change_time)
     progress(0.7, STAGE)
+    if beyond is None:
+        warn_of_missing_last(joined, rows)
     _drop_missing(joined, rows)
     _require_events(joined, rows, len(groups) + 1)
     _warn_of_codes(joined, rows, [name for name, coding in codings.items() if not coding.is_category])
@@ -69,12 +74,18 @@ def build_cohort(
     covariates = {name: covariate for name, (covariate, _) in described.items()}
     terms = expand_terms(groups, covariates)
     _require_events(joined, rows, len(terms))
-    _warn_of_few_events(joined, rows, len(terms))
     progress(0.8, STAGE)
     level_numbers = {name: numbers for name, (_, numbers) in described.items()}
-    x = term_values(terms, rows.covariates, level_numbers, len(rows.time))
+    analysed = Analysed(covariates, rows.covariates, level_numbers, len(rows.time))
+    x = analysed.matrix(terms)
+    if (whole := with_lower_terms(groups, analysed, joined.remarks)) != groups:
+        terms = expand_terms(whole, covariates)
+        _require_events(joined, rows, len(terms))
+        x = analysed.matrix(terms)
+    _warn_of_few_events(joined, rows, len(terms))
+    if beyond is None:
+        warn_of_clock_covariates(joined.remarks, rows, covariates)
     rows.covariates.clear()
-    require_independent(terms, x)
 
     progress(0.9, STAGE)
     offsets = np.concatenate(([0], np.cumsum(rows.ledger.rows[rows.ledger.present])))
@@ -202,6 +213,7 @@ def _transformed(joined: Joined, rows: Observations) -> Values:
     options = joined.options
     with np.errstate(over="ignore"):
         response = rows.response / options.response_scale
+    clear_round_off(joined, response)
     if options.transform:
         bound, advice = {
             "log": (0.0, "the log needs values above 0. Use log1p, which allows 0, or no transform"),

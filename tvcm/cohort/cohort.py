@@ -19,6 +19,7 @@ class Covariate:
     typical: float | str  # a number's median among the analysed visits (a value that occurs); else the reference
     values: tuple[float, ...] = ()  # a number's distinct values, if it has at most five
     span: tuple[float, float] | None = None  # a number's least and greatest value
+    codes: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # (code, level) of labelled values
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Account:
     notes: tuple[str, ...] = ()  # how the input was read
     warnings: tuple[str, ...] = ()  # what looks wrong
     remedies: Mapping[str, tuple[Remedy, ...]] = field(default_factory=dict)  # for those that a setting can answer
+    fractional_totals: tuple[int, float] | None = None  # how many stays have a total that is not whole, and the first
 
 
 @dataclass(frozen=True)

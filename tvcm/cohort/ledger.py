@@ -16,6 +16,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     remedies: dict[str, tuple[Remedy, ...]] = field(default_factory=dict)
+    fractional_totals: tuple[int, float] | None = None
 
     def warn(self, text: str, *remedies: Remedy) -> None:
         self.warnings.append(text)
@@ -61,6 +62,7 @@ class Ledger:
             notes=tuple(dict.fromkeys(remarks.notes)),
             warnings=tuple(dict.fromkeys(remarks.warnings)),
             remedies=dict(remarks.remedies),
+            fractional_totals=remarks.fractional_totals,
         )
 
     def _record(self, reason: str, rows: int, subjects: int) -> None:

@@ -21,7 +21,7 @@ _WHEN = rf"(time|date|dt|{_UNIT})"
 _NAMES = {
     "id": (
         r"usubjid|((subject|subj|patient|pat|pt|person|participant|bene|member) ?)?id",
-        r"(subject|subj|patient|person|participant)( ?(no|nr|num|number|code))?|pid|mrn|rid",
+        r"(subject|subj|patient|person|participant)( ?(no|nr|num|number|code))?|(pat|pt) ?(no|nr|num)|pid|mrn|rid",
         r".* id|id .*|num|no|nr|.*id",
     ),
     "status": (
@@ -104,6 +104,9 @@ def guess_roles(tables: Tables) -> dict[str, str | None]:
     taken.add(time)
     statuses = [profile for profile in (*described, *visits) if profile.kind != "date" and 0 < profile.distinct <= 6]
     status = pick("status", (profile for profile in statuses if profile in described)) or pick("status", statuses)
+    # With one time column, a status that changes or is seldom given marks the row of the event.
+    if event_time is None and not stay_end and any(p.name == status and (p.varies or p.filled < 0.5) for p in visits):
+        event_time = time
     entry = pick("entry", (profile for profile in described if profile.kind == time_kind))
     response = response or pick("response", (p for p in visits if p.kind != "date" and p.varies))
     change_time = None

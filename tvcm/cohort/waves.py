@@ -139,7 +139,7 @@ def _stacked(
 def _with_columns(wide: Table, frame: pd.DataFrame, details: Mapping[str, Mapping[str, Any]]) -> Table:
     merged: dict[str, Any] = {
         field: {**getattr(wide, field), **{name: of[field] for name, of in details.items() if of.get(field)}}
-        for field in ("labels", "calendars", "doubts")
+        for field in ("labels", "calendars", "doubts", "orders")
     }
     factors = wide.factors | {name for name, of in details.items() if of["is_factor"]}
     return replace(wide, frame=frame, factors=factors, **merged)
@@ -165,6 +165,7 @@ def _stack(wide: Table, names: list[str | None], spelling: Spelling) -> tuple[pd
         "labels": labels if alike else None,
         "calendars": next(iter(kinds))[1] if alike else None,
         "doubts": next((wide.doubts[name] for name in read if name in wide.doubts), None),
+        "orders": max((wide.orders.get(name, ()) for name in read), key=len, default=()),
         "is_factor": any(name in wide.factors for name in read),
     }
     return values if alike or not parts else values.astype("category"), details

@@ -131,8 +131,13 @@ def _choice(value: object, option: str) -> str | None:
         if choice in (text.lower(), text.lower() + "s"):
             return choice
     listed = ", ".join(f'"{choice}"' for choice in allowed)
+    other_units = (
+        " For any other unit, such as cycles or waves, leave it out and give the time and the event time both as "
+        "numbers in that unit."
+    )
     raise TvcmError(
-        f'"{text}" is not a known {option.replace("_", " ")}. Choose one of {listed}.',
+        f'"{text}" is not a known {option.replace("_", " ")}. Choose one of {listed}.'
+        + (other_units if option.endswith("_unit") else ""),
         option,
         [(choice, choice) for choice in allowed],
     )

@@ -247,6 +247,12 @@ class Column:
         position[places] = np.arange(len(places))
         return position[self.cells], [tidy(text) for text in texts.to_pylist()]
 
+    def categories(self) -> tuple[str, ...]:
+        """Those that the source declares, in its own order, if they are few enough for a covariate."""
+        if self.texts is None or self.name not in self.table.factors or len(self.texts) > 5 * limits.LEVELS:
+            return ()
+        return tuple(map(tidy, self.texts.to_pylist()))
+
     def distinct_count(self) -> int:
         return len(self._present[0]) if self.texts is not None else int(pd.Series(self.cells).nunique())
 

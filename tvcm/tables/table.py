@@ -1,16 +1,23 @@
 """Tables as they were read, before any column has a role."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
+import pyarrow as pa
 
 from tvcm.errors import TvcmError
 from tvcm.request.data import value_text
 from tvcm.runtime import limits
 from tvcm.tables.values.calendars import Calendar
+from tvcm.tables.values.cells import cell_text
+from tvcm.tables.values.dates import read_dates
+from tvcm.tables.values.numerals import read_numerals
 from tvcm.tables.values.text import fold, quote, tidy
+
+_BLANK = ("", ".", "NA")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +32,12 @@ class Table:
     decimal: str | None = None  # the mark that the file's numbers show; "?" if either is plausible
     # Each of these is by column.
     titles: Mapping[str, str] = field(default_factory=dict, repr=False)  # the file's variable labels
+    orders: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)  # of ordered categories
     calendars: Mapping[str, Calendar] = field(default_factory=dict, repr=False)  # for dates that are stored as numbers
     doubts: Mapping[str, str] = field(default_factory=dict, repr=False)  # what to warn of if it is used as a time
-    unusable: Mapping[str, str] = field(default_factory=dict, repr=False)  # what a column left out of the frame holds
+    unusable: Mapping[str, str] = field(
+        default_factory=dict, repr=False
+    )  # what a column left out holds, and the remedy
 
     @property
     def columns(self) -> list[str]:
@@ -39,6 +49,12 @@ class Table:
             return name
         alike = [column for column in self.columns if fold(column) == fold(name)]
         return alike[0] if len(alike) == 1 else None
+
+    def refuse_unusable(self, name: str, option: str | None) -> None:
+        """If the name is that of a column that was left out, or of a part of one as R prints it: "m.a", "m[, 1]"."""
+        for column, what in self.unusable.items():
+            if re.fullmatch(rf"{re.escape(fold(column))}([.$\[].*)?", fold(name)):
+                raise TvcmError(f"Column {quote(column)} of {quote(self.name)} holds {what}", option)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +105,24 @@ def header_position(rows: Sequence[Sequence[object]]) -> int:
     return next((place for place, cells in enumerate(filled) if cells >= needed), 0)
 
 
-def require_header(header: Sequence[object], table_name: str) -> None:
-    cells = [text for cell in header if (text := value_text(cell))]
+def require_header(rows: Sequence[Sequence[object]], position: int, table_name: str) -> None:
+    """The row at `position` is one of data if it is mostly numbers, or has one wherever the rows below do."""
+    header, *body = ([cell_text(cell) for cell in row] for row in rows[position : position + 21])
+    cells = [text for text in header if text]
     numeric = sum(not text.strip("0123456789.,-/: ") for text in cells)
-    if cells and numeric > len(cells) / 2:
+    above_values = [
+        name
+        for name, *column in zip(header, *(row for row in body if len(row) == len(header)), strict=True)
+        if (filled := [text for text in column if text not in _BLANK]) and _are_values(filled)
+        if name not in _BLANK
+    ]
+    if numeric > len(cells) / 2 or (above_values and _are_values(above_values)):
         raise TvcmError(
-            f"The first row of {quote(table_name)} holds numbers, not column names. Add a row that names the columns."
+            f"The first row of {quote(table_name)} holds numbers, not column names. Add a row above it that names the "
+            'columns. If those numbers are names, as of years or waves, put a word before each, as in "bmi2004".'
         )
+
+
+def _are_values(texts: list[str]) -> bool:
+    numbers = read_numerals(pa.array(texts)).readable
+    return bool(numbers.all() or (numbers | read_dates(texts).readable).all())

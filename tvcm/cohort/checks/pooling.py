@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.units import spread_sample, unit_column
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
 from tvcm.request.notes import Remedy
@@ -26,14 +27,6 @@ _NAMES_A_TEST = re.compile(
     r"param(cd|eter)?|\w\w ?test(cd)?|(lab ?)?(test|analyte|assay|biomarker|loinc|measure)( ?(name|code|cd|id|type))?"
     r"|(result|lab|parameter|measurement|observation|variable|component) ?(name|code|type)|item ?id"
     r"|measurement concept id|variable"
-)
-_NAMES_A_UNIT = re.compile(
-    r"(?P<of>.*?) ?(units?|uom|einheit|unité|unidad)(?: (?:of measure\w*|name|code|source value))?"
-)
-_OF_ANY_RESPONSE = re.compile(r"(result|value|val|lab|test|measure(ment)?|obs(ervation)?|reference|std|standard)?")
-_LOOKS_LIKE_A_UNIT = re.compile(
-    r".*[/%°^].*|[kmµμunp]?(g|l|m|mol|iu|u|eq)|lbs?|pounds?|kgs|kilo\w*|grams?|oz|st|stones?|cm|in|inch(es)?"
-    r"|ft|mm ?hg|kpa|(deg ?)?[cf]|celsius|fahrenheit|bpm|fl|s|sec|min|percent|usd|eur|gbp|[$€£]"
 )
 
 
@@ -60,7 +53,9 @@ def warn_of_pooling(joined: Joined) -> None:
     taken = {joined.tables.holders(name).get("visits", "") for name in (*roles, *modelled) if name}
     response = joined.columns(options.response, "response", ("visits",))["visits"]
     time = joined.tables.holders(options.time)["visits"]
-    if found := find_measurements(response, time, joined.roster.subject_of["visits"], kept, taken):
+    subject = joined.roster.subject_of["visits"]
+    # Stays of several kinds add up.
+    if not options.stay_end and (found := find_measurements(response, time, subject, kept, taken)):
         also = f" (or {listing(found.synonyms, 3)})" if found.synonyms else ""
         joined.remarks.warn(
             f"{quote(response.name)} seems to pool {len(found.tests):,} measurements, named in {quote(found.column)}"
@@ -70,7 +65,7 @@ def warn_of_pooling(joined: Joined) -> None:
         return
     numbers = [name for name in table.columns if name in taken and name != response.name]
     for name in (response.name, *numbers):
-        unit = _unit_column(table, name, is_response=name == response.name)
+        unit = _units_of(response, kept) if name == response.name else unit_column(table, name)
         if unit is None or unit in taken:
             continue
         has_value = replace(Column.of(table, name), spelling=response.spelling).take(kept).filled()
@@ -88,7 +83,7 @@ def find_measurements(
 ) -> Measurements | None:
     """`response` and `subject` cover the whole table. Columns that are `taken` have another role."""
     table = response.table
-    unit = _unit_column(table, response.name, is_response=True)
+    unit = _units_of(response, kept)
     names = [
         name for name in table.columns if name not in (*taken, response.name, time, unit) and _may_name(table, name)
     ]
@@ -125,17 +120,10 @@ def _may_name(table: Table, name: str) -> bool:
     series = table.frame[name]
     if series.dtype.kind in "mMb" or name in table.calendars or isinstance(series.dtype, pd.ArrowDtype):
         return False
-    sample = _spread_sample(series, 997)
+    sample = spread_sample(series, 997)
     if series.dtype.kind == "f" and (sample % 1 != 0).any():
         return False
     return _has_name_of_test(name) or 1 < sample.nunique() <= _MOST_UNNAMED_TESTS
-
-
-def _spread_sample(series: pd.Series, size: int) -> pd.Series:
-    """At random, because tests take turns in a regular order."""
-    if len(series) > size:
-        series = series.iloc[np.random.default_rng(0).integers(len(series), size=size)]
-    return series.dropna().astype(str) if series.dtype == object else series.dropna()
 
 
 def _some_subjects(subject: NDArray[np.int32], kept: Rows) -> NDArray[np.intp]:
@@ -171,11 +159,11 @@ def _rough_numbers(column: Column) -> NDArray[np.float64]:
     """NaN for what is no number, since some of the tests may give words."""
     with contextlib.suppress(TvcmError):
         return column.numbers()
-    if column.texts is None:
+    if column.texts is None or not len(column.texts):
         return np.full(len(column.cells), np.nan)
     codes, places = pd.factorize(column.cells)
-    numerals = read_numerals(column.texts.take(places))
-    return np.fmin(numerals.with_point, numerals.with_comma)[codes]
+    numerals = read_numerals(column.texts.take(np.maximum(places, 0)))
+    return np.where(column.cells < 0, np.nan, np.fmin(numerals.with_point, numerals.with_comma)[codes])
 
 
 def _levels(column: Column) -> tuple[NDArray[np.integer], list[str]]:
@@ -201,21 +189,11 @@ def _commonest_units(unit: Column, tests: NDArray[np.integer]) -> dict[int, str]
     return {pair // len(names): names[pair % len(names)] for pair in pairs.index.tolist()}
 
 
-def _unit_column(table: Table, name: str, is_response: bool) -> str | None:
-    """A column named after this one, or for the response one that is plainly named and holds units, not wards."""
-    own, general = "".join(words(name)), None
-    for other in table.columns:
-        spaced = " ".join(words(other))
-        # In CDISC's tables, AVALU goes with AVAL, LBORRESU with LBORRES, and LBSTRESU with LBSTRESN.
-        is_cdisc = re.fullmatch(r"aval|\w\w(or|st)res[nc]?", own) and spaced == re.sub("(?<=res)[nc]$", "", own) + "u"
-        match = _NAMES_A_UNIT.fullmatch(spaced) if other != name else None
-        if is_cdisc or (match and match["of"] and match["of"].replace(" ", "") in (own, own.removesuffix("value"))):
-            return other
-        if is_response and match and _OF_ANY_RESPONSE.fullmatch(match["of"]) and general is None:
-            sample = [str(text) for text in _spread_sample(table.frame[other], _SAMPLE_ROWS).unique()]
-            if 2 * sum(bool(_LOOKS_LIKE_A_UNIT.fullmatch(fold(text))) for text in sample) >= max(len(sample), 1):
-                general = other
-    return general
+def _units_of(response: Column, kept: Rows) -> str | None:
+    size = len(response.cells)
+    rows = np.arange(size) if size <= _SAMPLE_ROWS else np.random.default_rng(0).integers(size, size=_SAMPLE_ROWS)
+    rows = rows if isinstance(kept, slice) else rows[kept[rows]]
+    return unit_column(response.table, response.name, pd.Series(_rough_numbers(response.take(rows)), rows))
 
 
 def _with_rows(rows: dict[str, int]) -> str:

@@ -1,12 +1,17 @@
 """Visits and events that are not on one scale of time since entry."""
 
+import re
+
 import numpy as np
 
 from tvcm.cohort.subjects.joined import Joined, Values
-from tvcm.tables.values.text import count, quote
+from tvcm.tables.values.text import count, quote, words
 
 # 1 January 1980 in SAS and Stata. In a spreadsheet, dates are larger still.
 _LEAST_DATE_NUMBER = 7305
+# These match a name's words, joined by spaces.
+_COUNTS = re.compile(r"(\w+ )?(cycle|wave|round|a?visit)s? ?(n|no|nr|num|number)?")
+_HAS_UNIT = re.compile(r".*(day|week|month|year|yr)s?\b.*")
 
 
 def warn_of_scales(
@@ -51,3 +56,16 @@ def warn_of_scales(
             f"{np.median(last[followed]):.4g} and {event} is {np.median(end):.4g}. "
             "If they are in different units, convert one."
         )
+    elif _counts_visits(options.time) and _HAS_UNIT.fullmatch(_spaced(options.event_time)) and not (last % 1).any():
+        joined.remarks.warn(
+            f"By its name {time} counts cycles, waves or visits, while {event} is a length of time. They were taken to "
+            "be in one unit. If they are not, give each visit's time since entry in the unit of the event time."
+        )
+
+
+def _spaced(name: str) -> str:
+    return " ".join(words(name))
+
+
+def _counts_visits(name: str) -> bool:
+    return bool(_COUNTS.fullmatch(_spaced(name))) and not _HAS_UNIT.fullmatch(_spaced(name))

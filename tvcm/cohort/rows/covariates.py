@@ -1,7 +1,7 @@
 """Each covariate's value at each row, from the visits, the table of subjects or dated changes."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NoReturn
 
 import numpy as np
@@ -24,12 +24,15 @@ _HOPELESS_LEVELS = 50 * limits.LEVELS
 class Coding:
     """Turns a covariate's columns into numbers: its values, or for a category one number for each level."""
 
-    def __init__(self, joined: Joined, name: str, columns: Iterable[Column]) -> None:
+    def __init__(self, joined: Joined, name: str, columns: Collection[Column]) -> None:
         self.name = name
         declared = any(
             joined.tables.holders(other) == joined.tables.holders(name) for other in joined.options.categorical
         )
         self.is_category = declared or any(column.is_category for column in columns)
+        self.order = next((order for column in columns if (order := column.table.orders.get(column.name))), ())
+        # The categories of a factor, as it lists them.
+        self.listed = next((listed for column in columns if (listed := column.categories())), ())
         self.aliases: dict[str, int] = {}  # codes of labelled values
         self._key = str if joined.options.match_case else fold
         self._numbers: dict[str, int] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.checks.event_values import remark_on_event_values
 from tvcm.cohort.checks.time_scales import warn_of_scales
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.rows.response import read_response
@@ -107,6 +108,9 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
         "after the event" if joined.beyond is None else "after that time",
         time > (outcome.end * (1 + ROUNDING))[subject],
     )
+    is_event = None if joined.event_rows is None else joined.event_rows[joined.kept["visits"]]
+    if is_event is not None:
+        drop(f"row of the event, with no {options.response}", is_event & np.isnan(response))
     if late > candidates / 2 and joined.beyond is None:
         joined.remarks.warnings.append(
             f"Most visits ({late:,} of {candidates:,}) fall after the event. "
@@ -129,6 +133,8 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     if order is not None:
         source = order if source is ALL else np.flatnonzero(used)[order]
         time = time[order]
+    if is_event is not None:
+        remark_on_event_values(joined, joined.subjects("visits")[source], response[source], is_event[source])
     # A new array, so the cohort shares no memory with the user's table.
     limit = np.repeat(outcome.end, ledger.rows)
     time = np.minimum(time, limit, out=limit)

@@ -1,6 +1,7 @@
 """The response of each kept row."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tvcm.cohort.checks.codes import remark_on_words
 from tvcm.cohort.subjects.joined import Joined, Values
@@ -23,6 +24,23 @@ def read_response(joined: Joined) -> tuple[Column, Values]:
         values = column.numbers()
     remark_on_words(joined, column)
     return column, values
+
+
+def is_fractional(values: Values) -> NDArray[np.bool_]:
+    return np.abs(values - np.rint(values)) > 1e-9 * np.maximum(np.abs(values), 1)
+
+
+def clear_round_off(joined: Joined, response: Values) -> None:
+    """Amounts that were netted before they came here, as 0.3 − 0.1 − 0.2, can lie a hair below 0."""
+    if (least := response.min()) >= 0:
+        return
+    sample = response[:: len(response) // 10_007 + 1]
+    if (sample > 0).any() and -least < 1e-9 * np.quantile(sample[sample > 0], 0.75):
+        joined.remarks.notes.append(
+            f"{quote(joined.options.response)} is below 0 only by round-off, in "
+            f"{count(int((response < 0).sum()), 'row')}, and was taken as 0 there."
+        )
+        np.maximum(response, 0, out=response)
 
 
 def yes_or_no(column: Column) -> dict[str, int] | None:

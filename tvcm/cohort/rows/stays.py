@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from tvcm.cohort.checks.codes import warn_of_codes
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.rows.observations import STAGE, Observations, require_subjects, screen_subjects
-from tvcm.cohort.rows.response import read_response
-from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.cohort.rows.response import is_fractional, read_response
+from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress
@@ -30,6 +30,7 @@ class _Stays:
     first_day: Integers
     days: Integers
     per_day: Values
+    precision: float  # of the totals, relative to their size
 
 
 def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], progress: Progress) -> Observations:
@@ -91,6 +92,8 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
     per_day = total / (stop - start + 1)
     first_day = np.maximum(start, 0)
     days = np.maximum(np.minimum(stop, ledger.rows[subject] - 1) - first_day + 1, 0)
+    if len(fractions := total[is_fractional(total) & (days > 0)]):
+        joined.remarks.fractional_totals = len(fractions), float(fractions[0])
     outside = stop - start + 1 - days
 
     notes.append(
@@ -125,7 +128,8 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
             "Most subjects have a stay from day 1 and nobody has one on day 0, which is entry and counts as zero. "
             "If days are numbered from 1, give an entry column that holds 1, or subtract 1 from the times."
         )
-    return _Stays(subject, first_day.astype(np.int64), days.astype(np.int64), per_day)
+    precision = ROUNDING if column.is_single_precision else 1e-12
+    return _Stays(subject, first_day.astype(np.int64), days.astype(np.int64), per_day, precision)
 
 
 def _daily_values(
@@ -146,7 +150,11 @@ def _daily_values(
         first = offsets[stays.subject[block]] - offsets[low] + stays.first_day[block]
         covered = np.repeat(first, stays.days[block]) + _count_within(stays.days[block])
         day = _count_within(days_each[low:high])
-        values = np.bincount(covered, np.repeat(stays.per_day[block], stays.days[block]), len(day))
+        amounts = np.repeat(stays.per_day[block], stays.days[block])
+        values = np.bincount(covered, amounts, len(day))
+        if (stays.per_day[block] < 0).any():
+            # Claims and their reversals cancel to round-off of either sign.
+            values[np.abs(values) <= stays.precision * np.bincount(covered, np.abs(amounts), len(day))] = 0
         if streams is not None:
             draws = _scramble(np.repeat(streams[low:high], days_each[low:high]) + day.astype(np.uint64) * _STRIDE)
             sampled = np.flatnonzero(draws < np.uint64(int(share * 2**64)))

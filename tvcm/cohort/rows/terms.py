@@ -20,8 +20,18 @@ _BLOCK_ROWS = 1 << 18
 # The share of a term's variance that the others must leave unexplained.
 _INDEPENDENT = 1e-11
 
+Group = tuple[str, ...]  # the columns of a covariate or an interaction
 
-def model_columns(joined: Joined) -> list[tuple[str, ...]]:
+
+class DependenceError(TvcmError):
+    """Some terms cannot be told from each other or from the intercept."""
+
+    def __init__(self, text: str, terms: Sequence[Term]) -> None:
+        super().__init__(text, "covariates")
+        self.terms = terms
+
+
+def model_columns(joined: Joined) -> list[Group]:
     """For each covariate or interaction, its columns. A column whose own name has a colon is no interaction."""
     groups = []
     for item in joined.options.covariates:
@@ -64,7 +74,17 @@ def describe_covariate(joined: Joined, coding: Coding, values: Values) -> tuple[
         refuse_levels(name, len(numbers))
     levels = sorted(numbers, key=natural_key)
     if len(levels) == 1:
-        raise _constant(name)
+        raise TvcmError(_constant(name), "covariates")
+    if coding.order:
+        levels.sort(key=lambda level: _place(level, coding.order))
+    elif coding.listed and chosen is None:
+        first = min(levels, key=lambda level: _place(level, coding.listed))
+        if first != levels[0]:
+            joined.remarks.notes.append(
+                f"The reference of {quote(name)} is {quote(levels[0])}, the first in sorted order. Its categories "
+                f"start with {quote(first)}, but are not declared ordered: to compare with that, give it as the "
+                "reference."
+            )
     if chosen is not None:
         alike = [level for level in levels if level == chosen] or [
             level
@@ -78,7 +98,15 @@ def describe_covariate(joined: Joined, coding: Coding, values: Values) -> tuple[
                 [(level, level) for level in levels],
             )
         levels.insert(0, levels.pop(levels.index(alike[0])))
-    return Covariate(name, tuple(levels), levels[0]), numbers
+    codes = tuple((code, level) for code, own in coding.aliases.items() for level in levels if numbers[level] == own)
+    return Covariate(name, tuple(levels), levels[0], codes=codes), numbers
+
+
+def _place(level: str, order: Sequence[str]) -> int:
+    """A level that the order lacks comes from another table, and goes last."""
+    if level in order:
+        return order.index(level)
+    return next((place for place, text in enumerate(order) if match_key(text) == match_key(level)), len(order))
 
 
 def _describe_number(name: str, values: Values) -> Covariate:
@@ -89,12 +117,14 @@ def _describe_number(name: str, values: Values) -> Covariate:
     return Covariate(name, (), float(np.partition(values, middle)[middle]), span=span)
 
 
-def expand_terms(groups: Sequence[tuple[str, ...]], covariates: Mapping[str, Covariate]) -> tuple[Term, ...]:
-    choices = [
-        [[(name, level) for level in covariates[name].levels[1:] or (None,)] for name in group] for group in groups
-    ]
-    _require_few_terms(1 + sum(math.prod(map(len, factors)) for factors in choices))
-    terms = (Term(()), *(Term(factors) for group in choices for factors in product(*group)))
+def terms_of(group: Group, covariates: Mapping[str, Covariate]) -> list[Term]:
+    choices = [[(name, level) for level in covariates[name].levels[1:] or (None,)] for name in group]
+    return [Term(factors) for factors in product(*choices)]
+
+
+def expand_terms(groups: Sequence[Group], covariates: Mapping[str, Covariate]) -> tuple[Term, ...]:
+    _require_few_terms(1 + sum(math.prod(len(covariates[name].levels[1:]) or 1 for name in group) for group in groups))
+    terms = (Term(()), *(term for group in groups for term in terms_of(group, covariates)))
     for name, times in Counter(term.name for term in terms).items():
         if times > 1:
             raise TvcmError(
@@ -128,39 +158,52 @@ def term_values(
 
 def require_independent(terms: Sequence[Term], x: NDArray[np.float64]) -> None:
     """Judged on correlations, so that neither a covariate's unit nor its origin matters."""
-    names = [term.name for term in terms[1:]]
-    if not names:
+    terms = terms[1:]
+    if not terms:
         return
     low, high = x.min(axis=1), x.max(axis=1)
-    for name, size, least, most in zip(names, np.maximum(np.abs(low), np.abs(high)), low, high, strict=True):
+    for term, size, least, most in zip(terms, np.maximum(np.abs(low), np.abs(high)), low, high, strict=True):
         if not size < 1e150:
-            raise TvcmError(f"Term {quote(name)} has values too large to work with. Rescale it.", "covariates")
+            raise TvcmError(f"Term {quote(term.name)} has values too large to work with. Rescale it.", "covariates")
         if most - least <= 1e-14 * size:
-            raise _constant(name)
-    if len(names) == 1:
+            raise DependenceError(_constant(term.name), [term])
+    if len(terms) == 1:
         return
-    mean, spread = x.mean(axis=1)[:, None], (high - low)[:, None]
-    products = np.zeros((len(names), len(names)))
+    correlation = _correlation(x, high - low)
+    for last in range(1, len(terms)):
+        weights = np.linalg.solve(correlation[:last, :last], correlation[:last, last])
+        if 1 - weights @ correlation[:last, last] < _INDEPENDENT:
+            partners = [term for term, weight in zip(terms, weights, strict=False) if abs(weight) > 1e-4]
+            raise DependenceError(
+                f"Covariates are collinear: among the analysed rows, {quote(terms[last].name)} follows exactly from "
+                f"{listing(term.name for term in partners)}, so their effects cannot be told apart. "
+                "Leave one of them out.",
+                [terms[last], *partners],
+            )
+
+
+def adds_nothing(x: NDArray[np.float64], extra: int) -> bool:
+    """Whether the last `extra` terms all follow from the intercept and the terms before them."""
+    correlation = _correlation(x, np.ptp(x, axis=1))
+    known, shared = correlation[:-extra, :-extra], correlation[:-extra, -extra:]
+    explained = (shared * np.linalg.lstsq(known, shared, rcond=None)[0]).sum(axis=0)
+    return bool((np.diag(correlation)[-extra:] - explained < _INDEPENDENT).all())
+
+
+def _correlation(x: NDArray[np.float64], spread: Values) -> NDArray[np.float64]:
+    """A term that is constant has zeros."""
+    mean, spread = x.mean(axis=1)[:, None], np.where(spread > 0, spread, np.inf)[:, None]
+    products = np.zeros((len(x), len(x)))
     for start in range(0, x.shape[1], _BLOCK_ROWS):
         block = (x[:, start : start + _BLOCK_ROWS] - mean) / spread
         # Not a matrix product: BLAS threads would stay awake and take the cores from the fit that follows.
         products += np.einsum("ik,jk->ij", block, block)
     scale = np.sqrt(np.diag(products))
-    correlation = products / np.outer(scale, scale)
-    for last in range(1, len(names)):
-        weights = np.linalg.solve(correlation[:last, :last], correlation[:last, last])
-        if 1 - weights @ correlation[:last, last] < _INDEPENDENT:
-            partners = [name for name, weight in zip(names, weights, strict=False) if abs(weight) > 1e-4]
-            raise TvcmError(
-                f"Covariates are collinear: among the analysed rows, {quote(names[last])} follows exactly from "
-                f"{listing(partners)}, so their effects cannot be told apart. Leave one of them out.",
-                "covariates",
-            )
+    return products / np.maximum(np.outer(scale, scale), np.finfo(float).tiny)
 
 
-def _constant(name: str) -> TvcmError:
-    return TvcmError(
+def _constant(name: str) -> str:
+    return (
         f"Covariate {quote(name)} is constant among the analysed rows, so its effect cannot be told from the "
-        "intercept. Leave it out.",
-        "covariates",
+        "intercept. Leave it out."
     )

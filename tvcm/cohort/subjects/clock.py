@@ -12,9 +12,12 @@ from tvcm.request.data import value_text
 from tvcm.tables.column import Column
 from tvcm.tables.values.dates import date_text
 from tvcm.tables.values.durations import DAYS_IN
+from tvcm.tables.values.numerals import matches
 from tvcm.tables.values.text import quote
 
 Telling = Literal["date", "duration", "number"]
+# Such as "Cycle 3", "C2D1", "wave_4" and "3 cycles".
+_COUNTED = r"^(\pL+[ _.#-]*\d+[ ,_-]*)+$|^\d+(\.\d+)?(st|nd|rd|th)? *(?i:cycle|wave|visit|round|course)s?$"
 
 
 def scale_of(column: Column) -> Telling | None:
@@ -24,6 +27,12 @@ def scale_of(column: Column) -> Telling | None:
     if column.kind == "date" or column.calendar:
         return "date"
     if column.kind == "text":
+        if 2 * (labels := matches(column.written(), _COUNTED)).sum() > len(labels):
+            example = column.written().filter(labels)[0].as_py()
+            raise TvcmError(
+                f"Column {quote(column.name)} holds labels such as {quote(example)}, not times. Give plain numbers, "
+                "with the time and the event time in one unit: both in cycles or waves, or both in days since entry."
+            )
         column.numbers("Dates may be written like 2020-01-31.")
     values = column.take(slice(0, 1000)).numbers() if column.texts is None else column.numbers()
     if np.isnan(values).all():
@@ -54,7 +63,8 @@ class Clock:
             name = next(name for (_, name), scale in self._scales.items() if scale == "number")
             raise TvcmError(
                 f"Column {quote(name)} holds numbers, while other times are dates or durations. "
-                "If the numbers are times since entry, say which unit they are in.",
+                "If the numbers are times since entry, say which unit they are in. If they count cycles or waves, "
+                "first multiply them by the length of one.",
                 "recorded_unit",
                 [(unit, unit) for unit in DAYS_IN],
             )

@@ -63,6 +63,7 @@ def _distinct_ids(table: Table, id: str) -> tuple[NDArray[Any], NDArray[Any], ND
     """The ids, and for each run of rows with one id its position among them (-1 for none) and its length."""
     name = table.find(id)
     if name is None:
+        table.refuse_unusable(id, "id")
         raise TvcmError(
             f"{quote(table.name)} has no id column {quote(id)}. Its columns are {listing(table.columns)}. "
             "The id needs the same name in every table.",

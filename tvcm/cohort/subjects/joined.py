@@ -39,6 +39,7 @@ class Joined:
         # Rows of each table that pass the rules for keeping rows, and subjects who do.
         self.kept: dict[str, Rows] = dict.fromkeys(tables.by_role(), ALL)
         self.eligible = np.arange(len(self.roster) + 1) < len(self.roster)
+        self.event_rows: NDArray[np.bool_] | None = None  # among all visits, if the event is a row of its own
 
     def columns(self, name: str, option: str, roles: tuple[str, ...] = ("visits", "subjects")) -> dict[str, Column]:
         """The column, whole, from each of these tables that holds it."""
@@ -52,12 +53,7 @@ class Joined:
         if found:
             return found
         for table in tables.values():
-            if name in table.unusable:
-                raise TvcmError(
-                    f"Column {quote(name)} of {quote(table.name)} holds {table.unusable[name]}, not one value for each "
-                    "row. Save its parts as columns of their own.",
-                    option,
-                )
+            table.refuse_unusable(name, option)
         known = list(dict.fromkeys(column for table in tables.values() for column in table.columns))
         close = difflib.get_close_matches(name, known, 1)
         hint = f"Did you mean {quote(close[0])}?" if close else f"Choose one of {listing(known)}."

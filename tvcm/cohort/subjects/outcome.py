@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tvcm.cohort.checks.codes import warn_of_codes
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.subjects.clock import Clock
+from tvcm.cohort.subjects.event_rows import closing_rows, has_event_rows, one_time_column
 from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
 from tvcm.cohort.subjects.status import StatusCodes, obvious_event
 from tvcm.errors import TvcmError
@@ -121,15 +122,11 @@ def _require_a_lifetime(days: Values, name: str) -> None:
 def _end_columns(joined: Joined) -> dict[str, Column]:
     options = joined.options
     ends = joined.columns(options.event_time, "event_time")
-    if options.event_time == options.time:
+    if options.event_time == options.time and not has_event_rows(joined):
         # Two tables may each call their own time "time".
         ends.pop("visits", None)
         if not ends:
-            raise TvcmError(
-                f"Column {quote(options.time)} is chosen as both the visit's time and the event time. "
-                "Choose two columns.",
-                "event_time",
-            )
+            raise one_time_column(joined)
     return ends
 
 
@@ -156,9 +153,14 @@ def _entry(joined: Joined, clock: Clock, entries: dict[str, Column], time: Colum
 def _end_of_follow_up(
     joined: Joined, clock: Clock, ends: dict[str, Column]
 ) -> tuple[Values, tuple[str, NDArray[np.intp]] | None]:
-    """The ends and, for a start-stop table, its role and the rows of each subject's last interval."""
+    """The ends and, if each is read from one row of the subject's, that table's role and those rows."""
     declared = joined.options.interval_start
     role, stop = list(ends.items())[-1]
+    if has_event_rows(joined):
+        times, end = clock.read(stop), np.full(len(joined.roster) + 1, np.nan)
+        closing = closing_rows(joined, times)
+        end[joined.roster.subject_of[role][closing]] = times[closing]
+        return end, (role, closing)
     if declared is None:
         try:
             need = "Each subject needs one event time."
@@ -277,7 +279,7 @@ def _events(
             "event",
             choices,
         )
-    if premature := int(np.isin(earlier, chosen).sum()):
+    if joined.event_rows is None and (premature := int(np.isin(earlier, chosen).sum())):
         joined.remarks.warnings.append(
             f"{quote(name)} shows the event in {count(premature, 'interval')} before a subject's last, and only the "
             "last counts. Check that it marks the terminal event, not a recurring one."

@@ -7,13 +7,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tvcm.cohort.subjects.baseline import is_given_once, note_filling
+from tvcm.cohort.subjects.event_rows import has_event_rows
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
 from tvcm.request.data import Rule
 from tvcm.tables.column import ALL, Column
 from tvcm.tables.values.dates import read_dates
 from tvcm.tables.values.numerals import read_numerals
-from tvcm.tables.values.text import listing, match_key, natural_key, quote, tidy
+from tvcm.tables.values.text import fold, listing, match_key, natural_key, quote, tidy
 
 _BOUNDS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 Mask = NDArray[np.bool_]
@@ -24,6 +25,12 @@ def apply_rules(joined: Joined) -> None:
     passing: dict[str, Mask] = {}
     # Equalities go first: once one test is picked from a name and value table, its values are all numbers.
     for rule in sorted(joined.options.keep, key=lambda rule: rule[1] in _BOUNDS):
+        if joined.beyond is not None and _selects_on_outcome(joined, rule[0]):
+            joined.remarks.warn(
+                f"The rule for keeping rows by {quote(rule[0])} was ignored: it selects on the event, and survivors "
+                "are all who were event-free that long, whatever came later."
+            )
+            continue
         verdicts = {}
         for role, column in joined.columns(rule[0], "keep").items():
             rows = passing.get(role, ALL) if rule[1] in _BOUNDS else ALL
@@ -39,6 +46,40 @@ def apply_rules(joined: Joined) -> None:
         for role, (passes, _) in verdicts.items():
             passing[role] = passing[role] & passes if role in passing else passes
     joined.kept.update(passing)
+
+
+def _selects_on_outcome(joined: Joined, name: str) -> bool:
+    """Whether the column is the event time or the status, under any spelling and in either table."""
+    options = joined.options
+    outcome = [
+        found
+        for option in ("event_time", "status")
+        if (given := getattr(options, option))
+        for found in joined.columns(given, option).items()
+    ]
+    for role, column in joined.columns(name, "keep").items():
+        if role == "visits" and column.name == joined.tables.holders(options.time).get(role):
+            continue
+        # The state at a visit is known at that visit.
+        if role == "visits" and has_event_rows(joined) and not is_given_once(joined, column):
+            continue
+        for own_role, own in outcome:
+            if fold(own.name) == fold(column.name) and (
+                own.name == column.name if own_role == role else _agree(joined, {role: column, own_role: own})
+            ):
+                return True
+    return False
+
+
+def _agree(joined: Joined, columns: dict[str, Column]) -> bool:
+    """Whether two tables give most subjects the same value. A test's "status" need not be the subject's."""
+    pairs = []
+    for role, column in columns.items():
+        subject, condensed = joined.condense(role, column)
+        codes, names = condensed.levels()
+        keys = [match_key(name) for name in names]
+        pairs.append({(int(subject[row]), keys[codes[row]]) for row in np.flatnonzero(codes >= 0)})
+    return 2 * len(pairs[0] & pairs[1]) > min(map(len, pairs))
 
 
 def _describes_subjects(joined: Joined, column: Column, rule: Rule, known: Mask) -> bool:

@@ -129,12 +129,14 @@ def _gather(
     for place, field in enumerate(schema):
         progress(place / len(schema), "Reading the file")
         if is_nested(field.type):
-            unusable[field.name] = "lists or records"
+            unusable[field.name] = (
+                "lists or records, not one value for each row. Save its parts as columns of their own."
+            )
             continue
         values = read(field.name)
         try:
             columns[field.name] = to_series(values)
         except (pa.ArrowException, ValueError):
-            unusable[field.name] = f"values of the type {field.type}"
+            unusable[field.name] = f"values of the type {field.type}. Save it as numbers, dates or text."
     pa.default_memory_pool().release_unused()
     return from_file(pd.DataFrame(columns, copy=False), name, factors=factors, unusable=unusable)

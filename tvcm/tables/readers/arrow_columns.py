@@ -18,7 +18,11 @@ def to_series(values: pa.ChunkedArray) -> pd.Series:
         # Decoded chunk by chunk, because chunks may differ in their levels and the levels may hold a null.
         plain = _without_view(kind.value_type)
         chunks = [chunk.dictionary.cast(plain).take(chunk.indices) for chunk in values.chunks]
-        return to_series(pa.chunked_array(chunks, plain)).astype("category")
+        series = to_series(pa.chunked_array(chunks, plain)).astype("category")
+        if not kind.ordered:
+            return series
+        listed = to_series(pa.chunked_array([chunk.dictionary.cast(plain) for chunk in values.chunks], plain))
+        return series.cat.set_categories(listed.dropna().unique(), ordered=True)
     if pa.types.is_decimal(kind):
         # By way of text, which gives the nearest float. Long whole numbers are ids, and keep every digit.
         values = values.cast(pa.string())

@@ -126,7 +126,7 @@ def _find_layout(head: str, name: str, is_whole: bool, quoted: bool) -> _Layout:
         raise not_a_table(name)
     position = header_position(rows)
     header = rows[position]
-    require_header(header, name)
+    require_header(rows, position, name)
     body = [row for row in rows[position + 1 :] if any(cell.strip() for cell in row)]
     if not body:
         raise TvcmError(f"{quote(name)} has column names but no rows of data. Export it again.")

@@ -12,6 +12,7 @@ from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 from tvcm.tables.readers.arrow_columns import is_nested, to_series
 from tvcm.tables.table import Table, column_names
+from tvcm.tables.values.cells import cell_text
 from tvcm.tables.values.text import fold, listing, quote, tidy
 
 SMALLER = "Save a copy with fewer rows or columns."
@@ -27,7 +28,12 @@ def from_frame(frame: pd.DataFrame, name: str) -> Table:
         if isinstance(dtype, pd.ArrowDtype) and not is_nested(dtype.pyarrow_dtype):
             frame[column] = to_series(frame[column].array.__arrow_array__()).array
     factors = frozenset(column for column, dtype in frame.dtypes.items() if isinstance(dtype, pd.CategoricalDtype))
-    return Table(name, frame, factors=factors)
+    orders = {
+        column: tuple(tidy(cell_text(level)) for level in frame[column].cat.categories)
+        for column in factors
+        if frame[column].cat.ordered
+    }
+    return Table(name, frame, factors=factors, orders=orders)
 
 
 def from_file(

@@ -12,6 +12,7 @@ from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 from tvcm.tables.readers.frames import SMALLER, choose_sheet, from_file
 from tvcm.tables.readers.r_columns import Vector, read_column
+from tvcm.tables.readers.r_compact import constructors
 from tvcm.tables.table import Table, column_names
 from tvcm.tables.values.text import quote
 
@@ -45,6 +46,11 @@ def r_tables(path: Path, name: str, encoding: str | None = None) -> dict[str, Ve
 
 def read_r(path: Path, name: str, sheet: str | None, encoding: str | None) -> Table:
     frames = r_tables(path, name, encoding)
+    if not frames:
+        raise TvcmError(
+            f"{quote(name)} holds no table. If it holds a matrix or a list of columns, save that with "
+            "saveRDS(as.data.frame(x), file)."
+        )
     chosen = choose_sheet(list(frames), sheet, name)
     frame = frames[chosen]
     vectors = dict(zip(column_names([key or "" for key in frame.get("names")], name), frame.values, strict=True))
@@ -60,7 +66,22 @@ def read_r(path: Path, name: str, sheet: str | None, encoding: str | None) -> Ta
         calendars={column: found.calendar for column, found in columns.items() if found.calendar},
         doubts={column: found.doubt for column, found in columns.items() if found.doubt},
         titles={column: title for column in columns if (title := _title(vectors[column], on_frame.get(column)))},
-        unusable=dict.fromkeys(read.keys() - columns, "a matrix, a list or another compound R object"),
+        unusable={column: _compound(column, vectors[column]) for column in read if column not in columns},
+    )
+
+
+def _compound(column: str, vector: Vector) -> str:
+    """What it holds, and the R that takes a part out of it."""
+    whole = f'data[["{column}"]]'
+    if len(vector.get("dim")) == 2 or "data.frame" in vector.get("class"):
+        part = f"{whole}[, 1]"
+    elif isinstance(vector.values, list):
+        part = f"sapply({whole}, function(cell) c(unlist(cell), NA)[1])"
+    else:
+        part = f"as.numeric({whole})[seq_len(nrow(data))]"
+    return (
+        "a matrix, a list or another compound R object, not one value for each row. In R, give each part that you "
+        f"need a column of its own, as with data$first <- {part}, and save the data again."
     )
 
 
@@ -101,8 +122,10 @@ def _parse(content: bytes) -> Any:
 
     body = memoryview(content)[5 if content.startswith(b"RD") else 0 :]
     if body[:2] != b"X\n":
-        return parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
-    reader = Skipping(body[2:], expand_altrep=True, altrep_constructor_dict=parser.DEFAULT_ALTREP_MAP)
+        return parser.parse_data(
+            content, altrep_constructor_dict=constructors(), extension=".rda" if content.startswith(b"RD") else ".rds"
+        )
+    reader = Skipping(body[2:], expand_altrep=True, altrep_constructor_dict=constructors())
     parsed = reader.parse_all()
     reader.check_complete()
     return parsed

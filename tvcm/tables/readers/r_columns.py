@@ -59,8 +59,7 @@ def _read_by_class(vector: Vector) -> RColumn | None:
     if not isinstance(values, np.ndarray) or np.prod(vector.get("dim")[1:]) != 1 or "Period" in classes:
         return None
     if values.dtype == object:
-        # rdata spells as "nan" an NA that as.character() has yet to convert.
-        texts = pd.Series(values, dtype="str").mask(pd.Series(values).isin(["nan", *vector.get("na_values")]))
+        texts = pd.Series(values, dtype="str").mask(pd.Series(values).isin(vector.get("na_values")))
         return RColumn(texts.replace(_value_labels(vector)).array)
     if classes & {"integer64", "nanotime"}:
         whole = np.ascontiguousarray(values).view(np.int64)
@@ -73,7 +72,7 @@ def _read_by_class(vector: Vector) -> RColumn | None:
         # addNA() makes NA a level. It is still a missing value.
         codes, levels = pd.factorize(pd.Series(vector.get("levels"), dtype="str"))
         positions = np.append(-1, codes)[np.nan_to_num(numbers).astype(int)]
-        return RColumn(pd.Categorical.from_codes(positions, levels))
+        return RColumn(pd.Categorical.from_codes(positions, levels, ordered="ordered" in classes))
     return _read_numbers(vector, classes, numbers)
 
 

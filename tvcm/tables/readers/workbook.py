@@ -41,7 +41,7 @@ def read_workbook(path: Path, name: str, sheet: str | None, progress: Progress) 
     limits.require_memory(64 * (cells.end[0] + 1) * (cells.end[1] + 1), f"Reading {quote(name)}", SMALLER)
     rows = cells.to_python(skip_empty_area=False)
     position = header_position(rows[:200])
-    require_header(rows[position], name)
+    require_header(rows, position, name)
     names = column_names(rows[position], name)
     columns = {}
     for place, column in enumerate(names):
