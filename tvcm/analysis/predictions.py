@@ -5,31 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tvcm.analysis.given import TIMES
 from tvcm.analysis.results import Results
-from tvcm.errors import TvcmError
 from tvcm.estimators.protocol import WeightedSums
 from tvcm.inference import intervals
 from tvcm.inference.curves import covariate_value
 from tvcm.request import checks
 from tvcm.request.display import Scale
 from tvcm.request.profiles import Profile
-from tvcm.tables.values.text import count, listing, quote
 
 _BLOCK_ROWS = 256
 
 
 def predict(results: Results, rows: pd.DataFrame, scale: Scale, level: float) -> pd.DataFrame:
-    """A row for each row, with its index. One that lacks a value gets no estimate."""
+    """A row for each of those that `given.read_rows` made, with its index. One that lacks a value gets no estimate."""
     model = results.model
-    needed = ["time", "time_to_event", *(covariate.name for covariate in model.covariates)]
-    if not isinstance(rows, pd.DataFrame) or rows.empty:
-        raise TvcmError(f"Predictions need a DataFrame with at least one row, and the columns {listing(needed)}.")
-    if absent := [name for name in needed if name not in rows]:
-        raise TvcmError(f"The rows to predict lack {count(len(absent), 'column')}: add {listing(absent)}.")
-    if clash := [name for name in needed[2:] if name in needed[:2]]:
-        raise TvcmError(f"The covariate {quote(clash[0])} has the name of a time. Rename it, and fit again.")
-    whole = rows[needed].notna().all(axis=1).to_numpy()
-    t, s = checks.points(*(rows[name].where(whole, 0) for name in needed[:2]))
+    whole = rows.notna().all(axis=1).to_numpy()
+    t, s = checks.points(*(rows[name].where(whole, 0) for name in TIMES))
     values = {}
     for covariate in model.covariates:
         codes, distinct = pd.factorize(rows[covariate.name])

@@ -1,21 +1,28 @@
 """The types of the library's arguments, and how it speaks to its caller."""
 
+import datetime
 import functools
 import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import ParamSpec, TypedDict, TypeVar
+from typing import Any, ParamSpec, TypedDict, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from tvcm.analysis.given import in_unit
 from tvcm.errors import TvcmWarning
 from tvcm.request.request import require_known
 from tvcm.request.smoothing import Effect, Family, Method
 
 Path = str | os.PathLike[str]
+Time = float | datetime.timedelta | np.timedelta64 | str  # in the unit of the fit, or a duration such as "6 months"
+Times = ArrayLike | Time | Sequence[Time]
 Values = Mapping[str, float | str]
 Profiles = Values | Sequence[Values] | Mapping[str, Values] | None
+
+TIMED = ("slices", "bandwidth", "grid")  # the settings that hold times
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -23,8 +30,8 @@ Result = TypeVar("Result")
 
 class SmoothingOptions(TypedDict, total=False):
     method: Method
-    bandwidth: float | None
-    grid: ArrayLike | None
+    bandwidth: Time | None
+    grid: Times | None
     folds: int
     gamma: float
     seed: int
@@ -43,7 +50,7 @@ class Labelling(TypedDict, total=False):
 
 
 class DisplayOptions(Labelling, total=False):
-    slices: Sequence[float]
+    slices: Sequence[Time]
 
 
 def spelling_checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -56,6 +63,11 @@ def spelling_checked(function: Callable[Arguments, Result]) -> Callable[Argument
         return function(*arguments, **keywords)
 
     return checked
+
+
+def without_durations(options: Mapping[str, Any], unit: Callable[[], str | None]) -> dict[str, Any]:
+    """Settings with their times as numbers. `unit` gives the fit's, and is called only if a duration needs it."""
+    return {name: in_unit(value, unit, name) if name in TIMED else value for name, value in options.items()}
 
 
 def warn(texts: Iterable[str]) -> None:

@@ -5,16 +5,27 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from tvcm.analysis import answers, evidence, predictions
+from tvcm.analysis.given import in_unit, read_profiles, read_rows
 from tvcm.analysis.results import Results
-from tvcm.analysis.run import Analysis
+from tvcm.analysis.run import Analysis, Source
 from tvcm.analysis.survivors import fit_survivors, survivors
-from tvcm.api.arguments import DisplayOptions, Labelling, Path, Profiles, SmoothingOptions, Values, warn
+from tvcm.api.arguments import (
+    DisplayOptions,
+    Labelling,
+    Path,
+    Profiles,
+    SmoothingOptions,
+    Time,
+    Times,
+    Values,
+    warn,
+    without_durations,
+)
 from tvcm.errors import TvcmError
-from tvcm.inference.contrasts import Point
 from tvcm.inference.curves import Curves
+from tvcm.inference.stencils import Window
 from tvcm.report import exports, gallery, page
 from tvcm.report.exports import FigureName
 from tvcm.report.spreadsheets import flow
@@ -22,9 +33,11 @@ from tvcm.report.words import doubts, remarks
 from tvcm.request import checks, saved
 from tvcm.request.display import Scale
 from tvcm.request.notes import Note, texts
-from tvcm.request.profiles import as_profiles
+from tvcm.request.profiles import Profile, as_profiles
+from tvcm.request.request import Request
 from tvcm.request.smoothing import idle_settings
 from tvcm.runtime import files
+from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -37,7 +50,7 @@ class Fit:
     `profiles` replaces the terms with the mean response for given covariate values: {"trt": 1, "albumin": 3.5}, a list
     of such, or {"Treated": {...}, ...}. `scale` is "model" or "response"; on the latter, the column `measure` says what
     each number is. `level` is 0.95 unless the fit was given another. `display` takes `slices`, `level`, `profiles` and
-    the labels of `tvcm.fit`.
+    the labels of `tvcm.fit`. A time is a number in the unit of the fit or, if the fit has a unit, a duration.
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -84,8 +97,8 @@ class Fit:
 
     def at(
         self,
-        time: ArrayLike,
-        time_to_event: ArrayLike,
+        time: Times,
+        time_to_event: Times,
         level: float | None = None,
         profiles: Profiles = None,
         *,
@@ -93,11 +106,11 @@ class Fit:
     ) -> pd.DataFrame:
         """Estimates with pointwise intervals."""
         curves = self._curves(profiles, scale)
-        return self._checked(self._results.at(*checks.points(time, time_to_event), curves, self._level(level)), curves)
+        return self._checked(self._results.at(*self._points(time, time_to_event), curves, self._level(level)), curves)
 
     def slice(
         self,
-        event_time: float,
+        event_time: Time,
         level: float | None = None,
         profiles: Profiles = None,
         *,
@@ -109,12 +122,9 @@ class Fit:
         With `rate`, their change per unit of time, going forwards. That needs the adaptive method.
         """
         results, curves, level = self._results, self._curves(profiles, scale), self._level(level)
-        table = (
-            answers.rates(results, event_time, curves, level) if rate else results.slices([event_time], curves, level)
-        )
-        notes = doubts.influence_warnings(
-            evidence.leverage(results, curves, [event_time]), results, self._gallery({}).names
-        )
+        end = self._time(event_time, "slices")
+        table = answers.rates(results, end, curves, level) if rate else results.slices([end], curves, level)
+        notes = doubts.influence_warnings(evidence.leverage(results, curves, [end]), results, self._gallery({}).names)
         warn(note.for_analyst for note in notes if not any(note.confidential in text for text in self._warnings))
         return self._checked(table, curves)
 
@@ -125,8 +135,8 @@ class Fit:
 
     def before_event(
         self,
-        time_to_event: ArrayLike,
-        lived: float | None = None,
+        time_to_event: Times,
+        lived: Time | None = None,
         *,
         level: float | None = None,
         profiles: Profiles = None,
@@ -136,16 +146,17 @@ class Fit:
 
         The subjects are one fixed group, those with Tᵢ ≥ `lived`. By default that is the largest s asked for.
         """
-        s, curves = checks.points(0, time_to_event)[1], self._curves(profiles, scale)
-        return self._checked(answers.before_event(self._results, s, lived, curves, self._level(level)), curves)
+        s, curves = self._points(0, time_to_event)[1], self._curves(profiles, scale)
+        table = answers.before_event(self._results, s, self._time(lived, "lived"), curves, self._level(level))
+        return self._checked(table, curves)
 
     def average(
         self,
-        T: float | None = None,
+        T: Time | None = None,
         *,
-        first: float | None = None,
-        last: float | None = None,
-        lived: float | None = None,
+        first: Time | None = None,
+        last: Time | None = None,
+        lived: Time | None = None,
         level: float | None = None,
         profiles: Profiles = None,
         versus: Values | None = None,
@@ -155,34 +166,36 @@ class Fit:
 
         With no `T` it is pooled over those with Tᵢ ≥ `lived`, which by default is the stretch's length.
         """
-        curves, over = self._curves(profiles, scale), answers.window(self._results, first, last)
+        curves, over = self._curves(profiles, scale), self._window(first, last)
+        end, least = self._time(T, "slices"), self._time(lived, "lived")
         less = self._versus(versus, scale)
         return self._checked(
-            answers.average(self._results, T, over, lived, curves, self._level(level), less), curves, less
+            answers.average(self._results, end, over, least, curves, self._level(level), less), curves, less
         )
 
     def total(
         self,
-        T: float | None = None,
+        T: Time | None = None,
         *,
-        first: float | None = None,
-        last: float | None = None,
-        lived: float | None = None,
+        first: Time | None = None,
+        last: Time | None = None,
+        lived: Time | None = None,
         level: float | None = None,
         profiles: Profiles = None,
         versus: Values | None = None,
     ) -> pd.DataFrame:
         """As `average`, but the area under the mean, in the response's units. Over stays it is a sum over days."""
-        curves, over = self._curves(profiles), answers.window(self._results, first, last)
+        curves, over = self._curves(profiles), self._window(first, last)
+        end, least = self._time(T, "slices"), self._time(lived, "lived")
         less = self._versus(versus, "model")
         return self._checked(
-            answers.total(self._results, T, over, lived, curves, self._level(level), less), curves, less
+            answers.total(self._results, end, over, least, curves, self._level(level), less), curves, less
         )
 
     def survivors(
         self,
-        beyond: float,
-        time: ArrayLike | None = None,
+        beyond: Time,
+        time: Times | None = None,
         *,
         level: float | None = None,
         profiles: Profiles = None,
@@ -193,18 +206,18 @@ class Fit:
         It assumes that being censored before `beyond` says nothing about the response, given the covariates. The
         table's `attrs["note"]` accounts for its rows.
         """
-        t = None if time is None else checks.points(time, 0)[0]
-        table = survivors(self._results, beyond, t, as_profiles(profiles), scale, self._level(level))
-        own = fit_survivors(self._results, beyond)
-        table.attrs["note"] = remarks.survivors_note(own, beyond, self._gallery({}).names)
-        warn(remarks.survivors_warnings(own, self._results))
+        t = None if time is None else self._points(time, 0)[0]
+        until = self._time(beyond, "beyond")
+        table = survivors(self._results, until, t, self._profiles(profiles), scale, self._level(level))
+        own = self._survivors(until)
+        table.attrs["note"] = remarks.survivors_note(own, until, self._gallery({}).names)
         return table
 
     def observed(
         self,
-        T: float | None = None,
+        T: Time | None = None,
         by: str | None = None,
-        lived: float | None = None,
+        lived: Time | None = None,
         *,
         level: float | None = None,
         scale: Scale = "model",
@@ -214,15 +227,18 @@ class Fit:
         They are of the subjects whose event came near `T`; with none, of those with Tᵢ ≥ `lived`, by time to
         the event. No bin has fewer than five subjects.
         """
-        return evidence.observed_means(self._results, T, by, lived, scale, self._level(level))
+        end, least = self._time(T, "slices"), self._time(lived, "lived")
+        return evidence.observed_means(self._results, end, by, least, scale, self._level(level))
 
-    def predict(self, rows: pd.DataFrame, *, level: float | None = None, scale: Scale = "model") -> pd.DataFrame:
-        """The mean for each row, which gives `time`, `time_to_event` and every covariate."""
-        table = predictions.predict(self._results, rows, scale, self._level(level))
-        spans = {c.name: c.span for c in self._results.model.covariates if c.span}
-        unseen = tuple(
-            name for name, span in spans.items() if not pd.to_numeric(rows[name]).dropna().between(*span).all()
-        )
+    def predict(self, rows: Source, *, level: float | None = None, scale: Scale = "model") -> pd.DataFrame:
+        """The mean for each row, which gives `time`, `time_to_event` and every covariate.
+
+        `rows` is any table that `tvcm.fit` takes, and is read in the same way.
+        """
+        model = self._results.model
+        read = read_rows(rows, model.covariates, model.time_unit, model.data)
+        table = predictions.predict(self._results, read, scale, self._level(level))
+        unseen = tuple(c.name for c in model.covariates if c.span and not read[c.name].dropna().between(*c.span).all())
         warn(
             remarks.extrapolation(
                 table["event_time"].dropna(), replace(self._curves(None), unseen=unseen), self._results.model
@@ -237,8 +253,8 @@ class Fit:
 
     def contrast(
         self,
-        first: Point,
-        second: Point | None = None,
+        first: tuple[Time, Time],
+        second: tuple[Time, Time] | None = None,
         first_profile: Values | None = None,
         second_profile: Values | None = None,
         level: float | None = None,
@@ -250,7 +266,7 @@ class Fit:
         sides = (first_profile, second_profile), (second_profile, first_profile)
         one, other = (self._curves(own if own is not None else spare) for own, spare in sides)
         try:
-            (t1, s1), (t2, s2) = first, first if second is None else second
+            (t1, s1), (t2, s2) = self._time([first, first if second is None else second])
         except (TypeError, ValueError):
             raise TvcmError("A point is a pair: (time since entry, time before the event).") from None
         table = self._results.contrast(((t1, s1), (t2, s2)), one, other, self._level(level))
@@ -264,15 +280,15 @@ class Fit:
         return self._results.tests()
 
     def coverage(
-        self, time: ArrayLike | None = None, time_to_event: ArrayLike | None = None, level: float | None = None
+        self, time: Times | None = None, time_to_event: Times | None = None, level: float | None = None
     ) -> pd.DataFrame:
         """How often the intervals would hold if a detailed pilot fit were the truth. An estimate, not a guarantee."""
-        points = None if time is None and time_to_event is None else checks.points(time, time_to_event)
+        points = None if time is None and time_to_event is None else self._points(time, time_to_event)
         return self._results.coverage(points, self._level(level))
 
     def refit(self, *, progress: Progress = silent, **smoothing: Unpack[SmoothingOptions]) -> "Fit":
         """The same cohort with other smoothing settings. A search that was already made is not repeated."""
-        asked = self._request.changed(smoothing)
+        asked = self._request.changed(without_durations(smoothing, self._unit))
         if asked.data != self._request.data:
             raise TvcmError("A refit changes the smoothing only. For other columns or covariates, call tvcm.fit.")
         results = Results.of(self._results.model, asked.smoothing, progress)
@@ -280,7 +296,7 @@ class Fit:
 
     def plot_slices(
         self,
-        slices: Sequence[float] | None = None,
+        slices: Sequence[Time] | None = None,
         overlay: bool = False,
         before_event: bool = False,
         *,
@@ -295,7 +311,7 @@ class Fit:
 
     def plot_before_event(
         self,
-        lived: float | None = None,
+        lived: Time | None = None,
         *,
         survivors: bool = False,
         scale: Scale = "response",
@@ -303,8 +319,11 @@ class Fit:
     ) -> "Figure":
         """The pooled curve of each group over the last `lived`, with the observed means and the `survivors`."""
         shown = self._gallery(display)
-        lived = shown.usual_stretch() if lived is None else lived
-        return _plotly(shown.stamped(shown.before_event(lived, scale, survivors, bands=True)))
+        stretch = shown.usual_stretch() if lived is None else self._time(lived, "lived")
+        figure = shown.before_event(stretch, scale, survivors, bands=True)
+        if survivors:
+            self._survivors(stretch)
+        return _plotly(shown.stamped(figure))
 
     def plot_surface(
         self, show: Literal["estimate", "se", "sign"] = "estimate", **display: Unpack[DisplayOptions]
@@ -329,7 +348,10 @@ class Fit:
         **display: Unpack[DisplayOptions],
     ) -> None:
         """As SVG, PDF or PNG, by the path's ending. Sizes are in millimetres."""
-        content = exports.picture(self._gallery(display), figure, exports.format_of(path), width, height)
+        shown = self._gallery(display)
+        content = exports.picture(shown, figure, exports.format_of(path), width, height)
+        if figure == "survivors":
+            self._survivors(shown.usual_stretch())
         files.write(path, content)
 
     def save_report(self, path: Path, **display: Unpack[DisplayOptions]) -> None:
@@ -338,7 +360,7 @@ class Fit:
 
     def save_spec(self, path: Path, **display: Unpack[DisplayOptions]) -> None:
         """The settings and the data's checksum, as JSON, for `fit_from_spec`, the command line and the dashboard."""
-        files.write(path, saved.dump(self._request.showing(**display), self._analysis.checksums))
+        files.write(path, saved.dump(self._showing(display), self._analysis.checksums))
 
     def __repr__(self) -> str:
         account = remarks.account_lines(self._results, self._warnings)
@@ -348,7 +370,28 @@ class Fit:
         return page.summary(self._gallery({}), self._warnings)
 
     def _curves(self, profiles: Profiles, scale: Scale = "model") -> Curves:
-        return self._results.curves(as_profiles(profiles), scale)
+        return self._results.curves(self._profiles(profiles), scale)
+
+    def _profiles(self, given: Profiles | Sequence[Profile]) -> tuple[Profile, ...]:
+        return read_profiles(as_profiles(given), self._results.model.covariates)
+
+    def _unit(self) -> str | None:
+        return self._results.model.time_unit
+
+    def _time(self, given: Any, option: str | None = None) -> Any:
+        return in_unit(given, self._unit, option)
+
+    def _points(self, time: Times | None, time_to_event: Times | None) -> tuple[Floats, Floats]:
+        return checks.points(self._time(time), self._time(time_to_event))
+
+    def _window(self, first: Time | None, last: Time | None) -> Window:
+        return answers.window(self._results, self._time(first, "first"), self._time(last, "last"))
+
+    def _survivors(self, beyond: float) -> Results:
+        """Their fit, with its warnings given."""
+        own = fit_survivors(self._results, beyond)
+        warn(remarks.survivors_warnings(own, self._results))
+        return own
 
     def _versus(self, versus: Values | None, scale: Scale) -> Curves | None:
         if versus is not None and len(as_profiles(versus)) != 1:
@@ -363,9 +406,12 @@ class Fit:
         warn(remarks.cautions(table, replace(curves, unseen=unseen), self._results))
         return table
 
+    def _showing(self, display: Mapping[str, Any]) -> Request:
+        shown = self._request.showing(**without_durations(display, self._unit)) if display else self._request
+        return replace(shown, display=replace(shown.display, profiles=self._profiles(shown.display.profiles)))
+
     def _gallery(self, display: Mapping[str, Any]) -> gallery.Gallery:
-        shown = self._request.showing(**display) if display else self._request
-        return gallery.Gallery(self._results, shown.display, self._analysis.origin)
+        return gallery.Gallery(self._results, self._showing(display).display, self._analysis.origin)
 
 
 def announced(analysis: Analysis, given: Mapping[str, object]) -> Fit:

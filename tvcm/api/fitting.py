@@ -1,19 +1,20 @@
 """`fit` and `fit_from_spec`."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
-from numpy.typing import ArrayLike
-
 from tvcm.analysis.run import Source, run
-from tvcm.api.arguments import Path, Profiles, spelling_checked
+from tvcm.api.arguments import TIMED, Path, Profiles, Time, Times, spelling_checked, without_durations
 from tvcm.api.fitted import Fit, announced
+from tvcm.cohort.build import build_cohort
 from tvcm.request import saved
 from tvcm.request.data import TimeUnit, Transform
 from tvcm.request.request import TABLES, Request
 from tvcm.request.smoothing import Effect, Family, Method
 from tvcm.runtime import files
 from tvcm.runtime.progress import Progress, silent
+from tvcm.tables.reading import load_tables
 
 
 @spelling_checked
@@ -35,8 +36,8 @@ def fit(
     method: Method = "paper",
     effects: Mapping[str, Effect] | None = None,
     family: Family = "gaussian",
-    bandwidth: float | None = None,
-    grid: ArrayLike | None = None,
+    bandwidth: Time | None = None,
+    grid: Times | None = None,
     folds: int = 5,
     gamma: float = 0.05,
     seed: int = 0,
@@ -61,7 +62,7 @@ def fit(
     stay_end: str | None = None,
     sample_days: float | None = None,
     sample_seed: int = 0,
-    slices: Sequence[float] | None = None,
+    slices: Sequence[Time] | None = None,
     level: float = 0.95,
     profiles: Profiles = None,
     response_label: str | None = None,
@@ -108,7 +109,7 @@ def fit(
     options = dict(locals())
     sources = {table: options.pop(table) for table in TABLES}
     del options["progress"]
-    request = Request.of(options)
+    request = _request(Request.of, options, sources)
     return announced(run(request, sources, progress), request.options(changed_only=True))
 
 
@@ -121,4 +122,17 @@ def fit_from_spec(
     """
     request, checksums = saved.load(files.read(spec, saved.LARGEST_FILE))
     sources = dict(zip(TABLES, (visits, subject_table, change_table), strict=True))
-    return announced(run(request.changed(changes), sources, silent, checksums), changes)
+    return announced(run(_request(request.changed, changes, sources), sources, silent, checksums), changes)
+
+
+def _request(
+    make: Callable[[Mapping[str, Any]], Request], options: Mapping[str, Any], sources: Mapping[str, Any]
+) -> Request:
+    @functools.cache
+    def unit() -> str | None:
+        """Unless it is given, the unit depends on whether the tables hold dates, so they are read for it."""
+        data = make({name: value for name, value in options.items() if name not in TIMED}).data
+        visits, subjects, changes = (sources[table] for table in TABLES)
+        return data.time_unit or build_cohort(load_tables(visits, subjects, changes, data), data).time_unit
+
+    return make(without_durations(options, unit))

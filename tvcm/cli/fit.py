@@ -74,7 +74,7 @@ def _refuse_early(flags: dict[str, Any], printed: str) -> None:
     if "figure" in flags:
         exports.format_of(flags["figure"])
     if "at" in flags:
-        read_points(flags["at"])
+        read_points(flags["at"], "days")  # the fit's own unit is not known yet
     if "profile" in flags and printed in ("tests", "coverage", "cv"):
         raise TvcmError(f"A profile does not apply to the table of {printed}. Leave one of them out.", "profile")
 

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from tvcm.api.fitted import Fit
-from tvcm.cli.terminal import read_points, read_rows
+from tvcm.cli.terminal import read_points
 from tvcm.errors import TvcmError
 from tvcm.report.gallery import Gallery
 from tvcm.report.words import findings
+from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress
 
 
@@ -24,6 +25,9 @@ class Asked:
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names if name in self.flags}
 
+    def points(self) -> tuple[Floats, Floats]:
+        return read_points(self.flags["at"], self.gallery.results.model.time_unit)
+
     def needed(self, name: str) -> Any:
         if name not in self.flags:
             raise TvcmError(f"The table of {self.flags['print']} needs --{name}. Give it.", name)
@@ -35,7 +39,7 @@ def _estimates(asked: Asked) -> pd.DataFrame:
     if "at" in asked.flags:
         if "rate" in asked.flags:
             raise TvcmError("A rate is along a slice, not at points. Give --slices in the place of --at.", "rate")
-        return asked.fit.at(*read_points(asked.flags["at"]), **options)
+        return asked.fit.at(*asked.points(), **options)
     return _by_term(asked.fit.slice(T, **options, **asked.given("rate")) for T in asked.gallery.event_times)
 
 
@@ -51,7 +55,7 @@ def _surface(asked: Asked) -> pd.DataFrame:
 
 
 def _coverage(asked: Asked) -> pd.DataFrame:
-    points = read_points(asked.flags["at"]) if "at" in asked.flags else None
+    points = asked.points() if "at" in asked.flags else None
     return asked.gallery.results.coverage(points, asked.gallery.display.level, asked.progress)
 
 
@@ -91,8 +95,7 @@ def _survivors(asked: Asked) -> pd.DataFrame:
 
 
 def _predictions(asked: Asked) -> pd.DataFrame:
-    rows = read_rows(asked.needed("rows"), asked.gallery.results.model.covariates)
-    return asked.fit.predict(rows, **asked.given("scale"))
+    return asked.fit.predict(asked.needed("rows"), **asked.given("scale"))
 
 
 _WINDOW = "slices level profile versus first last lived"

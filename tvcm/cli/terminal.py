@@ -2,39 +2,26 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 from tqdm import tqdm
 
-from tvcm.cohort.cohort import Covariate
+from tvcm.analysis.given import read_rows
 from tvcm.errors import TvcmError
 from tvcm.report.spreadsheets import to_csv
 from tvcm.request import checks
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress
-from tvcm.tables.column import Column
-from tvcm.tables.reading import read_table
 
 
-def read_points(path: str) -> tuple[Floats, Floats]:
+def read_points(path: str, unit: str | None = None) -> tuple[Floats, Floats]:
+    """Durations are converted to `unit`."""
     try:
-        rows = read_rows(path, ())
+        rows = read_rows(path, (), unit)
         return checks.points(rows["time"], rows["time_to_event"])
     except TvcmError as error:
         raise TvcmError(error.text, "at") from None
-
-
-def read_rows(path: str, covariates: Sequence[Covariate]) -> pd.DataFrame:
-    table, columns = read_table(path), {}
-    is_category = {"time": False, "time_to_event": False} | {c.name: bool(c.levels) for c in covariates}
-    for name, has_levels in is_category.items():
-        if (found := table.find(name)) is None:
-            *others, last = is_category
-            raise TvcmError(f'"{table.name}" needs the columns {", ".join(others)} and {last}. Name them so.', "rows")
-        column = Column.of(table, found)
-        columns[name] = pd.Categorical.from_codes(*column.levels()) if has_levels else column.numbers()
-    return pd.DataFrame(columns)
 
 
 def flag_without_effect(option: str, because: str) -> str:

@@ -17,7 +17,11 @@ def refusal(value: object, option: str, wanted: str) -> TvcmError:
 
 
 def finite_number(value: Any, option: str, wanted: str = "a number", above: float = -math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < math.inf:
+    if (
+        isinstance(value, bool | np.timedelta64)
+        or not isinstance(value, numbers.Real)
+        or not above < float(value) < math.inf
+    ):
         raise refusal(value, option, wanted)
     return float(value)
 
@@ -46,6 +50,9 @@ def confidence_level(value: object) -> float:
 def points(time: Any, time_to_event: Any) -> tuple[np.ndarray, np.ndarray]:
     """Points as two arrays of one length. A single number stands for all."""
     try:
+        # NumPy would take a date or a duration as its count of ticks.
+        if any(np.asarray(given).dtype.kind in "mM" for given in (time, time_to_event)):
+            raise TypeError
         t, s = np.asarray(time, float), np.asarray(time_to_event, float)
     except (TypeError, ValueError):
         raise TvcmError("Times must be numbers, in the unit of the fit.") from None
