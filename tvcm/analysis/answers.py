@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis.results import Results
+from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
 from tvcm.inference import intervals, stencils
 from tvcm.inference.averages import Kind, summarise
@@ -31,14 +32,14 @@ class PooledCurve:
 def living(results: Results, lived: float | None, needed: float) -> tuple[float, Floats]:
     """`lived`, and the event times of the one group that is pooled."""
     lived = needed if lived is None else checks.finite_number(lived, "lived", "a time, 0 or more", -1e-300)
-    if lived < needed * (1 - 1e-9):
+    if lived < needed * (1 - ROUNDING):
         raise TvcmError(
             f"Those followed for only {lived:g} have no value {needed:g} from an end of their follow-up, and the group "
             f"must be the same throughout. Ask for at least {needed:g}, or for shorter times.",
             "lived",
         )
     ends = results.model.event_times
-    if not len(group := ends[ends >= lived * (1 - 1e-9)]):
+    if not len(group := ends[ends >= lived * (1 - ROUNDING)]):
         raise TvcmError(
             f"No analysed subject lived {lived:g}: the last event is at {ends[-1]:g}. Ask for less.", "lived"
         )
@@ -159,7 +160,7 @@ def _over_window(
         event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
         if lived is not None:
             raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
-        if length > (event_time + over.day) * (1 + 1e-9):
+        if length > (event_time + over.day) * (1 + ROUNDING):
             raise TvcmError(
                 f"A window of {length:g} is longer than the time from entry to an event at {event_time:g}. Shorten it.",
                 over.end,

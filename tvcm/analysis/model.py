@@ -106,7 +106,7 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyo
         "Use fewer covariates, a subgroup or a sample of days.",
     )
     visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x, part(progress, 0.8, 1))
-    smoother = Smoother(visits, cohort.terms, cohort.population, cohort.covariates)
+    smoother = Smoother(visits, cohort.terms, cohort.population, cohort.covariates, bool(data.stay_end))
     return Model(
         data,
         cohort.terms,

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tvcm.analysis.given import in_unit
 from tvcm.errors import TvcmWarning
 from tvcm.request.request import require_known
-from tvcm.request.smoothing import Effect, Family, Method
+from tvcm.request.smoothing import Correlation, Effect, Family, Method
 
 Path = str | os.PathLike[str]
 Time = float | datetime.timedelta | np.timedelta64 | str  # in the unit of the fit, or a duration such as "6 months"
@@ -38,6 +38,7 @@ class SmoothingOptions(TypedDict, total=False):
     exact: bool
     effects: Mapping[str, Effect] | None
     family: Family
+    correlation: Correlation | None
 
 
 class Labelling(TypedDict, total=False):

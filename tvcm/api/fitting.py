@@ -11,7 +11,7 @@ from tvcm.cohort.build import build_cohort
 from tvcm.request import saved
 from tvcm.request.data import TimeUnit, Transform
 from tvcm.request.request import TABLES, Request
-from tvcm.request.smoothing import Effect, Family, Method
+from tvcm.request.smoothing import Correlation, Effect, Family, Method
 from tvcm.runtime import files
 from tvcm.runtime.progress import Progress, silent
 from tvcm.tables.reading import load_tables
@@ -36,6 +36,7 @@ def fit(
     method: Method = "paper",
     effects: Mapping[str, Effect] | None = None,
     family: Family = "gaussian",
+    correlation: Correlation | None = None,
     bandwidth: Time | None = None,
     grid: Times | None = None,
     folds: int = 5,
@@ -85,6 +86,8 @@ def fit(
             entry and the event, and needs no bandwidth.
         effects: adaptive only. By covariate: "surface" (the default), "time", "time_to_event" or "constant".
         family: adaptive only. "gaussian", "binary" (logit), "count" (log) or "cost" (log; skewed, zeros allowed).
+        correlation: adaptive only. "individual" (the default for visits) lets each subject have a course of their own,
+            which corrects for attendance that depends on earlier values. "exchangeable" gives each a level alone.
         bandwidth: used as given. Otherwise `folds`-fold cross-validation, with folds drawn from `seed`, picks one
             from `grid`, and the paper's method multiplies it by n^(−gamma).
         exact: forbids binning.

@@ -148,6 +148,9 @@ def _add_simulations(commands: Any) -> None:
 
 def _add_smoothing(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--method", metavar="M", help="paper (default), corrected or adaptive")
+    parser.add_argument(
+        "--correlation", metavar="C", help="adaptive only; individual (default for visits) or exchangeable"
+    )
     parser.add_argument("--bandwidth", type=float, metavar="H", help="used as given: no search, no undersmoothing")
     parser.add_argument("--grid", type=float, nargs="+", metavar="H", help="the bandwidths to cross-validate")
     parser.add_argument("--folds", type=int, metavar="K", help="default 5")

@@ -14,7 +14,7 @@ from tvcm.estimators.protocol import Estimator
 from tvcm.estimators.support import Support
 from tvcm.estimators.terms import term_effects
 from tvcm.estimators.visits import Visits
-from tvcm.request.smoothing import Effect, Family, Smoothing
+from tvcm.request.smoothing import Correlation, Effect, Smoothing
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, silent
 
@@ -23,10 +23,16 @@ class Smoother:
     """One cohort's visits, and what its fits share."""
 
     def __init__(
-        self, visits: Visits, terms: Sequence[Term], population: int, covariates: Sequence[Covariate] = ()
+        self,
+        visits: Visits,
+        terms: Sequence[Term],
+        population: int,
+        covariates: Sequence[Covariate] = (),
+        of_stays: bool = False,
     ) -> None:
         self.visits, self.terms, self.bandwidths = visits, terms, Bandwidths(visits, population)
         self._covariates, self._adaptive = covariates, Memo(2)
+        self.usual_correlation: Correlation = "exchangeable" if of_stays else "individual"
 
     @cached_property
     def support(self) -> Support:
@@ -34,7 +40,7 @@ class Smoother:
 
     def estimator(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
         if smoothing.method == "adaptive":
-            return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing.family, progress)
+            return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing, progress)
         return self.bandwidths.estimator(smoothing, self.support, progress)
 
     def in_time_alone(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
@@ -42,18 +48,18 @@ class Smoother:
         if smoothing.method == "adaptive":
             effects = term_effects(self.terms, smoothing.effects)
             in_t: tuple[Effect, ...] = tuple(kind if kind == "constant" else "time" for kind in effects)
-            return self._fit_adaptive(in_t, smoothing.family, progress)
+            return self._fit_adaptive(in_t, smoothing, progress)
         bandwidth = smoothing.bandwidth and math.sqrt(2) * smoothing.bandwidth
         grid = smoothing.grid and tuple(math.sqrt(2) * h for h in smoothing.grid)
         return self.estimator(replace(smoothing, bandwidth=bandwidth, grid=grid), progress)
 
     def pilot(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
         """A stand-in for the truth of this model. It is adaptive whatever the method, so that it has sharp edges."""
-        return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing.family, progress).as_pilot()
+        return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing, progress).as_pilot()
 
-    def _fit_adaptive(self, effects: tuple[Effect, ...], family: Family, progress: Progress) -> AdaptiveEstimator:
-        require_variation(self.support, family)
+    def _fit_adaptive(self, effects: tuple[Effect, ...], smoothing: Smoothing, progress: Progress) -> AdaptiveEstimator:
+        require_variation(self.support, smoothing.family)
+        model = effects, LINKS[smoothing.family], (smoothing.correlation or self.usual_correlation) == "individual"
         return self._adaptive.get(
-            (effects, family),
-            lambda: AdaptiveEstimator.of(self.visits, self.terms, effects, LINKS[family], self.support, progress),
+            model, lambda: AdaptiveEstimator.of(self.visits, self.terms, *model, self.support, progress)
         )

@@ -58,8 +58,10 @@ class Request:
 
     def changed(self, changes: Mapping[str, Any]) -> "Request":
         """With some settings replaced, and without those that the changes would make wrong or would be silenced by."""
-        data = Request.of({**self.options(), **changes}).data
+        data = Request.of({**self.options(), "correlation": None, **changes}).data
         kept = replace(self, display=self.display.carried(self.data, data)).options()
+        if changes.get("method", self.smoothing.method) != "adaptive":
+            kept["correlation"] = None
         if differ(self.data, data, CLOCK):
             kept |= {"bandwidth": None, "grid": None}
         if any(changes.get(name) is not None for name in ("grid", "gamma", "folds")):

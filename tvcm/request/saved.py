@@ -9,7 +9,7 @@ from tvcm.request.profiles import Profile
 from tvcm.request.request import TABLES, Request
 
 FORMAT = "tvcm-settings"
-FORMAT_VERSION = 2  # each version so far only adds settings, whose defaults keep an older file's results
+FORMAT_VERSION = 3
 LARGEST_FILE = 2**20
 
 
@@ -37,6 +37,8 @@ def load(content: bytes) -> tuple[Request, dict[str, str]]:
         )
     try:
         options = dict(saved["settings"])
+        if saved["format_version"] < 3 and options.get("method") == "adaptive":
+            options["correlation"] = "exchangeable"  # the only one then. Other new settings' defaults keep old results.
         options["profiles"] = [Profile(tuple(p["values"].items()), str(p["name"])) for p in options.get("profiles", [])]
         return Request.of(options), {str(table): str(checksum) for table, checksum in saved["checksums"].items()}
     except (KeyError, TypeError, ValueError, AttributeError):

@@ -11,6 +11,7 @@ from tvcm.runtime import limits
 Method = Literal["paper", "corrected", "adaptive"]
 Family = Literal["gaussian", "binary", "count", "cost"]
 Effect = Literal["surface", "time", "time_to_event", "constant"]
+Correlation = Literal["individual", "exchangeable"]
 METHODS: tuple[Method, ...] = get_args(Method)
 FAMILIES: tuple[Family, ...] = get_args(Family)
 EFFECTS: tuple[Effect, ...] = get_args(Effect)
@@ -31,6 +32,7 @@ class Smoothing:
     exact: bool = False
     effects: tuple[tuple[str, Effect], ...] = ()
     family: Family = "gaussian"
+    correlation: Correlation | None = None  # None is "individual" for visits, and "exchangeable" for stays
 
     def __post_init__(self) -> None:
         positive, exponent = "a number above 0, in the unit of time", "from 0 to 1; the paper uses 0.05"
@@ -52,6 +54,14 @@ class Smoothing:
             raise TvcmError(
                 f'{what} the adaptive method. Choose the method "adaptive", or leave the {option} out.', option
             )
+        if self.correlation is not None:
+            checked["correlation"] = choice(self.correlation, "correlation", get_args(Correlation))
+            if self.method != "adaptive":
+                raise TvcmError(
+                    'A working correlation needs the adaptive method. Choose the method "adaptive", or leave the '
+                    "correlation out.",
+                    "correlation",
+                )
         if not 0 <= checked["gamma"] <= 1:
             raise refusal(self.gamma, "gamma", exponent)
         if self.bandwidth is not None:

@@ -28,7 +28,7 @@ def numbers(fitted, unit=1, **asked):
 )
 def test_a_dense_implementation_gives_the_same_fit(family, effects):
     frame = clinic(100, 1, family)
-    fitted = adaptive(frame, covariates=BOTH, family=family, effects=effects)
+    fitted = adaptive(frame, covariates=BOTH, family=family, effects=effects, correlation="exchangeable")
     with blas.one_thread():
         dense = oracle.Dense(frame, BOTH, fitted._results.estimator)
     (estimate, se), found = dense.at(T, S), fitted.at(T, S)

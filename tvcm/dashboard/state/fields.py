@@ -164,6 +164,14 @@ SMOOTHING = (
         METHOD_CHOICES,
     ),
     Field(
+        "correlation",
+        "choice",
+        "How people differ",
+        "The adaptive method's working correlation. Individual courses allow for the sick dropping out or coming more often.",
+        "Individual courses; a level for stays",
+        (("individual", "Individual courses"), ("exchangeable", "In their level alone (exchangeable)")),
+    ),
+    Field(
         "grid",
         "text",
         "Bandwidth grid",

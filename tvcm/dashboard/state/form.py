@@ -100,7 +100,7 @@ def to_request(form: Mapping[str, Any], data: Data) -> Request:
     }
     options["effects"] = [(name, kind) for name, kind in form.get("effects") or () if has_effect(name, used)]
     if options.get("method") != "adaptive":  # they wait in the rail until it is chosen again
-        options |= {"effects": None, "family": None}
+        options |= {"effects": None, "family": None, "correlation": None}
     return Request.of({**options, **data.file_options})
 
 

@@ -12,12 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from tvcm.estimators.adaptive.axes import Axis, Span, node_weights
+from tvcm.estimators.adaptive.courses import SHAPES, Shapes
 from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Floats
 
 CONSTANT = "constant"
-SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t"), ("s", "edge s")
+OWN = ("own t", "own s")  # the shapes that subjects differ in
+SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t", OWN[0]), ("s", "edge s", OWN[1])
 _SMOOTH_LENGTH = 0.35  # of the longest T
 _EDGE_LENGTH = 2.6  # in log(1 + distance / τ)
 _BROAD_LENGTH = 0.45  # of the longest T
@@ -50,17 +52,39 @@ class Basis:
             "edge s by t": _products(edge_s[..., :5], along_t[..., :3]),
             "edge t by s": _products(edge_t[..., :5], along_s[..., :3]),
         }
-        values = np.concatenate([np.broadcast_to(f, (len(t), len(s), f.shape[2])) for f in parts.values()], axis=2)
+        return cls._of_parts(axes[0], axes[1], parts)
+
+    @classmethod
+    def _of_parts(cls, since_entry: Axis, before_event: Axis, parts: dict[str, Floats]) -> "Basis":
+        """Each part is (nodes in t or 1, nodes in s or 1, functions)."""
+        t, s = len(since_entry.nodes), len(before_event.nodes)
+        values = np.concatenate([np.broadcast_to(f, (t, s, f.shape[2])) for f in parts.values()], axis=2)
         ends = np.cumsum([f.shape[2] for f in parts.values()]).tolist()
         components = {name: slice(end - f.shape[2], end) for (name, f), end in zip(parts.items(), ends, strict=True)}
-        return cls(axes[0], axes[1], np.ascontiguousarray(values.reshape(len(t) * len(s), -1)), components)
+        return cls(since_entry, before_event, np.ascontiguousarray(values.reshape(t * s, -1)), components)
+
+    def with_shapes(self, shapes: Shapes, covariance: Floats) -> "Basis":
+        """With the shapes in t, and those in s, each as a component that has their `covariance` between subjects.
+
+        The weighted equations know least in these directions, so a penalty alone would shrink real differences there.
+        """
+        t, s, parts = self.since_entry.nodes, self.before_event.nodes, {}
+        on_nodes = {"t": shapes.at(t, 0 * t)[:, None], "s": shapes.at(0 * s, s)[None]}
+        for name, run in self.components.items():
+            parts[name] = self.values[:, run].reshape(len(t), len(s), -1)
+            time = {"edge t": "t", "edge s": "s"}.get(name)
+            if own := [k for k in range(shapes.count) if SHAPES[k][0] == time]:
+                block = covariance[np.ix_(own, own)]
+                root = np.linalg.cholesky(block + 1e-6 * covariance.trace() * np.eye(len(own)))
+                parts[f"own {time}"] = on_nodes[f"{time}"][..., own] @ root
+        return self._of_parts(self.since_entry, self.before_event, parts)
 
     def functions(self, effect: Effect) -> slice:
         constant = self.components[CONSTANT]
         return {
             "surface": slice(0, self.values.shape[1]),
             "time": slice(0, constant.stop),
-            "time_to_event": slice(constant.start, self.components[BEFORE_EVENT[-1]].stop),
+            "time_to_event": slice(constant.start, self.components["T"].start),
             "constant": constant,
         }[effect]
 

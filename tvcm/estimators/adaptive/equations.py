@@ -15,11 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.sums import Sums
+from tvcm.estimators.adaptive.mean import Mean
+from tvcm.estimators.adaptive.sums import Sums, take_sums
+from tvcm.estimators.visits import Visits
 from tvcm.runtime import blas, parallel
 from tvcm.runtime.arrays import Flags, Floats, Ints, stretches
 from tvcm.runtime.compiled import compiled
+from tvcm.runtime.progress import Progress
 
 _RIDGE = 50.0  # the precision of a component with a fiftieth of the errors' variance
 _BLOCK = 256  # subjects whose scores stay in the cache
@@ -99,6 +103,44 @@ class Weighting:
 
         parallel.each(turn, range(0, len(pull), _BLOCK), parallel=len(pull) > 2 * _BLOCK)
         return sums.scores
+
+
+class Exchangeable:
+    """The equations at a mean. What does not depend on the residuals is kept from one round to the next."""
+
+    def __init__(self, visits: Visits, basis: Basis, layout: Layout, linear: bool) -> None:
+        self.visits, self.basis, self.layout, self._linear = visits, basis, layout, linear
+        # Where the response is constant, estimate and error are both round-off. Their ratio must not pass for evidence.
+        self._least_variance = (1e-11 * visits.largest_y) ** 2 or 1e-22 if linear else 1e-22
+        self._first = True
+
+    def update(self, mean: Mean, progress: Progress) -> None:
+        """Sets the working covariance, `information` (coefficients, coefficients) and `scores` (subjects, the same)."""
+        visits, layout, first = self.visits, self.layout, self._first
+        spent = None if first else self._sums
+        fresh = take_sums(visits, self.basis, layout, mean, first or not self._linear, progress, spent=spent)
+        if first:
+            self.unit = max(fresh.squares / len(visits.y), self._least_variance) if self._linear else 1.0
+            self._least_variance = max(self._least_variance, 1e-9 * self.unit)
+        self._sums = fresh if len(fresh.gram) else fresh._replace(gram=self._sums.gram, columns=self._sums.columns)
+        plain = Plain.of(self._sums, layout) if len(fresh.gram) else self.weighting.plain
+        self.weighting: Weighting = Weighting.of(
+            self._sums, plain, np.diff(visits.offsets), layout, self._least_variance
+        )
+        self._first, self.spread, self.scores = False, fresh.spread, self.weighting.scores(self._sums)
+
+    def information(self) -> Floats:
+        return self.weighting.information(self._sums)
+
+    def score_variance(self, information: Floats) -> Floats:
+        return self.weighting.score_variance(information)
+
+    def scores_at(self, visits: Visits, mean: Mean, shift: Floats | None, progress: Progress) -> Floats:
+        """Of other responses, or with the mean moved by `shift`, under the working covariance as it stands."""
+        sums = take_sums(visits, self.basis, self.layout, mean, False, progress, shift)
+        return self.weighting.scores(sums._replace(columns=self._sums.columns))
+
+    settled = True
 
 
 def _side_by_side(matrix: Floats, chosen: Flags) -> Floats:

@@ -19,10 +19,10 @@ from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, only, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
+from tvcm.estimators.adaptive.individual import why_exchangeable
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.mean import mean_model, predictors
+from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, predictors
 from tvcm.estimators.adaptive.nearby import Nearby
-from tvcm.estimators.adaptive.sums import MOST_MOVE, take_sums
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
 from tvcm.estimators.support import SHARE_OUTSIDE, Support
@@ -61,6 +61,7 @@ class AdaptiveEstimator:
         terms: Sequence[Term],
         effects: Sequence[Effect],
         link: Link,
+        individual: bool,
         support: Support,
         progress: Progress = silent,
     ) -> "AdaptiveEstimator":
@@ -71,14 +72,15 @@ class AdaptiveEstimator:
             support = Support(fitted, terms)
         basis = Basis.of(fitted)
         layout = Layout.of(visits, terms, effects, basis)
-        solution = solve(fitted, basis, layout, link, progress)
+        solution = solve(fitted, basis, layout, link, individual and not why_exchangeable(fitted), progress)
+        basis, layout = solution.equations.basis, solution.equations.layout
         estimates = solution.posterior.coefficients, _root(solution, solution.posterior.prior.precision)
         nearby = Nearby(fitted, support, effects)
         return cls(visits, edges, fitted, subjects, link, basis, layout, solution, support, nearby, *estimates)
 
     @cached_property
     def residuals(self) -> Floats:
-        mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link, 1)
+        mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link)
         residuals = links.mean(self.link, predictors(self.visits, mean))
         np.subtract(self.visits.y, residuals, out=residuals)
         return residuals * varying_rows(self.visits, self.edges) if self.edges else residuals
@@ -162,8 +164,7 @@ class AdaptiveEstimator:
         """One step of the estimating equations, with the pilot's fitted means as the response."""
         solution, means = self.solution, self.visits.y - pilot.residuals
         smooth = self.fitted._replace(y=means[varying_rows(self.visits, self.edges)] if self.edges else means)
-        sums = take_sums(smooth, self.basis, self.layout, solution.mean, False, silent)
-        score = solution.weighting.scores(sums._replace(columns=solution.columns)).sum(axis=0)
+        score = solution.scores_at(smooth, None, silent).sum(axis=0)
         step = solution.posterior.inverse @ (score - solution.posterior.prior.precision * self.coefficients)
         return replace(self, coefficients=self.coefficients + step, root=_root(solution, 0))
 

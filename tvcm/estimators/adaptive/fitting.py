@@ -2,24 +2,28 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tvcm.estimators import links
-from tvcm.estimators.adaptive.basis import Basis
-from tvcm.estimators.adaptive.equations import Plain, Weighting
+from tvcm.estimators.adaptive.axes import Span
+from tvcm.estimators.adaptive.basis import CONSTANT, OWN, Basis
+from tvcm.estimators.adaptive.equations import Exchangeable
+from tvcm.estimators.adaptive.individual import Individual
+from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.mean import Mean, mean_model, predictors
-from tvcm.estimators.adaptive.sums import Sums, take_sums
+from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
 from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
 from tvcm.runtime import blas, limits
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.progress import Progress
+from tvcm.runtime.progress import Progress, part
 
 MOST_ROUNDS = 60
-_TOLERANCE = 0.1  # in standard errors, of the estimate that moved most among all that could be asked for
+_CEILING = 1e3  # of a component's variance, over the response's
+_OWN_VARIANCE = 0.25  # of a term along the shapes that subjects differ in, over the variance between subjects
 _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
 # Of η from its mean. Under a log link, a run of zeros pushes the mean down without end, and any other value nearby then
 # has a vast residual. A fit that sinks this low, or does not settle, starts again with a bounded variance function.
@@ -30,111 +34,161 @@ _FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge
 _STAGE = "Fitting the components"
 
 
+class _Tolerance(NamedTuple):
+    move: float  # in standard errors, of the estimate that moved most among all that could be asked for
+    change: float  # in the logarithm of a variance or of the dispersion
+
+
+_FINE, _ROUGH = _Tolerance(0.1, 0.03), _Tolerance(3, 1)
+
+
 @dataclass(frozen=True)
 class Solution:
     """The coefficients' covariance is C (meat + P) C', with C and P those of the posterior."""
 
+    equations: Exchangeable | Individual
     mean: Mean
     posterior: Posterior
     information: Floats  # (coefficients, coefficients)
-    weighting: Weighting
-    columns: Floats  # (subjects, coefficients)
+    dispersion: float
     scores: Floats  # (subjects, coefficients)
     meat: Floats  # (coefficients, coefficients) Σ score_i score_i'
     rounds: int
     converged: bool
     extreme: bool  # some fitted means are all but 0 or 1, as when the data separate
 
+    def scores_at(self, visits: Visits, shift: Floats | None, progress: Progress) -> Floats:
+        """(subjects, coefficients) of other responses, or with each term's spline (nodes, terms) moved by `shift`."""
+        return self.equations.scores_at(visits, self.mean, shift, progress) / self.dispersion
 
-def solve(
-    visits: Visits, basis: Basis, layout: Layout, link: Link, progress: Progress, bounded: bool = False
-) -> Solution:
+
+def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, individual: bool, progress: Progress) -> Solution:
+    """Individual courses start from a rough exchangeable fit."""
     subjects, size = len(visits.event_time), len(layout.term)
     limits.require_memory(
-        8 * (3 * subjects * size + 12 * size**2 + len(visits.y)),
+        8 * ((3 + individual) * subjects * size + 12 * size**2 + (1 + 3 * individual) * len(visits.y)),
         f"Fitting {size:,} coefficients to {subjects:,} subjects",
         "Make some effects constant, or use fewer covariates.",
     )
-    linear, counts, average = link == "identity", np.diff(visits.offsets), visits.y.mean()
-    offset = float(links.predictor(link, average))
-    sample = spread_sample(len(visits.y), 50_000)
-    # Where the response is constant, estimate and error are both round-off, and their ratio must not pass for evidence.
-    least_variance = (1e-11 * visits.largest_y) ** 2 or 1e-22 if linear else 1e-22
-    coefficients, power, dispersion = np.zeros(len(layout.term)), 1.0, 1.0
-    posterior: Posterior | None = None
-    fresh: Sums | None = None
-
-    for done in range(MOST_ROUNDS):
-
-        def report(*_: object, share: float = 1 - 0.75**done) -> None:
-            progress(share, _STAGE)
-
-        mean = mean_model(basis, layout, coefficients, offset, link, power)._replace(bounded=bounded)
-        fresh = take_sums(visits, basis, layout, mean, done == 0 or not linear, report, spent=fresh)
-        if done == 0:
-            unit = max(fresh.squares / counts.sum(), least_variance) if linear else 1.0
-            prior, sums = _first_prior(layout, unit, linear), fresh
-            least_variance = max(least_variance, 1e-9 * unit)
-        sums = fresh._replace(gram=sums.gram, columns=sums.columns) if linear else fresh
-        if len(fresh.gram):
-            plain = Plain.of(sums, layout)
-        weighting = Weighting.of(sums, plain, counts, layout, least_variance)
-        information, scores = weighting.information(sums), weighting.scores(sums)
-        before = dispersion
-        if posterior:
-            meat = blas.cross_product(scores)
-            dispersion = _dispersion(posterior, layout, weighting.score_variance(information), meat, dispersion)
-        information /= dispersion
-        right = scores.sum(axis=0) / dispersion + information @ coefficients
-        posterior = settle(
-            information, right, prior, 0.03 if done else 0.7, (8 if linear else 3) if done else 4, report
-        )
-        prior, step = posterior.prior, posterior.coefficients - coefficients
-
-        moved = math.sqrt(abs(step @ information @ step + step**2 @ prior.precision))
-        converged = (
-            done > 0 and moved < _TOLERANCE and posterior.unsettled < 0.03 and abs(dispersion / before - 1) < 0.03
-        )
-        if converged:
+    for bounded in (False, True):
+        fit = _Fit(Exchangeable(visits, basis, layout, link == "identity"), link, bounded)
+        fit.iterate(_ROUGH if individual else _FINE, part(progress, 0, 0.3 if individual else 1))
+        if individual and not fit.is_sinking:
+            fit.allow_courses(part(progress, 0.3, 0.4, _STAGE))
+            fit.iterate(_FINE, part(progress, 0.4, 1))
+        if not fit.is_sinking:
             break
-        if not linear:
-            change = predictors(visits, mean_model(basis, layout, step, 0, link, power), sample)
-            step *= _LONGEST_MOVE / max(np.abs(change).max(), _LONGEST_MOVE)
-            power = _power(sums, power) if link == "log" else power
-        coefficients = coefficients + step
-        if link == "log" and not bounded:
-            lowest = predictors(visits, mean_model(basis, layout, coefficients, 0, link, power), sample).min()
-            if lowest < _VANISHING or done == MOST_ROUNDS // 2:
-                return solve(visits, basis, layout, link, progress, True)
+    return fit.solution()
 
-    assert posterior
-    # Residuals are smaller than errors. This allows for half of the degrees of freedom, as subjects share them.
-    inflation = subjects / max(subjects - posterior.freedom.sum() / 2, subjects / 2)
-    scores *= math.sqrt(inflation) / dispersion
-    meat *= inflation / dispersion**2
-    if not converged:
-        posterior = replace(posterior, coefficients=coefficients)
-    mean = mean_model(basis, layout, posterior.coefficients, offset, link, mean.power)._replace(bounded=bounded)
-    weighting = replace(weighting, scale=weighting.scale * dispersion)
-    extreme = not linear and bool(np.abs(predictors(visits, mean, sample) - offset).max() > _EXTREME)
-    return Solution(mean, posterior, information, weighting, sums.columns, scores, meat, done + 1, converged, extreme)
+
+class _Fit:
+    def __init__(self, equations: Exchangeable, link: Link, bounded: bool) -> None:
+        self.equations: Exchangeable | Individual = equations
+        self.visits, self.link, self.linear, self.bounded = equations.visits, link, link == "identity", bounded
+        self.offset = float(links.predictor(link, self.visits.y.mean()))
+        self.sample = spread_sample(len(self.visits.y), 50_000)
+        self.coefficients, self.power, self.dispersion = np.zeros(len(equations.layout.term)), 1.0, 1.0
+        self.prior: Prior | None = None
+        self.rounds, self.converged, self.is_sinking = 0, False, False
+
+    def iterate(self, tolerance: _Tolerance, progress: Progress) -> None:
+        for done in range(MOST_ROUNDS):
+
+            def report(*_: object, share: float = 1 - 0.75**done) -> None:
+                progress(share, _STAGE)
+
+            self.rounds, dispersion = done + 1, self.dispersion
+            self.equations.update(self._mean(self.coefficients), report)
+            self.information = self.equations.information()
+            if done:
+                self._estimate_dispersion()
+            step = self._estimate_variances(report)
+            moved = math.sqrt(abs(step @ self.information @ step + step**2 @ self.posterior.prior.precision))
+            change = max(self.posterior.unsettled, abs(self.dispersion / dispersion - 1))
+            self.converged = done > 0 and moved < tolerance.move and change < tolerance.change
+            if self.converged:
+                self.coefficients = self.posterior.coefficients
+                return
+            self._take(step)
+            if self.is_sinking:
+                return
+
+    def allow_courses(self, progress: Progress) -> None:
+        """Chooses their covariance, and gives the mean their shapes."""
+        old, visits = self.equations, self.visits
+        likelihood = Likelihood.of(visits, Span.of(visits), old.basis.since_entry.origin)
+        weights, residuals = pearson(visits, self._mean(self.coefficients), likelihood.rows)
+        start = likelihood.chosen(residuals, progress)
+        factor = start.courses.factor
+        basis = old.basis.with_shapes(
+            start.courses.shapes, factor @ factor.T * start.courses.noise / np.mean(weights**2)
+        )
+        layout, prior = old.layout.on(basis), self.posterior.prior
+        kept = ~np.isin(layout.component, OWN)
+        self.coefficients, before = np.zeros(len(kept)), self.coefficients
+        self.coefficients[kept] = before
+        self.prior = _first_prior(layout, prior.ceiling / _CEILING, self.linear)
+        self.prior.variance[layout.block[kept]] = prior.variance[prior.block]
+        self.equations, self.dispersion = Individual(visits, basis, layout, self.linear, start), 1.0
+
+    def solution(self) -> Solution:
+        # Residuals are smaller than errors. This allows for half of the degrees of freedom, as subjects share them.
+        subjects, posterior = len(self.visits.event_time), replace(self.posterior, coefficients=self.coefficients)
+        inflation = subjects / max(subjects - posterior.freedom.sum() / 2, subjects / 2)
+        scores, meat = self.equations.scores, self.meat * (inflation / self.dispersion**2)
+        scores *= math.sqrt(inflation) / self.dispersion
+        extreme = not self.linear and bool(np.abs(self._moves(self.coefficients)).max() > _EXTREME)
+        estimates = self._mean(self.coefficients), posterior, self.information, self.dispersion, scores, meat
+        return Solution(self.equations, *estimates, self.rounds, self.converged, extreme)
+
+    def _estimate_dispersion(self) -> None:
+        self.meat = blas.cross_product(self.equations.scores)
+        expected = self.equations.score_variance(self.information)
+        self.dispersion = _dispersion(self.posterior, expected, self.meat, self.dispersion)
+
+    def _estimate_variances(self, progress: Progress) -> Floats:
+        """With the coefficients that go with them, as a step from the present ones."""
+        tolerance, steps = (0.03, 8 if self.linear else 3) if self.prior else (0.7, 4)
+        prior = self.prior or _first_prior(self.equations.layout, self.equations.unit, self.linear)
+        self.information /= self.dispersion
+        right = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
+        self.posterior = settle(self.information, right, prior, tolerance, steps, progress)
+        self.prior = self.posterior.prior
+        return self.posterior.coefficients - self.coefficients
+
+    def _take(self, step: Floats) -> None:
+        if not self.linear:
+            step *= _LONGEST_MOVE / max(np.abs(self._moves(step)).max(), _LONGEST_MOVE)
+        self.coefficients = self.coefficients + step
+        if self.link == "log":
+            self.power = _power(self.equations.spread, self.power)
+            stuck = self.rounds > MOST_ROUNDS // 2
+            self.is_sinking = not self.bounded and (stuck or self._moves(self.coefficients).min() < _VANISHING)
+
+    def _mean(self, coefficients: Floats) -> Mean:
+        basis, layout = self.equations.basis, self.equations.layout
+        return mean_model(basis, layout, coefficients, self.offset, self.link, self.power, self.bounded)
+
+    def _moves(self, coefficients: Floats) -> Floats:
+        """Of η from its mean, at a sample of the visits."""
+        return predictors(self.visits, self._mean(coefficients)._replace(offset=0.0), self.sample)
 
 
 def _first_prior(layout: Layout, unit: float, linear: bool) -> Prior:
     """Constants have a prior too wide to matter. It only keeps them finite where the data separate."""
-    free = np.bincount(layout.block, layout.varying) > 0
-    variance = unit * np.where(free, 0.02, 1e8 if linear else 400.0)
-    floor = np.zeros(len(free))
-    floor[layout.block] = [_FLOORS.get(name, _OTHER_FLOOR) for name in layout.component]
-    return Prior(layout.block, variance, free, floor, ceiling=1e3 * unit)
+    name = layout.component[np.unique(layout.block, return_index=True)[1]]
+    free, own = ~np.isin(name, (CONSTANT, *OWN)), np.isin(name, OWN)
+    variance = np.where(own, _OWN_VARIANCE, unit * np.where(free, 0.02, 1e8 if linear else 400.0))
+    floor = np.array([_FLOORS.get(one, _OTHER_FLOOR) for one in name])
+    return Prior(layout.block, variance, free, floor, ceiling=_CEILING * unit)
 
 
-def _dispersion(posterior: Posterior, layout: Layout, expected: Floats, meat: Floats, before: float) -> float:
+def _dispersion(posterior: Posterior, expected: Floats, meat: Floats, before: float) -> float:
     """How much noisier the coefficients are than the working model says, as serial correlation makes them.
 
     The ratio of tr(P C meat C') to tr(P C expected C'). Without it the variances would follow single subjects.
     """
-    varying = layout.varying
+    varying = posterior.prior.free[posterior.prior.block]
     if not varying.any():
         return 1.0
     bread = posterior.inverse[varying] * np.sqrt(posterior.prior.precision[varying])[:, None]
@@ -143,9 +197,9 @@ def _dispersion(posterior: Posterior, layout: Layout, expected: Floats, meat: Fl
     return float(np.clip(seen / assumed, 1 / 30, 30)) if assumed > 0 else before
 
 
-def _power(sums: Sums, before: float) -> float:
+def _power(spread: Floats, before: float) -> float:
     """Park's test: the slope of log variance on log mean over bins of the mean, kept between 1 and 2."""
-    rows, means, squares = sums.spread[sums.spread[:, 2] > 0].T
+    rows, means, squares = spread[spread[:, 2] > 0].T
     if not len(rows):
         return before
     weight = rows / np.sqrt(rows + 20)  # a thin bin understates a skewed variance

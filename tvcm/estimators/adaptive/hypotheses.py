@@ -12,10 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, SINCE_ENTRY, Basis
+from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, OWN, SINCE_ENTRY, Basis
 from tvcm.estimators.adaptive.fitting import Solution
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.sums import take_sums
 from tvcm.estimators.adaptive.variances import Prior, settle
 from tvcm.estimators.protocol import HYPOTHESES, Estimates, Estimator, Outcome
 from tvcm.estimators.visits import on_own_scale, triangle
@@ -87,7 +86,7 @@ class _Term:
         names, first, block = np.unique(self._component, return_index=True, return_inverse=True)
         floor = posterior.prior.floor[layout.block[abs(adding[first]).argmax(axis=1)]]
         ceiling = posterior.prior.ceiling * float(weights @ weights)
-        self._prior = Prior(block, variance[first], names != CONSTANT, floor, ceiling)
+        self._prior = Prior(block, variance[first], ~np.isin(names, (CONSTANT, *OWN)), floor, ceiling)
 
     def p_value(self, kept_components: tuple[str, ...]) -> float:
         """NaN if the term has nothing beyond these components: the hypothesis was then assumed."""
@@ -117,8 +116,7 @@ class _Term:
         """(clusters, functions) with the term held at `null`."""
         solution, basis, layout = self._solution, self._basis, self._layout
         shift = basis.values @ layout.by_function(self._to_coefficients @ (null - self._estimate), basis)
-        sums = take_sums(self._visits, basis, layout, solution.mean, False, self._progress, shift)
-        scores = solution.weighting.scores(sums._replace(columns=solution.columns))
+        scores = solution.scores_at(self._visits, shift, self._progress)
         clusters = self._flips.shape[1]
         signs = np.random.default_rng(2).integers(2, size=len(scores)) * 2.0 - 1
         together = np.zeros((clusters, scores.shape[1]))

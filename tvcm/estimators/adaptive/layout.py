@@ -18,6 +18,7 @@ from tvcm.runtime.compiled import compiled
 class Layout:
     effects: tuple[Effect, ...]  # (terms,)
     standardise: Floats  # (terms, terms) z = standardise @ (1, visits.x)
+    covariate: Ints  # (terms,) the covariate or interaction that each belongs to
     runs: Ints  # (terms, 3) each term's first function of the basis, how many it has, and its first coefficient
     term: Ints  # (coefficients,)
     function: Ints  # (coefficients,) of the basis
@@ -30,22 +31,33 @@ class Layout:
         covariates = covariate_terms(terms)
         moments, changes = _moments(visits)
         standardise = _standardiser(moments, covariates, effects)
-        runs = [basis.functions(effect) for effect in effects]
-        counts = [run.stop - run.start for run in runs]
-        term, function = np.repeat(np.arange(len(terms)), counts), np.r_[tuple(runs)]
-        part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
         covariate = np.empty(len(terms), np.int64)
         for k, places in enumerate(covariates.values()):
             covariate[places] = k
+        return cls._on(basis, tuple(effects), standardise, covariate, (standardise != 0) @ changes)
+
+    def on(self, basis: Basis) -> "Layout":
+        """The same terms on another basis."""
+        return self._on(basis, self.effects, self.standardise, self.covariate, self.unweighted[self.runs[:, 2]])
+
+    @classmethod
+    def _on(
+        cls, basis: Basis, effects: tuple[Effect, ...], standardise: Floats, covariate: Ints, changes: Flags
+    ) -> "Layout":
+        runs = [basis.functions(effect) for effect in effects]
+        counts = [run.stop - run.start for run in runs]
+        term, function = np.repeat(np.arange(len(effects)), counts), np.r_[tuple(runs)]
+        part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
         return cls(
-            effects=tuple(effects),
+            effects=effects,
             standardise=standardise,
+            covariate=covariate,
             runs=np.column_stack([[run.start for run in runs], counts, np.cumsum(counts) - counts]),
             term=term,
             function=function,
             component=np.array(list(basis.components))[part],
             block=np.unique(covariate[term] * len(basis.components) + part, return_inverse=True)[1],
-            unweighted=((standardise != 0) @ changes)[term],
+            unweighted=changes[term],
         )
 
     @property

@@ -1,5 +1,6 @@
 """The model for the mean, and its value at the visits."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 
 IDENTITY, LOGIT, LOG = range(3)
+MOST_MOVE = 30.0  # of η from its mean, under a log or a logit
+_NEAR_ZERO = -1.5  # of η from its mean, for a bounded variance function
 _LINK_CODES = {"identity": IDENTITY, "logit": LOGIT, "log": LOG}
 
 
@@ -27,13 +30,21 @@ class Mean(NamedTuple):
     offset: float  # added to η
     link: int
     power: float  # V = μ^power under the log link, with μ over exp(offset)
-    bounded: bool = False  # then V ∝ μ below the overall mean, and is constant near 0
+    bounded: bool  # then V ∝ μ below the overall mean, and is constant near 0
 
 
-def mean_model(basis: Basis, layout: Layout, coefficients: Floats, offset: float, link: Link, power: float) -> Mean:
+def mean_model(
+    basis: Basis,
+    layout: Layout,
+    coefficients: Floats,
+    offset: float,
+    link: Link,
+    power: float = 1,
+    bounded: bool = False,
+) -> Mean:
     surfaces = basis.values @ layout.by_function(coefficients, basis)
     splines = basis.since_entry.spline, basis.before_event.spline
-    return Mean(*splines, layout.standardise, surfaces, float(offset), _LINK_CODES[link], float(power))
+    return Mean(*splines, layout.standardise, surfaces, float(offset), _LINK_CODES[link], float(power), bounded)
 
 
 def predictors(visits: Visits, mean: Mean, rows: Ints | None = None) -> Floats:
@@ -44,6 +55,34 @@ def predictors(visits: Visits, mean: Mean, rows: Ints | None = None) -> Floats:
         lambda first: _predict(visits, mean, chosen, first, min(first + 2**20, count), out), range(0, count, 2**20)
     )
     return out
+
+
+def pearson(visits: Visits, mean: Mean, rows: Ints | None = None) -> tuple[Floats, Floats]:
+    """`weight_and_residual` at these rows, or at all."""
+    return _pearson(mean, visits.y if rows is None else visits.y[rows], predictors(visits, mean, rows))
+
+
+@compiled
+def _pearson(mean: Mean, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+    weights, unit = np.empty(len(y)), math.exp(-mean.offset) if mean.link == LOG else 1.0
+    for row in range(len(y)):
+        weights[row], eta[row], _ = weight_and_residual(mean, y[row] * unit, eta[row] - mean.offset)
+    return weights, eta
+
+
+@inlined
+def weight_and_residual(mean: Mean, y: float, move: float) -> tuple[float, float, float]:
+    """(dμ/dη) / √V, Pearson's residual, and μ, at η = offset + move. Under a log link, y and μ are over exp(offset)."""
+    if mean.link == LOGIT:
+        chance = 1 / (1 + math.exp(-min(max(mean.offset + move, -MOST_MOVE), MOST_MOVE)))
+        weight = math.sqrt(chance * (1 - chance))
+        return weight, (y - chance) / weight, chance
+    if mean.link == LOG:
+        move = min(max(move, -MOST_MOVE), MOST_MOVE)
+        log_variance = max(move, _NEAR_ZERO) if mean.bounded and move < 0 else mean.power * move
+        level, weight = math.exp(move), math.exp(move - log_variance / 2)
+        return weight, (y - level) * weight / level, level
+    return 1.0, y - mean.offset - move, mean.offset + move
 
 
 @inlined

@@ -15,7 +15,15 @@ import numpy as np
 from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.gram import PRODUCTS, add_to_cells, gram_of, spline_products
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.mean import LOG, LOGIT, Mean, splines_in, standardised, surface_at
+from tvcm.estimators.adaptive.mean import (
+    LOG,
+    MOST_MOVE,
+    Mean,
+    splines_in,
+    standardised,
+    surface_at,
+    weight_and_residual,
+)
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
@@ -23,8 +31,6 @@ from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.products import aligned
 from tvcm.runtime.progress import Progress
 
-MOST_MOVE = 30.0  # of η from its mean, under a log or a logit
-NEAR_ZERO = -1.5  # of η from its mean
 SPREAD_STEP, SPREAD_BINS = 0.25, 241  # bins of η, for the variance's power
 _BLOCK_WORK = 8e6  # rows × pairs of terms between two chances to cancel
 _BATCH = 32  # rows whose products wait together. Read back at once, as a vector, they would stall the processor.
@@ -51,9 +57,11 @@ def take_sums(
     progress: Progress,
     shift: Floats | None = None,
     spent: Sums | None = None,
+    instead: Floats | None = None,
 ) -> Sums:
     """With `shift` (nodes, terms), residuals are those of the model linearised at `mean` and then moved by it.
 
+    Values given `instead` (rows,) take the residuals' place in the scores.
     The arrays of `spent` are written over, because fresh memory would cost as much as the pass.
     """
     subjects, size, terms = len(visits.event_time), len(layout.term), len(layout.runs)
@@ -63,10 +71,12 @@ def take_sums(
     scores, values = spent.scores if spent else np.empty((subjects, size)), _padded(basis.values)
     totals, moved = np.zeros((subjects, 2)), np.empty((0, terms)) if shift is None else shift
 
+    given = np.empty(0) if instead is None else instead
+
     def add(block: tuple[int, int]) -> tuple[Floats, Floats]:
         progress(0, "")
         by_cell, spread = np.zeros((cells, pairs, PRODUCTS)), np.zeros((SPREAD_BINS + 1, 3))
-        _add_subjects(visits, mean, moved, values, layout.runs, *block, columns, scores, totals, by_cell, spread)
+        _add_subjects(visits, mean, moved, given, values, layout.runs, *block, columns, scores, totals, by_cell, spread)
         return by_cell, spread
 
     # Blocks depend on the data alone, and are added in order, so the sums are the same on any number of cores.
@@ -99,6 +109,7 @@ def _add_subjects(
     visits: Visits,
     mean: Mean,
     shift: Floats,
+    instead: Floats,
     values: Floats,
     runs: Ints,
     first: int,
@@ -141,19 +152,11 @@ def _add_subjects(
             standardised(visits, mean.standardise, row, z)
             move = surface_at(mean.surfaces, corner, line, in_t, in_s, z)
 
-            weight, residual = 1.0, y[np.uint64(row)] - mean.offset - move
-            if mean.link == LOGIT:
-                chance = 1 / (1 + math.exp(-min(max(mean.offset + move, -MOST_MOVE), MOST_MOVE)))
-                weight = math.sqrt(chance * (1 - chance))
-                residual = (y[np.uint64(row)] - chance) / weight
-            elif mean.link == LOG:
-                move = min(max(move, -MOST_MOVE), MOST_MOVE)
-                log_variance = max(move, NEAR_ZERO) if mean.bounded and move < 0 else mean.power * move
-                level, weight = math.exp(move), math.exp(move - log_variance / 2)
-                error = y[np.uint64(row)] * unit - level
-                residual = error * weight / level
+            weight, residual, level = weight_and_residual(mean, y[np.uint64(row)] * unit, move)
+            if mean.link == LOG:
                 # Shared between two bins, so that the power moves smoothly with the fit.
-                place = (move + MOST_MOVE) / SPREAD_STEP
+                error = y[np.uint64(row)] * unit - level
+                place = (min(max(move, -MOST_MOVE), MOST_MOVE) + MOST_MOVE) / SPREAD_STEP
                 low, up = np.uint64(place), place - int(place)
                 for share, bin in ((1 - up, low), (up, low + np.uint64(1))):
                     spread[bin, 0] += share
@@ -162,6 +165,8 @@ def _add_subjects(
             if len(shift):
                 residual -= weight * surface_at(shift, corner, line, in_t, in_s, z)
             total, squares = total + residual, squares + residual * residual
+            if len(instead):
+                residual = instead[np.uint64(row)]
 
             for a in range(terms):
                 _add_to_nodes(on_nodes, a, corner, line, in_t, in_s, weight * z[a] * residual)

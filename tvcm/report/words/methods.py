@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis.results import Results
+from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.kernel.estimator import KernelEstimator, extended_grid
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
@@ -26,6 +27,7 @@ EFFECT_WORDS = {
 }
 _PLACES = {
     "constant": "its level",
+    "own s": "near the event",
     "edge t": "near entry",
     "edge t by s": "near entry",
     "edge s": "near the event",
@@ -206,12 +208,21 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
         f"chosen by restricted maximum likelihood ({freedom_by_place(results).to_numpy().sum():.1f} effective degrees "
         "of freedom in all).",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
-        f"The estimating equations had marginal means{link} and an exchangeable working correlation "
-        f"({solution.weighting.correlation:.2f}), which was not applied to covariates that change within a subject.",
+        f"The estimating equations had marginal means{link} and {_covariance(results.adaptive)}, "
+        "which was not applied to covariates that change within a subject.",
         f"Pointwise {percent(level)} intervals add an allowance for smoothing bias to the subject-clustered sandwich "
         "variance, and simultaneous bands use the largest standardised deviation under that covariance.",
         "Tests are score tests with the subjects' signs flipped at random, and are not adjusted for one another.",
     ]
+
+
+def _covariance(estimator: AdaptiveEstimator) -> str:
+    equations = estimator.solution.equations
+    if isinstance(equations, Exchangeable):
+        return f"an exchangeable working correlation ({equations.weighting.correlation:.2f})"
+    shapes = equations.courses.shapes.count
+    effects = "a random level" + (f", {shapes - 1} random shapes in the two times" if shapes > 1 else "")
+    return f"a working covariance of individual courses ({effects}, a serial process and noise, by maximum likelihood)"
 
 
 def _kernel_paragraph(results: Results, kernel: KernelEstimator, names: Names, level: float) -> list[str]:

@@ -1,0 +1,108 @@
+"""The estimating equations under individual courses: score_i = D_i'V_i⁻¹r_i, information = Σ D_i'V_i⁻¹D_i.
+
+Terms that change within a subject keep the equations that they have under exchangeable correlation.
+"""
+
+import numpy as np
+
+from tvcm.estimators.adaptive import courses as kalman
+from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.equations import Exchangeable
+from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.likelihood import Maximum
+from tvcm.estimators.adaptive.mean import Mean, pearson, predictors
+from tvcm.estimators.adaptive.sums import Sums, take_sums
+from tvcm.estimators.visits import Visits, coordinates
+from tvcm.runtime import parallel
+from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.compiled import compiled
+from tvcm.runtime.progress import Progress
+
+# The information takes most of a round's time and does not decide the solution, so it is kept until the covariance has
+# gained this much deviance for each subject, or a visit's weight has changed by this share.
+_STALE_GAIN, _STALE_WEIGHT = 0.002, 0.02
+
+
+def why_exchangeable(visits: Visits) -> str:
+    """Why these visits cannot show individual courses, to follow "because". Empty if they can."""
+    counts = np.diff(visits.offsets)
+    return "few" if (counts > 1).sum() < 20 else ""
+
+
+class Individual:
+    def __init__(self, visits: Visits, basis: Basis, layout: Layout, linear: bool, start: Maximum) -> None:
+        self.visits, self.basis, self.layout = visits, basis, layout
+        self._plain = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
+        self._maximum, self.courses = start, start.courses
+        self._gain, self._weights = np.inf, np.empty(0)
+        self.log = []
+
+    def update(self, mean: Mean, progress: Progress) -> None:
+        weights, residuals = pearson(self.visits, mean)
+        likelihood = self._maximum.likelihood
+        if len(self._weights):
+            self._maximum = likelihood.maximised(residuals[likelihood.rows], progress)
+            self._gain, self.courses = self._gain + self._maximum.gain, self._maximum.courses
+        sample = weights[likelihood.rows]
+        if self._gain > _STALE_GAIN or np.linalg.norm(sample - self._weights) > _STALE_WEIGHT * np.linalg.norm(sample):
+            self._whitened = self._whitened_products(weights, progress)
+            self._gain, self._weights = 0.0, sample
+        self.log.append((self._maximum.evaluations, round(self._maximum.gain, 4), self._gain == 0))
+        sums = self._sums(self.visits, mean, residuals, progress)
+        self.spread, self.scores = sums.spread, sums.scores
+        if self._plain:
+            self._plain.update(mean, progress)
+            np.copyto(self.scores, self._plain.scores, where=self.layout.unweighted)
+
+    def information(self) -> Floats:
+        information = self._whitened / self.courses.noise
+        if self._plain:
+            weighting, plain = self._plain.weighting, self.layout.unweighted
+            information[plain] = weighting.plain.rows / weighting.scale[plain, None]
+        return information
+
+    def score_variance(self, information: Floats) -> Floats:
+        return self._plain.score_variance(information) if self._plain else information
+
+    def scores_at(self, visits: Visits, mean: Mean, shift: Floats | None, progress: Progress) -> Floats:
+        weights, residuals = pearson(visits, mean)
+        if shift is not None:
+            residuals -= weights * predictors(visits, mean._replace(surfaces=shift, offset=0.0))
+        scores = self._sums(visits, mean, residuals, progress).scores
+        if self._plain:
+            np.copyto(scores, self._plain.scores_at(visits, mean, shift, progress), where=self.layout.unweighted)
+        return scores
+
+    def _sums(self, visits: Visits, mean: Mean, residuals: Floats, progress: Progress) -> Sums:
+        weighted = self.courses.weighted(visits, residuals)
+        return take_sums(visits, self.basis, self.layout, mean, False, progress, instead=weighted)
+
+    def _whitened_products(self, weights: Floats, progress: Progress) -> Floats:
+        """σ² × the information. The model's matrix is made and whitened for a few subjects at a time."""
+        visits, layout = self.visits, self.layout
+
+        def product(subjects: slice) -> Floats:
+            progress(0, "")
+            rows = kalman.rows_of(visits, subjects)
+            terms = (layout.standardise[:, 0] + visits.x[:, rows].T @ layout.standardise[:, 1:].T) * weights[rows, None]
+            functions = self.basis.at(*coordinates(visits, np.arange(rows.start, rows.stop)))
+            matrix = _expanded(functions, terms, layout.runs)
+            kalman.whiten(self.courses.filter(visits, subjects), matrix)
+            return matrix.T @ matrix
+
+        parts = parallel.stream(product, kalman.blocks(visits))
+        total = next(parts)
+        for more in parts:
+            total += more
+        return total
+
+
+@compiled
+def _expanded(functions: Floats, terms: Floats, runs: Ints) -> Floats:
+    """(rows, coefficients): each term times its run of the functions."""
+    matrix = np.empty((len(terms), runs[-1, 1] + runs[-1, 2]))
+    for row in range(len(terms)):
+        for a, (first, count, at) in enumerate(runs):
+            for k in range(count):
+                matrix[row, np.uint64(at + k)] = terms[row, a] * functions[row, np.uint64(first + k)]
+    return matrix
