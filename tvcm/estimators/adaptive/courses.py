@@ -3,10 +3,11 @@ edge, and each wanders about that course.
 
 A subject's Pearson residuals have the covariance
 
-    V = σ² (Z L L' Z' + G K G + I),        K_jk = exp(−|t_j − t_k| / ℓ),
+    V = σ² (Z L L' Z' + G K₁ G + b² K₂ + I),        K_jk = exp(−|t_j − t_k| / ℓ),
 
-where Z holds the shapes, and the diagonal G lets the wandering grow towards the event. A Kalman filter whose state is
-the subject's random effects and the serial process applies V⁻¹ in one pass over the visits.
+where Z holds the shapes, and the diagonal G lets the slow wandering grow towards the event. The quick process K₂ is there
+only where visits are dense: a single one would latch onto days, and miss the months. A Kalman filter whose state is the
+subject's random effects and the serial processes applies V⁻¹ in one pass over the visits.
 """
 
 import itertools
@@ -24,7 +25,8 @@ from tvcm.runtime.compiled import compiled
 
 # Each shape's time, and how many times it fades over the span's reach; 0 is a straight line. Without the quick one at
 # entry, a rise in the first weeks would be carried on for years.
-SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("s", 5), ("t", 0), ("t", 1), ("s", 0.5))
+SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("t", 0), ("s", 5), ("t", 1), ("s", 0.5))
+_GROWTH_RATE = 1.5  # in the same unit
 _BLOCK_ROWS = 1024
 
 
@@ -45,28 +47,33 @@ class Shapes:
         )
 
     def lateness(self, s: Floats) -> Floats:
-        return np.exp(s * (-LATE / self.span.reach))
-
-
-LATE = 1.5
+        return np.exp(s * (-_GROWTH_RATE / self.span.reach))
 
 
 class Serial(NamedTuple):
-    log_sd: float  # over the noise's, far from the event
-    log_range: float  # ℓ, over the span's usual T
-    growth: float  # of log G, from far away to the event
+    """Logarithms. Standard deviations are over the noise's, and ranges ℓ over the span's usual T."""
+
+    sd: float  # G, far from the event
+    range: float
+    growth: float  # of G, from there to the event
+    quick_sd: float = -np.inf
+    quick_range: float = 0.0
 
     def terms(self, gaps: Floats, lateness: Floats) -> tuple[Floats, Floats]:
-        """Each visit's G, and its correlation with the visit before. `gaps` are over the span's usual T."""
-        return np.exp(self.log_sd + self.growth * lateness), np.exp(gaps * -np.exp(-self.log_range))
+        """(rows, 2) for both processes: the standard deviation, and the correlation with the visit before."""
+        sd, kept = np.zeros((2, len(gaps), 2))
+        sd[:, 0], kept[:, 0] = np.exp(self.sd + self.growth * lateness), np.exp(gaps * -np.exp(-self.range))
+        if np.isfinite(self.quick_sd):
+            sd[:, 1], kept[:, 1] = np.exp(self.quick_sd), np.exp(gaps * -np.exp(-self.quick_range))
+        return sd, kept
 
 
 class Filter(NamedTuple):
-    """Of some whole subjects. A visit is loadings·state + noise, and the state's last entry is the serial process."""
+    """Of some whole subjects. A visit is loadings·state + noise,; each state has variance 1."""
 
     offsets: Ints  # (subjects + 1,)
     loadings: Floats  # (rows, states)
-    kept: Floats  # (rows,) of the serial process, since the visit before
+    kept: Floats  # (rows, states) of each, since the visit before: all of a random effect
     gain: Floats  # (rows, states)
     sd: Floats  # (rows,) of the innovation, over σ
 
@@ -81,7 +88,7 @@ class Courses:
     def variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
         """Of a Pearson residual: the part that is the subject's own smooth course, and the rest."""
         wandering = self.serial.terms(0 * s, self.shapes.lateness(s))[0]
-        return self.noise * ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1), self.noise * (wandering**2 + 1)
+        return self.noise * ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1), self.noise * ((wandering**2).sum(axis=1) + 1)
 
     def filter(self, visits: Visits, subjects: slice) -> Filter:
         offsets = visits.offsets[subjects.start : subjects.stop + 1]
@@ -89,7 +96,9 @@ class Courses:
         t = visits.time[rows]
         s = visits.event_time[visits.subject[rows]] - t
         wandering, kept = self.serial.terms(gaps_between(t, self.shapes.span), self.shapes.lateness(s))
-        loadings, offsets = np.column_stack([self.shapes.at(t, s) @ self.factor, wandering]), offsets - offsets[0]
+        effects, serial = self.shapes.at(t, s) @ self.factor, 1 + np.isfinite(self.serial.quick_sd)
+        loadings = np.column_stack([effects, wandering[:, :serial]])
+        kept, offsets = np.column_stack([np.ones_like(effects), kept[:, :serial]]), offsets - offsets[0]
         return Filter(offsets, loadings, kept, *_gains(offsets, loadings, kept))
 
     def innovations(self, visits: Visits, residuals: Floats) -> Floats:
@@ -134,16 +143,16 @@ def rows_of(visits: Visits, subjects: slice) -> slice:
 @compiled
 def _gains(offsets: Ints, loadings: Floats, kept: Floats) -> tuple[Floats, Floats]:
     rows, states = loadings.shape
-    gain, sd, variance, last = np.empty((rows, states)), np.empty(rows), np.empty((states, states)), states - 1
+    gain, sd, variance = np.empty((rows, states)), np.empty(rows), np.empty((states, states))
     for i in range(len(offsets) - 1):
         variance[:] = 0.0
         for a in range(states):
             variance[a, a] = 1.0
         for row in range(offsets[i], offsets[i + 1]):
             for a in range(states):
-                variance[a, last] *= kept[row]
-                variance[last, a] *= kept[row]
-            variance[last, last] += 1 - kept[row] ** 2
+                for b in range(states):
+                    variance[a, b] *= kept[row, a] * kept[row, b]
+                variance[a, a] += 1 - kept[row, a] ** 2
             total = 1.0
             for a in range(states):
                 shared = 0.0
@@ -165,21 +174,21 @@ def whiten(filter: Filter, columns: Floats) -> None:
     """In place: each column's standardised innovations, WX, where W'W = σ²V⁻¹."""
     offsets, loadings, kept, gain, sd = filter
     states, count = loadings.shape[1], columns.shape[1]
-    state = np.empty((states, count))
+    state = np.zeros((states, count))
     for i in range(len(offsets) - 1):
         for row in range(offsets[i], offsets[i + 1]):
             own, is_first = columns[row], row == offsets[i]
-            for a in range(states):
-                keep = kept[row] if a == states - 1 else 1.0
-                if not is_first:
-                    for k in range(count):
-                        own[k] -= keep * loadings[row, a] * state[a, k]
-            for a in range(states if row + 1 < offsets[i + 1] else 0):
-                keep = kept[row] if a == states - 1 else 1.0
+            for a in range(0 if is_first else states):
+                foretold = kept[row, a] * loadings[row, a]
                 for k in range(count):
-                    state[a, k] = gain[row, a] * own[k] + (0.0 if is_first else keep * state[a, k])
+                    own[k] -= foretold * state[a, k]
+            for a in range(states if row + 1 < offsets[i + 1] else 0):
+                learnt, keep = gain[row, a], 0.0 if is_first else kept[row, a]
+                for k in range(count):
+                    state[a, k] = learnt * own[k] + keep * state[a, k]
+            scale = 1 / sd[row]
             for k in range(count):
-                own[k] *= 1 / sd[row]
+                own[k] *= scale
 
 
 @compiled
@@ -194,6 +203,5 @@ def _whiten_transposed(filter: Filter, values: Floats) -> None:
             for a in range(len(later)):
                 value += gain[row, a] * later[a]
             for a in range(len(later)):
-                later[a] -= loadings[row, a] * value
-            later[-1] *= kept[row]
+                later[a] = kept[row, a] * (later[a] - loadings[row, a] * value)
             values[row] = value
