@@ -55,6 +55,8 @@ class Smoother:
 
     def pilot(self, smoothing: Smoothing, progress: Progress = silent) -> Estimator:
         """A stand-in for the truth of this model. It is adaptive whatever the method, so that it has sharp edges."""
+        if smoothing.method != "adaptive":  # the quicker fit will do, as the visits are taken as they are
+            smoothing = Smoothing("adaptive", correlation="exchangeable")
         return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing, progress).as_pilot()
 
     def _fit_adaptive(self, effects: tuple[Effect, ...], smoothing: Smoothing, progress: Progress) -> AdaptiveEstimator:

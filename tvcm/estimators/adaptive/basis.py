@@ -18,10 +18,13 @@ from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Floats
 
 CONSTANT = "constant"
+FINE = "fine s"  # for a change that sets in over a few weeks, some time before the event. Only the mean level has it.
 OWN = ("own t", "own s")  # the shapes that subjects differ in
-SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t", OWN[0]), ("s", "edge s", OWN[1])
+SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t", OWN[0]), ("s", "edge s", OWN[1], FINE)
+AT_EDGES = ("edge t", "edge s", "both edges", "edge s by t", "edge t by s", FINE)
 _SMOOTH_LENGTH = 0.35  # of the longest T
 _EDGE_LENGTH = 2.6  # in log(1 + distance / τ)
+_FINE_LENGTH, _FINE_FADING = 0.7, 0.5  # in the same unit; as a share of the reach
 _BROAD_LENGTH = 0.45  # of the longest T
 
 
@@ -67,6 +70,7 @@ class Basis:
         """With the shapes in t, and those in s, each as a component that has their `covariance` between subjects.
 
         The weighted equations know least in these directions, so a penalty alone would shrink real differences there.
+        They see change within subjects well, and so can afford the fine component too.
         """
         t, s, parts = self.since_entry.nodes, self.before_event.nodes, {}
         on_nodes = {"t": shapes.at(t, 0 * t)[:, None], "s": shapes.at(0 * s, s)[None]}
@@ -77,12 +81,13 @@ class Basis:
                 block = covariance[np.ix_(own, own)]
                 root = np.linalg.cholesky(block + 1e-6 * covariance.trace() * np.eye(len(own)))
                 parts[f"own {time}"] = on_nodes[f"{time}"][..., own] @ root
+        parts[FINE] = _edge(self.before_event, shapes.span, _FINE_LENGTH, 12, _FINE_FADING)[None]
         return self._of_parts(self.since_entry, self.before_event, parts)
 
-    def functions(self, effect: Effect) -> slice:
-        constant = self.components[CONSTANT]
+    def functions(self, effect: Effect, is_intercept: bool) -> slice:
+        constant, fine = self.components[CONSTANT], self.components.get(FINE)
         return {
-            "surface": slice(0, self.values.shape[1]),
+            "surface": slice(0, fine.start if fine and not is_intercept else self.values.shape[1]),
             "time": slice(0, constant.stop),
             "time_to_event": slice(constant.start, self.components["T"].start),
             "constant": constant,
@@ -131,18 +136,18 @@ def _broad(share: Floats) -> Floats:
     return covariance(share) @ _leading(covariance(grid), 6)
 
 
-def _edge(axis: Axis, span: Span) -> Floats:
+def _edge(axis: Axis, span: Span, length: float = _EDGE_LENGTH, count: int = 10, fades: float = 1) -> Floats:
     """(nodes, 10) smooth in the logarithm of the distance from the edge, and fading with that distance."""
     logs = np.log1p((axis.nodes - axis.origin) / axis.finest)
-    grid = np.linspace(0, min(logs[-1], math.log1p(12 * span.reach / axis.finest)), 60)
+    grid = np.linspace(0, min(logs[-1], math.log1p(12 * fades * span.reach / axis.finest)), 60)
 
     def covariance(u: Floats) -> Floats:
-        fade = np.exp(-np.add.outer(np.expm1(u), np.expm1(grid)) * axis.finest / span.reach)
-        return fade * _matern(u, grid, _EDGE_LENGTH)
+        fade = np.exp(-np.add.outer(np.expm1(u), np.expm1(grid)) * axis.finest / (fades * span.reach))
+        return fade * _matern(u, grid, length)
 
     # More room at the very edge. Without it, a rise that is steepest at death is cut short there.
     room = 0.3 + 0.7 * np.exp(-logs)
-    return 1.5 * room[:, None] * covariance(logs) @ _leading(covariance(grid), 10)
+    return 1.5 * room[:, None] * covariance(logs) @ _leading(covariance(grid), count)
 
 
 def _products(one: Floats, other: Floats) -> Floats:

@@ -88,7 +88,9 @@ class Courses:
     def variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
         """Of a Pearson residual: the part that is the subject's own smooth course, and the rest."""
         wandering = self.serial.terms(0 * s, self.shapes.lateness(s))[0]
-        return self.noise * ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1), self.noise * ((wandering**2).sum(axis=1) + 1)
+        return self.noise * ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1), self.noise * (
+            (wandering**2).sum(axis=1) + 1
+        )
 
     def filter(self, visits: Visits, subjects: slice) -> Filter:
         offsets = visits.offsets[subjects.start : subjects.stop + 1]

@@ -28,7 +28,10 @@ def subject_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, fact
     """`columns` is [Z r]. `sd` and `kept` are (1 + variants, rows, 2), as `Serial.terms` gives them."""
     subjects, q, longest = len(offsets) - 1, len(factor), np.diff(offsets).max()
     out = Parts(
-        np.empty((subjects, 2)), np.empty((subjects, 2, len(sd) - 1)), np.empty((subjects, q, q)), np.empty((subjects, q))
+        np.empty((subjects, 2)),
+        np.empty((subjects, 2, len(sd) - 1)),
+        np.empty((subjects, q, q)),
+        np.empty((subjects, q)),
     )
     white, turned, state = np.empty((longest, q + 1)), np.empty((longest, q + 1)), np.empty((2, q + 1))
     a, inner, root, solved = np.empty((q + 1, q + 1)), np.empty((q, q)), np.empty((q + 1, q + 1)), np.empty((q, q + 1))
@@ -69,7 +72,15 @@ def subject_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, fact
 
 @inlined
 def _whiten_serial(
-    columns: Floats, start: int, sd: Floats, kept: Floats, variant: int, first: int, count: int, state: Floats, out: Floats
+    columns: Floats,
+    start: int,
+    sd: Floats,
+    kept: Floats,
+    variant: int,
+    first: int,
+    count: int,
+    state: Floats,
+    out: Floats,
 ) -> float:
     """A Kalman filter for R alone, on one subject's rows of `columns` from `start`. It returns log |R|."""
     slow, quick, both, log_det, product = 1.0, 1.0, 0.0, 0.0, 1.0  # the states' variances and covariance

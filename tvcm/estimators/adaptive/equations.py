@@ -140,8 +140,6 @@ class Exchangeable:
         sums = take_sums(visits, self.basis, self.layout, mean, False, progress, shift)
         return self.weighting.scores(sums._replace(columns=self._sums.columns))
 
-    settled = True
-
 
 def _side_by_side(matrix: Floats, chosen: Flags) -> Floats:
     """Those columns. Picking them by the mask would cost more than a product with them."""

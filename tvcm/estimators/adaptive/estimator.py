@@ -15,7 +15,7 @@ from scipy import sparse
 
 from tvcm.cohort.cohort import Term
 from tvcm.estimators import links
-from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.basis import AT_EDGES, Basis
 from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, only, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
@@ -32,7 +32,8 @@ from tvcm.runtime import blas
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, silent
 
-_PILOT_ROOM = 3.0  # a pilot's variances, over the fit's
+_PILOT_VARIANCE = 3.0  # over the fit's
+_PILOT_EVIDENCE = 9.0  # Wald's statistic for an edge component that a pilot keeps
 _FEW_POINTS, _BLOCK_POINTS = 30, 8192
 
 
@@ -170,10 +171,18 @@ class AdaptiveEstimator:
 
     @blas.one_thread()
     def as_pilot(self) -> "AdaptiveEstimator":
-        """Less smoothed, since a truth as smooth as the fit would hide the fit's own bias."""
-        information, precision = self.solution.information, self.solution.posterior.prior.precision
-        right = information @ self.coefficients + precision * self.coefficients
-        relaxed = np.linalg.solve(information + np.diag(precision / _PILOT_ROOM), right)
+        """Less smoothed, since a truth as smooth as the fit would hide the fit's own bias.
+
+        An edge component stays only if the data demand it. The others are noise, just where coverage is judged.
+        """
+        information, posterior = self.solution.information, self.solution.posterior
+        precision, variances = posterior.prior.precision, np.full(len(self.coefficients), _PILOT_VARIANCE)
+        for block in np.unique(self.layout.block[np.isin(self.layout.component, AT_EDGES)]):
+            own = self.layout.block == block
+            wald = self.coefficients[own] @ np.linalg.solve(posterior.inverse[np.ix_(own, own)], self.coefficients[own])
+            variances[own] = _PILOT_VARIANCE if wald > _PILOT_EVIDENCE else 0.01
+        target = information @ self.coefficients + precision * self.coefficients
+        relaxed = np.linalg.solve(information + np.diag(precision / variances), target)
         return replace(self, coefficients=np.asarray(relaxed, float))
 
     def freedom(self) -> dict[tuple[int, str], float]:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from tvcm.estimators import links
 from tvcm.estimators.adaptive.axes import Span
-from tvcm.estimators.adaptive.basis import CONSTANT, OWN, Basis
+from tvcm.estimators.adaptive.basis import CONSTANT, FINE, OWN, Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.individual import Individual
 from tvcm.estimators.adaptive.likelihood import Likelihood
@@ -22,24 +21,19 @@ from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part
 
 MOST_ROUNDS = 60
+# A round's move is in standard errors, of the estimate that moved most among all that could be asked for.
+_SETTLED_MOVE, _ROUGH_MOVE = 0.1, 3.0
+_SETTLED_CHANGE = 0.03  # in the logarithm of a variance or of the dispersion
 _CEILING = 1e3  # of a component's variance, over the response's
-_OWN_VARIANCE = 0.25  # of a term along the shapes that subjects differ in, over the variance between subjects
+_OWN_VARIANCE = 0.1  # of a term along the shapes that subjects differ in, over the variance between subjects
 _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
 # Of η from its mean. Under a log link, a run of zeros pushes the mean down without end, and any other value nearby then
 # has a vast residual. A fit that sinks this low, or does not settle, starts again with a bounded variance function.
 _VANISHING = -7.0
 _EXTREME = 13.0  # of η from its mean: odds or a ratio of 400,000
 # ν: the degrees of freedom that a component keeps in reserve. More widens the intervals where it might be hiding.
-_FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25}, 0.05
+_FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25, FINE: 0.2}, 0.05
 _STAGE = "Fitting the components"
-
-
-class _Tolerance(NamedTuple):
-    move: float  # in standard errors, of the estimate that moved most among all that could be asked for
-    change: float  # in the logarithm of a variance or of the dispersion
-
-
-_FINE, _ROUGH = _Tolerance(0.1, 0.03), _Tolerance(3, 1)
 
 
 @dataclass(frozen=True)
@@ -72,10 +66,10 @@ def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, individual: 
     )
     for bounded in (False, True):
         fit = _Fit(Exchangeable(visits, basis, layout, link == "identity"), link, bounded)
-        fit.iterate(_ROUGH if individual else _FINE, part(progress, 0, 0.3 if individual else 1))
+        fit.iterate(part(progress, 0, 0.2 if individual else 1), roughly=individual)
         if individual and not fit.is_sinking:
-            fit.allow_courses(part(progress, 0.3, 0.4, _STAGE))
-            fit.iterate(_FINE, part(progress, 0.4, 1))
+            fit.allow_courses(part(progress, 0.2, 0.4, _STAGE))
+            fit.iterate(part(progress, 0.4, 1))
         if not fit.is_sinking:
             break
     return fit.solution()
@@ -91,7 +85,7 @@ class _Fit:
         self.prior: Prior | None = None
         self.rounds, self.converged, self.is_sinking = 0, False, False
 
-    def iterate(self, tolerance: _Tolerance, progress: Progress) -> None:
+    def iterate(self, progress: Progress, roughly: bool = False) -> None:
         for done in range(MOST_ROUNDS):
 
             def report(*_: object, share: float = 1 - 0.75**done) -> None:
@@ -105,12 +99,12 @@ class _Fit:
             step = self._estimate_variances(report)
             moved = math.sqrt(abs(step @ self.information @ step + step**2 @ self.posterior.prior.precision))
             change = max(self.posterior.unsettled, abs(self.dispersion / dispersion - 1))
-            self.converged = done > 0 and moved < tolerance.move and change < tolerance.change
+            self.converged = done > 0 and moved < _SETTLED_MOVE and change < _SETTLED_CHANGE
             if self.converged:
                 self.coefficients = self.posterior.coefficients
                 return
             self._take(step)
-            if self.is_sinking:
+            if self.is_sinking or (roughly and (self.linear or moved < _ROUGH_MOVE)):
                 return
 
     def allow_courses(self, progress: Progress) -> None:
@@ -124,7 +118,7 @@ class _Fit:
             start.courses.shapes, factor @ factor.T * start.courses.noise / np.mean(weights**2)
         )
         layout, prior = old.layout.on(basis), self.posterior.prior
-        kept = ~np.isin(layout.component, OWN)
+        kept = np.isin(layout.component, list(old.basis.components))
         self.coefficients, before = np.zeros(len(kept)), self.coefficients
         self.coefficients[kept] = before
         self.prior = _first_prior(layout, prior.ceiling / _CEILING, self.linear)
@@ -132,9 +126,11 @@ class _Fit:
         self.equations, self.dispersion = Individual(visits, basis, layout, self.linear, start), 1.0
 
     def solution(self) -> Solution:
-        # Residuals are smaller than errors. This allows for half of the degrees of freedom, as subjects share them.
+        # Residuals are smaller than errors. Subjects share the degrees of freedom, so exchangeable equations allow for
+        # half of them. Individual ones allow for all, since their covariance is fitted to the same residuals.
         subjects, posterior = len(self.visits.event_time), replace(self.posterior, coefficients=self.coefficients)
-        inflation = subjects / max(subjects - posterior.freedom.sum() / 2, subjects / 2)
+        share = 1 if isinstance(self.equations, Individual) else 0.5
+        inflation = subjects / max(subjects - posterior.freedom.sum() * share, subjects / 2)
         scores, meat = self.equations.scores, self.meat * (inflation / self.dispersion**2)
         scores *= math.sqrt(inflation) / self.dispersion
         extreme = not self.linear and bool(np.abs(self._moves(self.coefficients)).max() > _EXTREME)
@@ -148,7 +144,7 @@ class _Fit:
 
     def _estimate_variances(self, progress: Progress) -> Floats:
         """With the coefficients that go with them, as a step from the present ones."""
-        tolerance, steps = (0.03, 8 if self.linear else 3) if self.prior else (0.7, 4)
+        tolerance, steps = (_SETTLED_CHANGE, 8 if self.linear else 3) if self.prior else (0.7, 4)
         prior = self.prior or _first_prior(self.equations.layout, self.equations.unit, self.linear)
         self.information /= self.dispersion
         right = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients

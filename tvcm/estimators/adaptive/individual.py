@@ -21,12 +21,19 @@ from tvcm.runtime.progress import Progress
 # The information takes most of a round's time and does not decide the solution, so it is kept until the covariance has
 # gained this much deviance for each subject, or a visit's weight has changed by this share.
 _STALE_GAIN, _STALE_WEIGHT = 0.002, 0.02
+_FEWEST_SUBJECTS = 20
+_DAILY_ROWS = 100  # for each subject. Complete series this long cost much, and gain nothing.
 
 
 def why_exchangeable(visits: Visits) -> str:
-    """Why these visits cannot show individual courses, to follow "because". Empty if they can."""
+    """Why these visits take the simpler covariance, to follow "because". Empty if they need not."""
     counts = np.diff(visits.offsets)
-    return "few" if (counts > 1).sum() < 20 else ""
+    if (repeated := int((counts > 1).sum())) < _FEWEST_SUBJECTS:
+        who = f"only {repeated} have" if repeated > 1 else "only one has" if repeated else "nobody has"
+        return f"{who} more than one visit, and individual courses need {_FEWEST_SUBJECTS} such subjects"
+    if visits.step and counts.mean() > _DAILY_ROWS and len(visits.time) > 0.9 * visits.event_time.sum() / visits.step:
+        return "nearly every day has a row, so attendance cannot depend on earlier values"
+    return ""
 
 
 class Individual:
@@ -35,7 +42,6 @@ class Individual:
         self._plain = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
         self._maximum, self.courses = start, start.courses
         self._gain, self._weights = np.inf, np.empty(0)
-        self.log = []
 
     def update(self, mean: Mean, progress: Progress) -> None:
         weights, residuals = pearson(self.visits, mean)
@@ -47,7 +53,6 @@ class Individual:
         if self._gain > _STALE_GAIN or np.linalg.norm(sample - self._weights) > _STALE_WEIGHT * np.linalg.norm(sample):
             self._whitened = self._whitened_products(weights, progress)
             self._gain, self._weights = 0.0, sample
-        self.log.append((self._maximum.evaluations, round(self._maximum.gain, 4), self._gain == 0))
         sums = self._sums(self.visits, mean, residuals, progress)
         self.spread, self.scores = sums.spread, sums.scores
         if self._plain:

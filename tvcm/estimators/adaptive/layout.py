@@ -44,7 +44,7 @@ class Layout:
     def _on(
         cls, basis: Basis, effects: tuple[Effect, ...], standardise: Floats, covariate: Ints, changes: Flags
     ) -> "Layout":
-        runs = [basis.functions(effect) for effect in effects]
+        runs = [basis.functions(effect, k == 0) for k, effect in enumerate(effects)]
         counts = [run.stop - run.start for run in runs]
         term, function = np.repeat(np.arange(len(effects)), counts), np.r_[tuple(runs)]
         part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")

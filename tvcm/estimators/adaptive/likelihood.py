@@ -18,12 +18,13 @@ SIZES = (1, 4, 7)  # nested sets of shapes, of which AIC picks one
 # course before it, and carrying that over to those who left leaves half of the bias of dropout in place.
 CORRELATED = 4
 _DENSE_VISITS = 25  # for each subject, on average: enough to tell a quick serial process from the slow one
-_MOST_SUBJECTS, _MOST_ROWS, _FEWEST_SAMPLED = 2000, 60_000, 300  # a larger sample would add time, and little else
+_MOST_SUBJECTS, _MOST_ROWS, _FEWEST_SAMPLED = 1500, 40_000, 300  # a larger sample would add time, and little else
 _RIDGE = 2.0  # on log(1 + the shapes' variances). It keeps a few subjects from a wild covariance.
 # A weak normal prior on `Serial`, for what the visits cannot tell.
 _SERIAL_MEAN, _SERIAL_SD = np.array([0.0, -2.5, 0.0, 0.0, -6.0]), np.array([2.0, 2.0, 1.0, 2.0, 2.0])
 _STEP = 1e-5  # of a finite difference
-_TOLERANCE, _MOST_STEPS = 0.15, 40  # the first in about standard errors
+_TOLERANCE, _ROUGH_TOLERANCE = 0.15, 0.6  # in about standard errors
+_MOST_STEPS = 40
 
 
 class _Point(NamedTuple):
@@ -73,10 +74,10 @@ class Likelihood:
                 start[: len(found[-1].likelihood.parameters)] = found[-1].likelihood.parameters
             shapes, turn = replace(self.shapes, count=size), self.turn[:size, :size]
             nested = replace(self, shapes=shapes, z=self.z[:, :size], turn=turn, parameters=start)
-            found.append(nested.maximised(residuals, progress))
+            found.append(nested.maximised(residuals, progress, _ROUGH_TOLERANCE))
         return min(found, key=lambda one: one.deviance + 2 * len(one.likelihood.parameters))
 
-    def maximised(self, residuals: Floats, progress: Progress) -> "Maximum":
+    def maximised(self, residuals: Floats, progress: Progress, tolerance: float = _TOLERANCE) -> "Maximum":
         """Quasi-Newton steps, in coordinates in which the curvature at the start is about the identity."""
         unit = float(np.sqrt(np.mean(residuals**2))) or 1.0
         columns = np.column_stack([self.z, residuals / unit])
@@ -89,13 +90,13 @@ class Likelihood:
                 seen.append(self._evaluate(columns, self.parameters + back @ step))
             return seen[-1].deviance, seen[-1].gradient @ back
 
-        options = {"gtol": _TOLERANCE, "ftol": 0, "maxfun": _MOST_STEPS, "maxcor": _MOST_STEPS}
+        options = {"gtol": tolerance, "ftol": 0, "maxfun": _MOST_STEPS, "maxcor": _MOST_STEPS}
         optimize.minimize(objective, np.zeros(len(back)), jac=True, method="L-BFGS-B", options=options)
         best = min(seen, key=lambda one: one.deviance)
         serial, factor = Serial(*self._serial(best.parameters).tolist()), self.turn @ self._factor(best.parameters)
         courses = Courses(self.shapes, factor, serial, best.noise * unit**2)
         gain = (seen[0].deviance - best.deviance) / (len(self.offsets) - 1)
-        return Maximum(replace(self, parameters=best.parameters), courses, best.deviance, gain, len(seen))
+        return Maximum(replace(self, parameters=best.parameters), courses, best.deviance, gain)
 
     def _serial(self, parameters: Floats) -> Floats:
         return np.clip(parameters[: self.serial], -12, 8)
@@ -105,10 +106,19 @@ class Likelihood:
         factor[_free(len(factor))] = parameters[self.serial :]
         return factor
 
+    def _variants(self, serial: Serial) -> tuple[Floats, Floats]:
+        """`Serial.terms`, and then the same with a small step in each free parameter."""
+        sd, kept = (np.tile(values, (1 + self.serial, 1, 1)) for values in serial.terms(self.gaps, self.lateness))
+        sd[1, :, 0] *= 1 + _STEP
+        kept[2, :, 0] *= 1 + _STEP * np.exp(-serial.range) * self.gaps
+        sd[3, :, 0] *= 1 + _STEP * self.lateness
+        sd[4:5, :, 1] *= 1 + _STEP
+        kept[5:, :, 1] *= 1 + _STEP * np.exp(-serial.quick_range) * self.gaps
+        return sd, kept
+
     def _evaluate(self, columns: Floats, parameters: Floats) -> _Point:
         factor, (row, column) = self._factor(parameters), np.nonzero(_free(self.shapes.count))
-        variants = self._serial(parameters) + _STEP * np.eye(self.serial + 1, self.serial, -1)
-        sd, kept = map(np.array, zip(*(Serial(*one).terms(self.gaps, self.lateness) for one in variants), strict=True))
+        sd, kept = self._variants(Serial(*self._serial(parameters)))
         values, differences, products, scores = subject_parts(self.offsets, columns, sd, kept, factor)
         noise = max(values[:, 1].sum() / len(columns), 1e-12)
         in_factor = (products.reshape(-1, len(factor)) @ factor).reshape(products.shape)[:, row, column]
@@ -124,7 +134,9 @@ class Likelihood:
         # What a subject's gradient shares with that in σ² is no curvature, since σ² is profiled out.
         in_noise = np.diff(self.offsets) - values[:, 1] / noise
         by_subject -= np.outer(in_noise, in_noise @ by_subject / max(in_noise @ in_noise, 1e-12))
-        return _Point(parameters, deviance, gradient, noise, by_subject, products.sum(axis=0) - scores.T @ scores / noise)
+        return _Point(
+            parameters, deviance, gradient, noise, by_subject, products.sum(axis=0) - scores.T @ scores / noise
+        )
 
     def _curvature(self, point: _Point) -> Floats:
         """The outer product of the gradients (BHHH), and the bend of LL' itself, which rules where L is singular."""
@@ -140,7 +152,6 @@ class Maximum(NamedTuple):
     courses: Courses
     deviance: float
     gain: float  # in deviance for each subject, since the start
-    evaluations: int
 
 
 def _free(count: int) -> Flags:

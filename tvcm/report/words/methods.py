@@ -27,6 +27,7 @@ EFFECT_WORDS = {
 }
 _PLACES = {
     "constant": "its level",
+    "fine s": "near the event",
     "own s": "near the event",
     "edge t": "near entry",
     "edge t by s": "near entry",
