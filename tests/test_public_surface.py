@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 import sys
+from typing import get_args
 
 import jedi
 import pytest
@@ -17,7 +18,7 @@ from tvcm.cli import main
 from tvcm.dashboard.server.app import create_app
 from tvcm.dashboard.server.config import Config
 from tvcm.dashboard.state.workspaces import Workspaces
-from tvcm.request.request import Request
+from tvcm.request.request import SETTINGS, TABLES, Request
 
 RELEASED = json.loads((ROOT / "tests" / "released.json").read_text())
 
@@ -57,7 +58,13 @@ def test_routes_stay():
 def test_every_setting_is_a_typed_and_explained_argument_with_the_requests_default(frame):
     parameters, roles = inspect.signature(tvcm.fit).parameters, {k: MODEL[k] for k in ("id", "time", "response")}
     plain = Request.of({**roles, "event_time": "end"})
-    assert set(plain.options()) <= set(parameters)
+    assert set(parameters) == {*SETTINGS, *TABLES, "progress"}
+    defaults = {name: one.default for name, one in parameters.items() if one.default not in (one.empty, None)}
+    assert {name: SETTINGS[name].default for name in defaults.keys() - {"progress"}}.items() <= defaults.items()
+    for name, one in SETTINGS.items():
+        if one.kind == "choice":
+            literals = (get_args(part) or (part,) for part in get_args(parameters[name].annotation))
+            assert {value for values in literals for value in values} - {type(None)} == set(one.values)
     assert all(one.annotation is not one.empty and one.kind is not one.VAR_KEYWORD for one in parameters.values())
     assert [name for name in parameters if not re.search(rf"\b{name}\b", tvcm.fit.__doc__)] == []
     assert tvcm.fit(frame, **roles, event_time="end")._request == plain

@@ -65,7 +65,7 @@ def test_saved_settings_repeat_the_fit_and_notice_other_data(run, visits, frame,
     flags = ["--method", "corrected", "--bandwidth", 3, "--slices", 7, "--event-label", "graft failure"]
     first, _ = run("fit", visits, *FLAGS, *flags, "--save-spec", spec, "--report", report)
     assert "time before graft failure" in report.read_text()
-    assert json.loads(spec.read_text())["format_version"] == 2
+    assert json.loads(spec.read_text())["format_version"] == 3
     again, said = run("fit", visits, "--spec", spec)
     assert again.equals(first)
     assert "checksum" not in said
@@ -82,6 +82,11 @@ def test_simulate_and_coverage(run, visits, tmp_path):
     promised = ["term", "time", "time_to_event", "truth", "mean_estimate", "empirical_se", "mean_se", "coverage"]
     assert list(table.columns[:8]) == promised
     assert "5 of 5 replications" in said
+    adaptive = ["--n", 100, "--replications", 1, "--method", "adaptive", "--at", visits.parent / "points.csv"]
+    options = {"method": "adaptive", "points": ([2, 6], [5, 0])}
+    table = run("coverage", *adaptive, "--correlation", "exchangeable")[0]
+    same(table, tvcm.coverage_study(100, 1, correlation="exchangeable", **options))
+    assert (table["mean_se"] - tvcm.coverage_study(100, 1, **options)["mean_se"]).abs().max() > 1e-3
     run("coverage", *flags, "--report", tmp_path / "study.html")
     assert (tmp_path / "study.html").read_text().count("<div data-figure=") == 2
 

@@ -125,16 +125,20 @@ def test_settings_of_format_version_1_open_whole():
     assert_allclose(found.at(125, 875)[["estimate", "se"]], expected[["estimate", "se"]])
 
 
-def test_settings_of_format_version_2_open_whole():
-    file = ROOT / "tests" / "saved" / "settings-2.json"
+@pytest.mark.parametrize(("version", "correlation"), [(2, "exchangeable"), (3, "individual")])
+def test_settings_of_later_formats_open_whole(version, correlation):
+    file = ROOT / "tests" / "saved" / f"settings-{version}.json"
     asked, checksums = saved.load(file.read_bytes())
+    assert asked.smoothing.correlation == correlation
     assert (
         json.loads(file.read_text())["settings"].items() <= json.loads(saved.dump(asked, checksums))["settings"].items()
     )
     found = tvcm.fit_from_spec(file, PBC_FILE)
     options = {"covariates": ["trt", "age"], "effects": {"age": "constant"}, "method": "adaptive", "family": "binary"}
-    assert found.slice(1000).equals(tvcm.fit(PBC_FILE, **{**PBC, "response": "ascites"}, **options).slice(1000))
-    assert found.warnings == []
+    direct = tvcm.fit(PBC_FILE, **{**PBC, "response": "ascites"}, **options, correlation=correlation)
+    assert found.slice(1000).equals(direct.slice(1000))
+    (warning,) = found.warnings
+    assert "last visit" in warning
 
 
 @pytest.mark.parametrize(
@@ -142,7 +146,7 @@ def test_settings_of_format_version_2_open_whole():
     [
         (b'{"format": "tvcm-set', "cut off"),
         (b"\xff\x00", "not a tvcm settings file"),
-        (b'{"format": "tvcm-settings", "format_version": 3}', "Upgrade tvcm"),
+        (b'{"format": "tvcm-settings", "format_version": 4}', "Upgrade tvcm"),
         (b'{"format": "tvcm-settings", "format_version": 1, "settings": 3}', "damaged"),
     ],
 )

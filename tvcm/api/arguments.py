@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvcm.analysis.given import in_unit
-from tvcm.errors import TvcmWarning
+from tvcm.errors import TvcmError, TvcmWarning
 from tvcm.request.request import require_known
-from tvcm.request.smoothing import Correlation, Effect, Family, Method
 
 Path = str | os.PathLike[str]
 Time = float | datetime.timedelta | np.timedelta64 | str  # in the unit of the fit, or a duration such as "6 months"
@@ -28,19 +27,6 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class SmoothingOptions(TypedDict, total=False):
-    method: Method
-    bandwidth: Time | None
-    grid: Times | None
-    folds: int
-    gamma: float
-    seed: int
-    exact: bool
-    effects: Mapping[str, Effect] | None
-    family: Family
-    correlation: Correlation | None
-
-
 class Labelling(TypedDict, total=False):
     level: float
     profiles: Profiles
@@ -51,6 +37,7 @@ class Labelling(TypedDict, total=False):
 
 
 class DisplayOptions(Labelling, total=False):
+    T: Times
     slices: Sequence[Time]
 
 
@@ -69,6 +56,13 @@ def spelling_checked(function: Callable[Arguments, Result]) -> Callable[Argument
 def without_durations(options: Mapping[str, Any], unit: Callable[[], str | None]) -> dict[str, Any]:
     """Settings with their times as numbers. `unit` gives the fit's, and is called only if a duration needs it."""
     return {name: in_unit(value, unit, name) if name in TIMED else value for name, value in options.items()}
+
+
+def either(T: Any, other: Any, name: str) -> Any:
+    """The event times, given as `T` or under the older `name`."""
+    if T is not None and other is not None:
+        raise TvcmError(f"T and {name} are two names for the same argument. Give one.", "T")
+    return other if T is None else T
 
 
 def warn(texts: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ def run(options: dict[str, Any]) -> None:
     at, scheduler, threads, report = (options.pop(name, None) for name in ("at", "scheduler", "threads", "report"))
     study = Study.of(points=read_points(at) if at else None, **options)
     idle = [flag_without_effect(*one) for one in idle_settings(study.smoothing, options.keys() - {"seed"})]
-    if "search" in options and (study.smoothing.bandwidth or study.smoothing.method == "adaptive"):
+    if "search" in options and not study.smoothing.searches:
         idle.append(flag_without_effect("search", "no bandwidth is searched for"))
     if scheduler and threads:
         idle.append(flag_without_effect("threads", "the cluster's workers do the work"))

@@ -1,71 +1,121 @@
 """tvcm fit"""
 
-import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from tvcm.analysis import run as analysing
-from tvcm.api.fitted import Fit
-from tvcm.cli.tables import TABLES as PRINTED
-from tvcm.cli.tables import Asked
+from tvcm.cli.flags import flag_of
 from tvcm.cli.terminal import flag_without_effect, progress_bar, read_points, say, write
-from tvcm.errors import TvcmError, TvcmWarning
-from tvcm.report import exports, page
+from tvcm.errors import TvcmError
+from tvcm.report import answers, exports, page
+from tvcm.report.answers.answer import Answer
 from tvcm.report.gallery import Gallery
+from tvcm.report.spreadsheets import by_term
 from tvcm.report.words import remarks
 from tvcm.request import saved
-from tvcm.request.request import TABLES, Request
+from tvcm.request.checks import choice
+from tvcm.request.display import Display
+from tvcm.request.options import Option, settings
+from tvcm.request.request import SETTINGS, TABLES, Request
 from tvcm.request.smoothing import idle_settings
 from tvcm.runtime import files
-from tvcm.runtime.progress import part
+from tvcm.runtime.progress import Progress, part
 
 _OUTPUTS = ("report", "save_spec", "figure")
 _OF_FIGURE = ("show", "width", "height")
-_OF_TABLES = ("print", "at", "scale", "rate", "times", "first", "last", "lived", "beyond", "versus", "by", "rows")
-_OF_DISPLAY = ("slices", "level", "profile", "response_label", "event_label", "data_label")  # the outputs use these too
+_OF_DISPLAY = tuple(map(flag_of, settings(Display).values()))  # the outputs use these too
 
 
-def run(options: dict[str, Any]) -> None:
-    flags, printed = dict(options), options.get("print", "estimates")
-    paths = {name: options.pop(name, None) for name in TABLES}
-    for name in (*_OUTPUTS, *_OF_FIGURE, *_OF_TABLES, "spec", "profile"):
-        options.pop(name, None)
-    _refuse_early(flags, printed)
-    if "profile" in flags:
-        options["profiles"] = flags["profiles"] = [dict(map(_pair, profile)) for profile in flags["profile"]]
-    if "versus" in flags:
-        flags["versus"] = dict(map(_pair, flags["versus"]))
+def run(flags: dict[str, Any]) -> None:
+    printed, shown = flags.get("print", "estimates"), flags.get("show", "groups").replace("-", "_")
+    answer, drawn = answers.listed()[printed.replace("-", "_")], answers.listed().get(shown)
+    drawn = drawn if drawn and drawn.figure and "figure" in flags else None
+    _refuse_early(flags, printed, answer)
+    options = _given(SETTINGS.values(), flags)
     earlier, checksums = saved.load(files.read(flags["spec"], saved.LARGEST_FILE)) if "spec" in flags else (None, None)
     request = earlier.changed(options) if earlier else Request.of(options)
 
     with progress_bar() as progress:
+        paths = {name: flags.get(name) for name in TABLES}
         analysis = analysing.run(request, paths, part(progress, 0, 0.8), checksums)
-        fit, gallery = Fit(analysis), Gallery(analysis.results, request.display, analysis.origin)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TvcmWarning)
-            table = PRINTED[printed][0](Asked(fit, gallery, flags, part(progress, 0.8, 0.9)))
+        gallery = Gallery.of(analysis, request.display)
+        unit = analysis.results.model.time_unit
+        table, cautions = _printed(answer, gallery, _given(answer.arguments, flags, unit), part(progress, 0.8, 0.9))
         if "report" in flags:
             files.write(
                 flags["report"], page.report(gallery, analysis.checksums, analysis.warnings, part(progress, 0.9, 1))
             )
         if "figure" in flags:
-            fit.save_figure(flags["figure"], flags.get("show", "groups"), flags.get("width", 170), flags.get("height"))
+            view = _figure_arguments(drawn, flags, unit) if drawn else {}
+            format, size = exports.format_of(flags["figure"]), (flags.get("width", 170), flags.get("height"))
+            files.write(flags["figure"], exports.picture(gallery, shown, format, *size, view))
+            cautions += exports.cautions(gallery, shown, view)
         if "save_spec" in flags:
-            fit.save_spec(flags["save_spec"])
-    said = dict.fromkeys([*fit.warnings, *(str(one.message) for one in caught), *_idle_flags(flags, printed, request)])
-    say(remarks.title(analysis.results), *remarks.account_lines(analysis.results, list(said)))
+            files.write(
+                flags["save_spec"],
+                saved.dump(Request(request.data, request.smoothing, gallery.display), analysis.checksums),
+            )
+    note = "" if isinstance(table, str) else table.attrs.get("note", "")
+    used = [flag_of(one) for one in (*answer.arguments, *(drawn.arguments if drawn else ()))]
+    used += ["response_label", "event_label"] * isinstance(table, str)
+    said = [
+        *(one.for_analyst for one in (*analysis.warnings, *gallery.warnings())),
+        *(text for text in cautions if text not in note),
+        *_idle_flags(flags, used, printed, request),
+    ]
+    say(remarks.title(analysis.results), *remarks.account_lines(analysis.results, list(dict.fromkeys(said))))
+    if note:
+        say(f"Note: {note}")
     if isinstance(table, str):
         print(table)
-        return
-    if printed in ("tests", "coverage"):
-        say("Note: " + (remarks.tests_caveat(analysis.results) if printed == "tests" else remarks.PILOT_CAVEAT))
-    if "note" in table.attrs:
-        say(f"Note: {table.attrs['note']}")
-    write(table)
+    else:
+        write(table)
 
 
-def _refuse_early(flags: dict[str, Any], printed: str) -> None:
+def _given(options: Collection[Option], flags: Mapping[str, Any], unit: str | None = "days") -> dict[str, Any]:
+    """The flags of these options, as the library takes them."""
+
+    def value(option: Option, given: Any) -> Any:
+        if option.kind == "points":
+            return read_points(given, unit)
+        if option.kind not in ("profile", "profiles"):
+            return given
+        profiles = given if option.kind == "profiles" else [given]
+        if profiles in ([[word]] for word in option.values):
+            return profiles[0][0]
+        return [dict(_pair(text, flag_of(option)) for text in profile) for profile in profiles]
+
+    return {one.name: value(one, flags[flag_of(one)]) for one in options if flag_of(one) in flags}
+
+
+def _printed(
+    answer: Answer, gallery: Gallery, given: dict[str, Any], progress: Progress
+) -> tuple[pd.DataFrame | str, list[str]]:
+    """An answer takes one event time, and the flag several."""
+    ends = list(dict.fromkeys(given.get("T", [None])))
+    questions = [answer.asked(gallery, given | {"T": T}, progress) for T in ends]
+    tables = [answer.compute(asked) for asked in questions]
+    cautions = [text for asked in questions for text in asked.cautions]
+    if "T" not in given:
+        return tables[0], cautions
+    placed = [
+        table if isinstance(table, str) or "event_time" in table else table.assign(event_time=T)
+        for table, T in zip(tables, ends, strict=True)
+    ]
+    return by_term(placed), cautions
+
+
+def _figure_arguments(drawn: Answer, flags: Mapping[str, Any], unit: str | None) -> dict[str, Any]:
+    given = _given(drawn.arguments, flags, unit)
+    if len(given.get("T", ())) > 1:
+        raise TvcmError("This figure is of one event time. Give just one.", "slices")
+    return given | ({"T": given["T"][0]} if "T" in given else {})
+
+
+def _refuse_early(flags: dict[str, Any], printed: str, answer: Answer) -> None:
     """What would otherwise fail only after the fit, or lose a file."""
     inputs = {Path(flags[name]).resolve() for name in (*TABLES, "at", "rows") if name in flags}
     for option in _OUTPUTS:
@@ -74,24 +124,33 @@ def _refuse_early(flags: dict[str, Any], printed: str) -> None:
     if "figure" in flags:
         exports.format_of(flags["figure"])
     if "at" in flags:
+        if "slices" in flags:
+            raise TvcmError("Estimates are at points or along slices, not both. Leave out --at or --slices.", "at")
         read_points(flags["at"], "days")  # the fit's own unit is not known yet
-    if "profile" in flags and printed in ("tests", "coverage", "cv"):
+    given = _given(answer.arguments, flags)
+    for one in answer.arguments:
+        if one.name in answer.required and one.name not in given:
+            raise TvcmError(f"The table of {printed} needs --{flag_of(one).replace('_', '-')}. Give it.", flag_of(one))
+        if one.kind == "choice" and one.name in given:
+            choice(given[one.name], flag_of(one), one.values)
+    if "profile" in flags and answer.place == "checks" and "profiles" not in given:
         raise TvcmError(f"A profile does not apply to the table of {printed}. Leave one of them out.", "profile")
 
 
-def _idle_flags(given: Collection[str], printed: str, request: Request) -> list[str]:
+def _idle_flags(given: Collection[str], used: list[str], printed: str, request: Request) -> list[str]:
     # The paper's method takes its tests from a corrected fit, which makes a search of its own.
-    searches_anyway = request.smoothing.method == "paper" and (printed == "tests" or "report" in given)
+    searches_anyway = request.smoothing.undersmooths and (printed == "tests" or "report" in given)
     idle = idle_settings(request.smoothing, {"gamma"} & {*given} if searches_anyway else given)
-    used = {"print", *PRINTED[printed][1].split(), *(_OF_DISPLAY if {*_OUTPUTS} & {*given} else ())}
-    unused = [flag for flag in (*_OF_TABLES, *_OF_DISPLAY) if flag in given and flag not in used]
-    idle += [(flag, f"the table of {printed} does not use it") for flag in unused]
+    used = [*used, *(_OF_DISPLAY if {*_OUTPUTS} & {*given} else ())]
+    of_answers = (flag_of(one) for answer in answers.listed().values() for one in answer.arguments)
+    of_tables = {*of_answers, *_OF_DISPLAY}
+    idle += [(f, f"the table of {printed} does not use it") for f in given if f in of_tables and f not in used]
     idle += [(flag, "no --figure is given") for flag in _OF_FIGURE if flag in given and "figure" not in given]
     return [flag_without_effect(*one) for one in idle]
 
 
-def _pair(text: str) -> tuple[str, str]:
+def _pair(text: str, flag: str) -> tuple[str, str]:
     name, equals, value = text.rpartition("=")
     if not equals:
-        raise TvcmError(f'"{text}" gives no value. Write a profile as trt=1 albumin=3.5.', "profile")
+        raise TvcmError(f'"{text}" gives no value. Write a profile as trt=1 albumin=3.5.', flag)
     return name, value

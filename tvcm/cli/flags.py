@@ -1,59 +1,77 @@
 """Every command's flags. `run` names the module that does the work, which is loaded only when it is needed."""
 
 import argparse
-from dataclasses import fields
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 from tvcm.dashboard.server.config import Config, variable
+from tvcm.report import answers
+from tvcm.report.answers import arguments
+from tvcm.request.data import DataOptions
+from tvcm.request.display import Display
+from tvcm.request.options import Kind, Option, settings
+from tvcm.request.request import SETTINGS
+from tvcm.request.smoothing import Smoothing
 
-_ONE = {
-    "id": ("C", "the column that tells subjects apart"),
-    "time": ("C", "time or date of the visit, or the start of a stay"),
-    "response": ("C", "the measurement, or the total of a stay"),
-    "event-time": ("C", "time or date of the event, or of the end of follow-up"),
-    "status": ("C", "without it, an empty event time means censored"),
-    "entry": ("C", "entry date; without it, dates count from the first visit"),
-    "subject-table": ("FILE", "a second table, joined on the id"),
-    "change-table": ("FILE", "dated changes of covariates, carried forward"),
-    "change-time": ("C", "when each change happened"),
-    "interval-start": ("C", "declares a start-stop event table"),
-    "stay-end": ("C", "declares stays, to be spread over their days"),
-    "transform": ("F", "log, log1p or sqrt"),
-    "time-unit": ("U", "of results: days, weeks, months or years"),
-    "recorded-unit": ("U", "of numeric time columns"),
-    "detection-limit": ("D", "read '<x' as x/2 (half) or as x (limit); '>x' is x"),
-    "date-order": ("O", "dmy or mdy"),
-    "decimal": ("D", "the decimal mark: . or ,"),
-    "encoding": ("E", "of text files, such as cp1252"),
-    "sheet": ("S", "the sheet or R table of the visits"),
-    "subject-sheet": ("S", "the same for the subjects"),
-    "change-sheet": ("S", "the same for the changes"),
+_MANY = {"nargs": "+", "action": "extend"}
+_PARSED: dict[Kind, dict[str, Any]] = {
+    "column": {"metavar": "C"},
+    "covariate": {"metavar": "C"},
+    "several": {"metavar": "V", **_MANY},
+    "tags": {"metavar": "V", **_MANY},
+    "choice": {},
+    "switch": {"action": "store_true"},
+    "text": {"metavar": "TEXT"},
+    "integer": {"metavar": "N", "type": int},
+    "number": {"metavar": "X", "type": float},
+    "numbers": {"metavar": "X", "type": float, "nargs": "+"},
+    "time": {"metavar": "X", "type": float},
+    "times": {"metavar": "X", "type": float, "nargs": "+"},
+    "points": {"metavar": "POINTS.csv"},
+    "rows": {"metavar": "ROWS.csv"},
+    "profile": {"metavar": "C=V", "nargs": "+"},
+    "profiles": {"metavar": "C=V", "nargs": "+", "action": "append"},
 }
-_MANY = {
-    "event": ("V", "the status values that mean the terminal event"),
-    "covariates": ("C", "columns, and interactions as a:b"),
-    "categorical": ("C", "numeric columns to treat as categories"),
-    "reference": ("C=LEVEL", "reference levels"),
-    "keep": ("RULE", "rows to keep, such as test=Weight or 'age>=65'"),
-    "missing": ("V", "more codes for a missing value, such as -99 or bili=-99"),
-}
+_OF_STUDY = ("method", "correlation", "bandwidth", "grid", "folds", "gamma", "level")
 
 
-_LENGTHS = {
-    "first": "average or total over this long from entry",
-    "last": "average or total over this long up to the event",
-    "lived": "pool those who lived at least this long",
-    "beyond": "survivors are those still event-free at this time",
-}
-TABLES = (
-    "estimates", "surface", "tests", "coverage", "cv", "freedom", "summary",
-    "before-event", "average", "total", "survivors", "observed", "predict",
-)  # fmt: skip
+def add_commands(commands: Any, words: Sequence[str]) -> None:
+    _add_serve(commands)
+    _add_fit(commands, words)
+    _add_simulations(commands)
 
 
-def add_commands(commands: Any) -> None:
-    for add in (_add_serve, _add_fit, _add_simulations):
-        add(commands)
+def flag_of(option: Option) -> str:
+    """Its key among the parsed flags."""
+    return option.flag or option.name
+
+
+def _add(parser: argparse._ActionsContainer, options: Iterable[Option]) -> None:
+    for one in options:
+        if one.kind == "mapping":
+            continue
+        parsed: dict[str, Any] = _PARSED[one.kind] | ({"metavar": one.metavar} if one.metavar else {})
+        words = [f"{one.label}. {one.help}"]
+        if one.kind == "choice":
+            parsed["metavar"] = "|".join(one.values)
+        else:
+            words += [f"Or {value}: {label.lower()}." for value, label in one.choices]
+        if one.methods:
+            words.append(f"For --method {' or '.join(one.methods)}.")
+        if default := one.empty[:1].lower() + one.empty[1:].replace(":", ";") or one.default:
+            words.append(f"Default: {default}.")
+        names = ["--" + flag_of(one).replace("_", "-"), *["--T"] * (one.name == "slices")]
+        parser.add_argument(*names, help=" ".join(words).replace("%", "%%"), **parsed)
+
+
+def _answers_flags(words: Sequence[str]) -> list[Option]:
+    """Loading the answers takes a second or two, so plain help lists only the arguments that they share."""
+    options = list(arguments.SHARED)
+    if words[:1] == ["fit"] and (not {"-h", "--help"} & {*words} or any(w.startswith("--print") for w in words)):
+        options += [one for answer in answers.listed().values() for one in answer.arguments]
+    first = {flag_of(one): one for one in reversed(options)}
+    return [first[flag] for flag in dict.fromkeys(map(flag_of, options)) if flag not in map(flag_of, SETTINGS.values())]
 
 
 def _add_serve(commands: Any) -> None:
@@ -67,55 +85,30 @@ def _add_serve(commands: Any) -> None:
             parser.add_argument(flag, metavar=setting.metadata["metavar"], help=meaning)
 
 
-def _add_fit(commands: Any) -> None:
+def _add_fit(commands: Any, words: Sequence[str]) -> None:
     parser = commands.add_parser(
         "fit", help="fit a cohort and print estimates as CSV", argument_default=argparse.SUPPRESS
     )
     parser.set_defaults(run="fit")
     parser.add_argument("visits", metavar="VISITS", help="a table with one row per visit")
     data = parser.add_argument_group("data")
-    for name, (metavar, meaning) in _ONE.items():
-        data.add_argument(f"--{name}", metavar=metavar, help=meaning)
-    for name, (metavar, meaning) in _MANY.items():
-        data.add_argument(f"--{name}", metavar=metavar, help=meaning, nargs="+", action="extend")
-    data.add_argument("--response-scale", type=float, metavar="X", help="divides the response before the transform")
-    data.add_argument("--sample-days", type=float, metavar="P", help="the share of days to keep from stays")
-    data.add_argument("--sample-seed", type=int, metavar="S", help="the seed of that sample")
-    data.add_argument("--match-case", action="store_true", help="keep levels apart that differ only in letter case")
-    smoothing = parser.add_argument_group("smoothing")
-    _add_smoothing(smoothing)
-    kinds = "adaptive only; each of surface (default), time, time_to_event or constant, such as age=constant"
-    smoothing.add_argument("--effects", metavar="C=KIND", nargs="+", action="extend", help=kinds)
-    smoothing.add_argument("--family", metavar="F", help="adaptive only; gaussian (default), binary, count or cost")
-    smoothing.add_argument("--exact", action="store_true", help="forbid the binned approximation")
+    data.add_argument("--subject-table", metavar="FILE", help="a second table, joined on the id")
+    data.add_argument("--change-table", metavar="FILE", help="dated changes of covariates, carried forward")
+    _add(data, settings(DataOptions).values())
+    _add(parser.add_argument_group("smoothing"), settings(Smoothing).values())
+
+    asking = parser.add_argument_group("answers", "With --print TABLE, --help also lists the flags of single tables.")
+    tables = [name.replace("_", "-") for name in answers.MODULES]
+    asking.add_argument("--print", choices=tables, metavar="TABLE", help=f"{', '.join(tables)}; default: estimates")
+    _add(asking, [*_answers_flags(words), *settings(Display).values()])
 
     output = parser.add_argument_group("output")
-    table = output.add_mutually_exclusive_group()
-    table.add_argument(
-        "--slices", type=float, nargs="+", metavar="T", help="event times; default: their quartiles, or pooled"
-    )
-    table.add_argument("--at", metavar="POINTS.csv", help="points, in the columns time and time_to_event")
-    output.add_argument("--print", choices=TABLES, metavar="TABLE", help=f"{', '.join(TABLES)}; default: estimates")
-    output.add_argument("--scale", choices=("model", "response"), help="default: model")
-    output.add_argument("--rate", action="store_true", help="print the slices' change per unit of time")
-    output.add_argument(
-        "--times", type=float, nargs="+", metavar="X", help="before the event, or for survivors since entry"
-    )
-    for name, meaning in _LENGTHS.items():
-        output.add_argument(f"--{name}", type=float, metavar="X", help=meaning)
-    output.add_argument("--versus", nargs="+", metavar="C=V", help="a profile to subtract from an average or a total")
-    output.add_argument("--by", metavar="C", help="the covariate whose groups the observed means are for")
-    output.add_argument("--rows", metavar="ROWS.csv", help="to predict: time, time_to_event and the covariates")
-    output.add_argument("--profile", nargs="+", action="append", metavar="C=V", help="a group profile; may be repeated")
-    output.add_argument("--response-label", metavar="TEXT", help="for the report")
-    output.add_argument("--event-label", metavar="TEXT", help="for the report, such as 'graft failure'")
-    output.add_argument("--data-label", metavar="TEXT", help="the data's name, for the report and figures")
     output.add_argument("--report", metavar="FILE", help="write a self-contained HTML report")
     output.add_argument("--figure", metavar="FILE", help="write a figure as SVG, PDF or PNG")
     output.add_argument(
         "--show",
         metavar="NAME",
-        help="that figure: groups (default), terms, before_event, survivors, surface, coverage",
+        help="that figure: groups (default), terms, before_event, survivors, surface, or a table that has one",
     )
     for side, default in (("width", "170"), ("height", "to suit")):
         output.add_argument(f"--{side}", type=float, metavar="MM", help=f"of that figure; default {default}")
@@ -137,23 +130,16 @@ def _add_simulations(commands: Any) -> None:
     cohort.set_defaults(run="simulate")
 
     study.add_argument("--replications", type=int, metavar="R", help="default 1000")
-    _add_smoothing(study)
+    _add(
+        study,
+        [
+            *(SETTINGS[name] for name in _OF_STUDY),
+            replace(SETTINGS["seed"], label="Seed", help="Of the cohorts.", methods=()),
+        ],
+    )
     study.add_argument("--search", metavar="WHEN", help="cross-validate on pilot data (default) or in each replication")
-    study.add_argument("--at", metavar="POINTS.csv", help="points, in the columns time and time_to_event")
+    _add(study, [arguments.POINTS])
     study.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask cluster")
     study.add_argument("--threads", type=int, metavar="N", help="default: every core")
     study.add_argument("--report", metavar="FILE", help="write the two figures as self-contained HTML")
     study.set_defaults(run="coverage")
-
-
-def _add_smoothing(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--method", metavar="M", help="paper (default), corrected or adaptive")
-    parser.add_argument(
-        "--correlation", metavar="C", help="adaptive only; individual (default for visits) or exchangeable"
-    )
-    parser.add_argument("--bandwidth", type=float, metavar="H", help="used as given: no search, no undersmoothing")
-    parser.add_argument("--grid", type=float, nargs="+", metavar="H", help="the bandwidths to cross-validate")
-    parser.add_argument("--folds", type=int, metavar="K", help="default 5")
-    parser.add_argument("--gamma", type=float, metavar="G", help="undersmooth by n^(-G); default 0.05")
-    parser.add_argument("--seed", type=int, metavar="S", help="default 0")
-    parser.add_argument("--level", type=float, metavar="L", help="of the intervals; default 0.95")

@@ -10,11 +10,11 @@ from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 from tvcm.dashboard.controls import file_controls, rail, status, widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state.fields import Field
 from tvcm.dashboard.state.workspace import PARTS, Workspace
 from tvcm.dashboard.state.workspaces import GONE, current
 from tvcm.dashboard.tabs import TABS, WITHOUT_A_FIT
 from tvcm.report.figures import style
+from tvcm.request.options import Option
 
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
@@ -85,12 +85,12 @@ def _rename_fields(workspace: Workspace) -> list[Component]:
     shown = workspace.fitted()
     display, model = shown.display, shown.results.model
     fields = [
-        (Field("response", "text", "Response", "What was measured.", model.data.response), display.response_label),
-        (Field("event", "text", "Event", "Such as death or graft failure.", "event"), display.event_label),
-        (Field("data", "text", "Data", "Printed on saved figures.", shown.data.origin.name), display.data_label),
+        (Option("response", "text", "Response", "What was measured.", model.data.response), display.response_label),
+        (Option("event", "text", "Event", "Such as death or graft failure.", "event"), display.event_label),
+        (Option("data", "text", "Data", "Printed on saved figures.", shown.data.origin.name), display.data_label),
     ]
     labels = dict(display.term_labels)
-    fields += [(Field(t.name, "text", t.name, "", t.name), labels.get(t.name, "")) for t in model.terms]
+    fields += [(Option(t.name, "text", t.name, "", t.name), labels.get(t.name, "")) for t in model.terms]
     inputs = [widgets.control(field, {"label": k}, value) for k, (field, value) in enumerate(fields)]
     return [html.Div([*inputs, button("Apply", "rename-apply", "filled")], className="fields")]
 

@@ -5,16 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
+from tvcm.analysis.survivors import fit_survivors
 from tvcm.errors import TvcmError
+from tvcm.report import answers
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
+from tvcm.report.words import remarks
 from tvcm.request.checks import choice, finite_number
 from tvcm.request.display import Scale
 
-FigureName = Literal[
-    "groups", "terms", "before_event", "survivors", "surface", "coverage", "bandwidth", "visits", "residuals"
-]
 Format = Literal["svg", "pdf", "png"]
 FORMATS: tuple[Format, ...] = ("svg", "pdf", "png")
 
@@ -25,8 +25,8 @@ def _pooled(gallery: Gallery, survivors: bool, lived: float = 0, scale: Scale = 
     return gallery.before_event(lived or gallery.usual_stretch(), scale, survivors, **view)
 
 
-# Each one's title, and how to draw it given the choices of view.
-FIGURES: dict[FigureName, tuple[str, Callable[[Gallery, dict[str, Any]], Figure]]] = {
+# The figures of the dashboard's tabs: each one's title, and how to draw it given the choices of view.
+VIEWS: dict[str, tuple[str, Callable[[Gallery, dict[str, Any]], Figure]]] = {
     "groups": (
         "Trajectories of groups",
         lambda g, view: g.slices(True, **{"scale": "response", "bands": False, **view}),
@@ -35,11 +35,16 @@ FIGURES: dict[FigureName, tuple[str, Callable[[Gallery, dict[str, Any]], Figure]
     "before_event": ("Before the event", lambda g, view: _pooled(g, False, **view)),
     "survivors": ("Before the event, and survivors", lambda g, view: _pooled(g, True, **view)),
     "surface": ("Surface", lambda g, _: g.surface()),
-    "coverage": ("Coverage", lambda g, _: g.coverage()),
     "bandwidth": ("Cross-validation", lambda g, _: g.search()),
     "visits": ("Where the visits lie", lambda g, _: visits_figure(g.results, g.names)),
     "residuals": ("Residuals", lambda g, _: residuals_figure(g.results, g.names)),
 }
+
+
+def titles() -> dict[str, str]:
+    """Of every figure, by name."""
+    drawn = {name: answer.question for name, answer in answers.listed().items() if answer.figure}
+    return {name: title for name, (title, _) in VIEWS.items()} | drawn
 
 
 def format_of(path: str | os.PathLike[str]) -> Format:
@@ -50,7 +55,22 @@ def format_of(path: str | os.PathLike[str]) -> Format:
 
 
 def figure(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> Figure:
-    return gallery.stamped(FIGURES[choice(name, "figure", tuple(FIGURES))][1](gallery, view or {}))
+    """`view` holds the choices of view, or an answer's arguments."""
+    answer = answers.listed().get(choice(name, "figure", tuple(titles())))
+    if answer and answer.figure:
+        return gallery.stamped(answer.figure(*answer.for_page(gallery, view or {}, is_shared=True)))
+    return gallery.stamped(VIEWS[name][1](gallery, view or {}))
+
+
+def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> list[str]:
+    """What must be said against a figure, beyond the fit's own warnings."""
+    answer = answers.listed().get(name)
+    if answer and answer.figure:
+        return answer.for_page(gallery, view or {})[0].cautions
+    if name == "survivors":
+        own = fit_survivors(gallery.results, (view or {}).get("lived") or gallery.usual_stretch())
+        return remarks.survivors_warnings(own, gallery.results)
+    return []
 
 
 def size(drawn: Figure, width: float, height: float | None) -> tuple[float, float]:

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis import answers, evidence
+from tvcm.analysis.given import read_profiles
 from tvcm.analysis.origin import Origin
 from tvcm.analysis.results import Results
+from tvcm.analysis.run import Analysis
 from tvcm.analysis.survivors import survivors
 from tvcm.errors import TvcmError
 from tvcm.inference.curves import Curves, complete
@@ -38,6 +40,11 @@ class Gallery:
     results: Results
     display: Display
     origin: Origin = field(default_factory=Origin)
+
+    @classmethod
+    def of(cls, analysis: Analysis, display: Display) -> "Gallery":
+        profiles = read_profiles(display.profiles, analysis.results.model.covariates)
+        return cls(analysis.results, replace(display, profiles=profiles), analysis.origin)
 
     @cached_property
     def names(self) -> Names:

@@ -15,11 +15,13 @@ from tvcm.analysis.results import Results
 from tvcm.analysis.survivors import fit_survivors
 from tvcm.errors import TvcmError
 from tvcm.inference.curves import complete, describe
+from tvcm.report import answers
+from tvcm.report.answers.answer import Answer, Place, Words
 from tvcm.report.figures.coverage import study_heatmaps, study_slices
 from tvcm.report.figures.style import Figure, graph_config, stamped
 from tvcm.report.gallery import Gallery
 from tvcm.report.spreadsheets import flow
-from tvcm.report.words import methods, remarks, sentences
+from tvcm.report.words import methods, remarks
 from tvcm.request.display import Display
 from tvcm.request.notes import Note, texts
 from tvcm.request.request import Request
@@ -57,7 +59,8 @@ def _figure(title: str, figure: Figure, *captions: str | None) -> str:
     drawn = {"data": figure["data"], "layout": {**figure["layout"], "width": _WIDTH}, "config": graph_config()}
     encoded = escape(json.dumps(drawn, separators=(",", ":")), quote=False).replace("'", "&#39;")
     holder = f"<div data-figure='{encoded}'></div>"
-    return f"<figure>{_tag('h3', title)}{holder}{_tag('figcaption', ' '.join(filter(None, captions)))}</figure>"
+    heading = _tag("h3", title) if title else ""
+    return f"<figure>{heading}{holder}{_tag('figcaption', ' '.join(filter(None, captions)))}</figure>"
 
 
 def _document(title: str, parts: Iterable[str]) -> str:
@@ -82,20 +85,33 @@ def _flow(results: Results) -> str:
 
 def summary(gallery: Gallery, warnings: Sequence[str]) -> str:
     account = _list(remarks.account_lines(gallery.results, warnings, with_flow=False))
-    return (
-        f"<div>{_tag('b', remarks.title(gallery.results))}{_findings(gallery)}{account}{_flow(gallery.results)}</div>"
-    )
+    found = _words(answers.listed()["summary"].read(gallery, {}).words)
+    return f"<div>{_tag('b', remarks.title(gallery.results))}{found}{account}{_flow(gallery.results)}</div>"
 
 
-def _findings(gallery: Gallery) -> str:
-    found = gallery.findings()
-    opening = _tag("p", f"{found.who} {found.heading}")
-    return (
-        opening
-        + _table(*found.table(gallery.names))
-        + _list([*found.changes, *found.effects])
-        + _tag("p", found.caveat)
-    )
+def _words(words: Words, figure: str = "") -> str:
+    parts = [
+        *(_tag("p", sentence) for sentence in words.lead),
+        figure,
+        _table(words.header, words.rows) if words.rows else "",
+        _list(words.points) if words.points else "",
+        *(_tag("p", note) for note in words.notes),
+    ]
+    return "".join(parts)
+
+
+def _section(answer: Answer, gallery: Gallery, progress: Progress) -> str:
+    heading = _tag("h3", answer.question)
+    try:
+        found = answer.read(gallery, {}, progress, is_shared=True)
+    except TvcmError as error:
+        # An error that passes another on comes from reading rows again, and may name a subject.
+        reason = (
+            "The data that it needs could not be fitted." if isinstance(error.__context__, TvcmError) else error.text
+        )
+        return heading + _tag("p", f"Not answered. {reason}", "skipped")
+    figure = _figure("", gallery.stamped(found.figure)) if found.figure else ""
+    return heading + _words(found.words, figure) + "".join(_tag("p", text, "warning") for text in found.cautions)
 
 
 def report(
@@ -103,19 +119,14 @@ def report(
 ) -> str:
     """`more_warnings` are those about the request. Nothing confidential is written."""
     results, names, level = gallery.results, gallery.names, gallery.display.level
-    figures, cautions = prepare(gallery, progress)
+    sections, figures, cautions = prepare(gallery, progress)
     warnings = [*texts([*more_warnings, *gallery.warnings()]), *cautions]
     alert = f"This fit has {counted(len(warnings), 'warning')}. Read the checks below before you quote it."
-    tests = [
-        (sentences.question(row, names), sentences.answer(row, names, level))
-        for row in sentences.tested(results).itertuples()
-    ]
-    doubt = remarks.doubt(gallery.coverage_table(), level, names)
     parts = [
         _tag("p", gallery.stamp, "stamp"),
         _tag("h2", "Findings"),
         *[_tag("p", alert, "warning")] * bool(warnings),
-        _findings(gallery),
+        *sections["findings"],
         _tag("h2", "Figures"),
         *figures,
         _tag("h2", "Who was analysed"),
@@ -123,11 +134,8 @@ def report(
         _list(results.model.account.notes),
         _tag("h2", "Checks"),
         _list(warnings, "warning") if warnings else _tag("p", _NO_WARNING),
-        _figure("How often the intervals hold", gallery.stamped(gallery.coverage()), remarks.PILOT_CAVEAT, doubt),
+        *sections["checks"],
         *([_figure("Choice of bandwidth", gallery.stamped(gallery.search()))] if results.search else []),
-        _tag("h3", "Tests"),
-        _table(("Question", "Answer"), tests),
-        _tag("p", f"{sentences.NOT_RULED_OUT} {remarks.tests_caveat(results)}"),
         _tag("h2", "Methods"),
         _tag("p", methods.paragraph(results, names, level)),
         _list(note.text for note in methods.notes(results) if note.kind != "binning"),
@@ -137,14 +145,15 @@ def report(
     return _document(f"{names.response} by time since entry and time before {names.the_event}", parts)
 
 
-def prepare(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:
-    """The slow part of a report, which the results then keep: its figures, and what must be said against them."""
-    results, level = gallery.results, gallery.display.level
-    results.tests(part(progress, 0, 0.4))
-    results.coverage(None, level, part(progress, 0.4, 0.6))
-    results.surface(gallery.curves(), level, part(progress, 0.6, 0.7))
-    gallery.findings(progress=part(progress, 0.7, 0.85))
-    return _figures(gallery, part(progress, 0.85, 1))
+def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]], list[str], list[str]]:
+    """The slow part of a report, which the results then keep: its answers, its figures and their warnings."""
+    placed = [(answer.place, answer) for answer in answers.listed().values() if answer.place]
+    sections: dict[Place, list[str]] = {"findings": [], "checks": []}
+    share = 0.75 / len(placed)
+    for k, (place, answer) in enumerate(placed):
+        sections[place].append(_section(answer, gallery, part(progress, k * share, (k + 1) * share)))
+    gallery.results.surface(gallery.curves(), gallery.display.level, part(progress, 0.75, 0.85))
+    return sections, *_figures(gallery, part(progress, 0.85, 1))
 
 
 def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:

@@ -1,6 +1,7 @@
 """Tables for people and for spreadsheets."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -26,3 +27,11 @@ def flow(account: Account) -> pd.DataFrame:
     steps += [(f"Left out: {out.reason}", out.rows, out.subjects) for out in account.exclusions]
     steps += [("Analysed", account.rows_used, account.subjects_used)]
     return pd.DataFrame(steps, columns=["step", "rows", "subjects"])
+
+
+def by_term(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """As one table, in which each term's rows stand together."""
+    table = pd.concat(tables, ignore_index=True)
+    if "term" not in table:
+        return table
+    return table.iloc[pd.factorize(table["term"])[0].argsort(kind="stable")].reset_index(drop=True)

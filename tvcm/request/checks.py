@@ -2,11 +2,12 @@
 
 import math
 import numbers
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tvcm.errors import TvcmError
+
+if TYPE_CHECKING:
+    from tvcm.runtime.arrays import Floats
 
 Choice = TypeVar("Choice")
 
@@ -18,7 +19,7 @@ def refusal(value: object, option: str, wanted: str) -> TvcmError:
 
 def finite_number(value: Any, option: str, wanted: str = "a number", above: float = -math.inf) -> float:
     if (
-        isinstance(value, bool | np.timedelta64)
+        type(value).__name__ in ("bool", "timedelta64")  # both count as real numbers
         or not isinstance(value, numbers.Real)
         or not above < float(value) < math.inf
     ):
@@ -47,8 +48,10 @@ def confidence_level(value: object) -> float:
     return level
 
 
-def points(time: Any, time_to_event: Any) -> tuple[np.ndarray, np.ndarray]:
+def points(time: Any, time_to_event: Any) -> tuple["Floats", "Floats"]:
     """Points as two arrays of one length. A single number stands for all."""
+    import numpy as np  # the command line's help loads this module
+
     try:
         # NumPy would take a date or a duration as its count of ticks.
         if any(np.asarray(given).dtype.kind in "mM" for given in (time, time_to_event)):

@@ -4,10 +4,11 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 from typing import Any, Literal, get_args
 
 from tvcm.errors import TvcmError
+from tvcm.request.options import setting, settings
 
 Transform = Literal["log", "log1p", "sqrt"]
 TimeUnit = Literal["days", "weeks", "months", "years"]
@@ -15,16 +16,7 @@ Comparison = Literal["=", "!=", "<", "<=", ">", ">="]
 Rule = tuple[str, Comparison, tuple[str, ...]]
 
 _REQUIRED = ("id", "time", "response", "event_time")
-_OPTIONAL = ("status", "entry", "interval_start", "stay_end", "change_time")
-_FILE_SETTINGS = ("sheet", "subject_sheet", "change_sheet", "encoding")
-_CHOICES = {
-    "transform": get_args(Transform),
-    "time_unit": get_args(TimeUnit),
-    "recorded_unit": get_args(TimeUnit),
-    "decimal": (".", ","),
-    "date_order": ("dmy", "mdy"),
-    "detection_limit": ("half", "limit"),
-}
+_UNITS = tuple((unit, unit) for unit in get_args(TimeUnit))
 _RULE = re.compile(r"(.+?)(<=|>=|!=|==|=|<|>)(.*)", re.DOTALL)
 
 
@@ -32,40 +24,86 @@ _RULE = re.compile(r"(.+?)(<=|>=|!=|==|=|<|>)(.*)", re.DOTALL)
 class DataOptions:
     """How tables become a cohort. Lists, dicts and numbers are accepted, and stored in the forms declared here."""
 
-    id: str
-    time: str
-    response: str
-    event_time: str
-    status: str | None = None
-    event: tuple[str, ...] = ()
-    covariates: tuple[str | tuple[str, ...], ...] = ()
-    categorical: tuple[str, ...] = ()
-    reference: tuple[tuple[str, str], ...] = ()
-    transform: Transform | None = None
-    response_scale: float = 1
-    entry: str | None = None
-    time_unit: TimeUnit | None = None
-    recorded_unit: TimeUnit | None = None
-    keep: tuple[Rule, ...] = ()
-    interval_start: str | None = None
-    stay_end: str | None = None
-    sample_days: float | None = None  # the share of days kept, above 0 and at most 1
-    sample_seed: int = 0
-    change_time: str | None = None
-    sheet: str | None = None
-    subject_sheet: str | None = None
-    change_sheet: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    missing: tuple[str, ...] = ()  # "-99" for every column but the id, "bili=-99" for one
-    match_case: bool = False  # True keeps the levels "Aa" and "AA" apart
-    detection_limit: Literal["half", "limit"] | None = None  # "<x" is x/2, or x. With either, ">x" is x
+    # fmt: off
+    id: str = setting(MISSING, "column", "Subject id", "Tells people apart.", step="roles")
+    time: str = setting(
+        MISSING, "column", "Visit time", "Time since entry, or the date. For stays, the first day.", step="roles")
+    response: str = setting(
+        MISSING, "column", "Response", "The measurement to follow over time, or the total of a stay.", step="model")
+    event_time: str = setting(
+        MISSING, "column", "Event time", "When the event happened, or follow-up ended.", step="roles")
+    status: str | None = setting(
+        None, "column", "Status", "Says who had the event.", "None: no event time means censored", step="roles")
+    event: tuple[str, ...] = setting(
+        (), "several", "Status that means the event", "Everyone else is censored and left out.", step="roles")
+    recorded_unit: TimeUnit | None = setting(
+        None, "choice", "Times are recorded in", "For times that are numbers.", "Not stated", step="roles",
+        choices=_UNITS)
+    time_unit: TimeUnit | None = setting(
+        None, "choice", "Show times in", "The unit of results and bandwidths.", "As recorded; days for dates",
+        step="roles", choices=_UNITS)
+    keep: tuple[Rule, ...] = setting(
+        (), "tags", "Keep only rows where", "Rules such as test=Weight or age>=65.", "Every row", step="roles",
+        metavar="RULE")
+
+    transform: Transform | None = setting(
+        None, "choice", "Transform", "For a measurement. A log suits skewed values.", "None", step="model",
+        choices=(("log", "log(y)"), ("log1p", "log(y + 1)"), ("sqrt", "Square root")))
+    response_scale: float = setting(
+        1, "number", "Divide the response by", "Before the transform: 1000 gives log(y/1000 + 1).", "1", step="model")
+    covariates: tuple[str | tuple[str, ...], ...] = setting(
+        (), "several", "Covariates", "Columns, and interactions as a:b.", "None: the mean alone", step="model",
+        metavar="C")
+    categorical: tuple[str, ...] = setting(
+        (), "several", "Numbers that are categories", "Such as a stage coded 1 to 4.", "None", step="model",
+        metavar="C")
+    reference: tuple[tuple[str, str], ...] = setting(
+        (), "several", "Reference levels", "The level that a category's others are compared with.",
+        "The first in sorted order", step="model", metavar="C=LEVEL")
+
+    entry: str | None = setting(
+        None, "column", "Entry date", "Time is counted from here.", "None: time 0, or the first dated visit",
+        step="shapes")
+    stay_end: str | None = setting(
+        None, "column", "Last day of a stay", "Spreads each stay's total over its days. Other days are zero.",
+        "None: rows are visits", step="shapes")
+    sample_days: float | None = setting(
+        None, "number", "Share of days to keep", "For stays. 0.05 fits a random 5% of days, faster.", "Every day",
+        step="shapes")
+    sample_seed: int = setting(
+        0, "integer", "Seed of that sample", "The same seed keeps the same days.", "0", step="shapes")
+    change_time: str | None = setting(
+        None, "column", "Time of a change", "In the table of changes. A value holds until the next.", "None",
+        step="shapes")
+    interval_start: str | None = setting(
+        None, "column", "Start of an interval", "For an event table in start-stop form.", "None, or detected",
+        step="shapes")
+    date_order: Literal["dmy", "mdy"] | None = setting(
+        None, "choice", "Order of dates", "Needed only if 03/04 could be March or April.", "From the data",
+        step="shapes", choices=(("dmy", "Day first"), ("mdy", "Month first")))
+    decimal: Literal[".", ","] | None = setting(
+        None, "choice", "Decimal mark", "Needed only if 1,234 could be read both ways.", "From the data",
+        step="shapes", choices=((".", "Point: 1.5"), (",", "Comma: 1,5")))
+    missing: tuple[str, ...] = setting(
+        (), "tags", "Codes for a missing value", "Such as -99, or bili=-99 for one column. NA and . are known.",
+        "None more", step="shapes")
+    detection_limit: Literal["half", "limit"] | None = setting(
+        None, "choice", "Values such as <5", "Results beyond what a laboratory can detect. >5 is read as 5.",
+        "None: ask if there are any", step="shapes",
+        choices=(("half", "Half the limit: <5 is 2.5"), ("limit", "The limit: <5 is 5")))
+    match_case: bool = setting(
+        False, "switch", "Letter case matters", "Keeps the categories Aa and AA apart.", step="shapes")
+
+    sheet: str | None = setting(None, "text", "Sheet of the visits", "In a workbook or an R file.")
+    subject_sheet: str | None = setting(None, "text", "Sheet of the subjects", "In a workbook or an R file.")
+    change_sheet: str | None = setting(None, "text", "Sheet of the changes", "In a workbook or an R file.")
+    encoding: str | None = setting(None, "text", "Encoding", "Of text files, such as cp1252.", "From the data")
+    # fmt: on
 
     def __post_init__(self) -> None:
         normal: dict[str, Any] = {
-            **{option: _name(getattr(self, option), option) for option in _REQUIRED + _OPTIONAL + _FILE_SETTINGS},
-            **{option: _choice(getattr(self, option), option) for option in _CHOICES},
+            **{n: _name(getattr(self, n), n) for n, one in _SETTINGS.items() if one.kind in ("column", "text")},
+            **{n: _choice(getattr(self, n), n) for n, one in _SETTINGS.items() if one.kind == "choice"},
             **{option: _texts(getattr(self, option), option) for option in ("event", "categorical", "missing")},
             "covariates": tuple(_covariate(item) for item in _items(self.covariates)),
             "reference": _references(self.reference),
@@ -84,6 +122,9 @@ class DataOptions:
             raise TvcmError("An event value is given without a status column. Choose the column too.", "status")
         if self.sample_days is not None and self.stay_end is None:
             raise TvcmError("Days can be sampled only from stays. Choose the column where a stay ends.", "stay_end")
+
+
+_SETTINGS = settings(DataOptions)
 
 
 def value_text(value: object) -> str:
@@ -126,7 +167,7 @@ def _choice(value: object, option: str) -> str | None:
     text = _name(value, option)
     if text is None or (option == "transform" and text.lower() == "none"):
         return None
-    allowed = _CHOICES[option]
+    allowed = _SETTINGS[option].values
     for choice in allowed:
         if choice in (text.lower(), text.lower() + "s"):
             return choice

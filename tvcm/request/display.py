@@ -6,6 +6,7 @@ from typing import Literal
 from tvcm.errors import TvcmError
 from tvcm.request import checks
 from tvcm.request.data import DataOptions
+from tvcm.request.options import setting
 from tvcm.request.profiles import Profile, as_profiles
 
 Scale = Literal["model", "response"]
@@ -18,13 +19,18 @@ CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit")
 class Display:
     """What figures and reports show. None of it changes an estimate."""
 
-    slices: tuple[float, ...] = ()
-    level: float = 0.95
-    profiles: tuple[Profile, ...] = ()
-    response_label: str = ""
-    event_label: str = ""
-    term_labels: tuple[tuple[str, str], ...] = ()
-    data_label: str = ""
+    # fmt: off
+    slices: tuple[float, ...] = setting(
+        (), "numbers", "Event times, T", "Of the slices.", "Their quartiles, or pooled", metavar="T")
+    level: float = setting(
+        0.95, "number", "Confidence level", "Of confidence intervals and simultaneous bands.", "0.95", step="smoothing")
+    profiles: tuple[Profile, ...] = setting(
+        (), "profiles", "A group", "Its covariates, such as trt=1 albumin=3.5. May be repeated.", flag="profile")
+    response_label: str = setting("", "text", "Name of the response", "For sentences and figures.")
+    event_label: str = setting("", "text", "Name of the event", "Such as 'graft failure'.")
+    term_labels: tuple[tuple[str, str], ...] = setting((), "mapping", "Names of the terms", "By term.")
+    data_label: str = setting("", "text", "Name of the data", "Every report and figure carries it.")
+    # fmt: on
 
     def __post_init__(self) -> None:
         slices = list(self.slices) if hasattr(self.slices, "__iter__") else [self.slices]

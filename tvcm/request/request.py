@@ -8,9 +8,11 @@ from typing import Any
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
 from tvcm.request.display import CLOCK, Display, differ
+from tvcm.request.options import require_served, settings
 from tvcm.request.smoothing import Smoothing
 
 TABLES = ("visits", "subject_table", "change_table")
+SETTINGS = settings(DataOptions, Smoothing, Display)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Request:
 
     def __post_init__(self) -> None:
         family, data = self.smoothing.family, self.data
+        require_served(data, self.smoothing.method)
         if family != "gaussian" and data.transform:
             raise TvcmError(
                 f"The {family} family models the mean of the response itself, so it takes no transform. Leave the "
@@ -58,10 +61,12 @@ class Request:
 
     def changed(self, changes: Mapping[str, Any]) -> "Request":
         """With some settings replaced, and without those that the changes would make wrong or would be silenced by."""
-        data = Request.of({**self.options(), "correlation": None, **changes}).data
-        kept = replace(self, display=self.display.carried(self.data, data)).options()
-        if changes.get("method", self.smoothing.method) != "adaptive":
-            kept["correlation"] = None
+        method = changes.get("method", self.smoothing.method)
+        dropped: dict[str, Any] = {
+            n: None for n, one in SETTINGS.items() if one.follows_method and not one.serves(method)
+        }
+        data = Request.of({**self.options(), **dropped, **changes}).data
+        kept = replace(self, display=self.display.carried(self.data, data)).options() | dropped
         if differ(self.data, data, CLOCK):
             kept |= {"bandwidth": None, "grid": None}
         if any(changes.get(name) is not None for name in ("grid", "gamma", "folds")):

@@ -6,62 +6,76 @@ from typing import Any, Literal, get_args
 
 from tvcm.errors import TvcmError
 from tvcm.request.checks import choice, finite_number, refusal, whole_number
+from tvcm.request.options import require_served, setting, settings
 from tvcm.runtime import limits
 
 Method = Literal["paper", "corrected", "adaptive"]
 Family = Literal["gaussian", "binary", "count", "cost"]
 Effect = Literal["surface", "time", "time_to_event", "constant"]
 Correlation = Literal["individual", "exchangeable"]
-METHODS: tuple[Method, ...] = get_args(Method)
-FAMILIES: tuple[Family, ...] = get_args(Family)
 EFFECTS: tuple[Effect, ...] = get_args(Effect)
 
-KERNEL_SETTINGS = ("bandwidth", "grid", "folds", "gamma", "seed")
+_KERNEL, _ADAPTIVE = ("paper", "corrected"), ("adaptive",)
 
 
 @dataclass(frozen=True)
 class Smoothing:
     """Each field is an argument of `tvcm.fit`, under the same name."""
 
-    method: Method = "paper"
-    bandwidth: float | None = None
-    grid: tuple[float, ...] | None = None
-    folds: int = 5
-    gamma: float = 0.05
-    seed: int = 0
-    exact: bool = False
-    effects: tuple[tuple[str, Effect], ...] = ()
-    family: Family = "gaussian"
-    correlation: Correlation | None = None  # None is "individual" for visits, and "exchangeable" for stays
+    # fmt: off
+    method: Method = setting(
+        "paper", "choice", "Method", "The adaptive method follows sharp changes and needs no tuning.", step="smoothing",
+        choices=(("adaptive", "Adaptive method"), ("paper", "Paper's method"), ("corrected", "Corrected method")))
+    correlation: Correlation | None = setting(
+        None, "choice", "How people differ",
+        "The working correlation. Individual courses allow for the sick dropping out or coming more often.",
+        "Individual courses; a level for stays", step="smoothing",
+        choices=(("individual", "Individual courses"), ("exchangeable", "In their level alone (exchangeable)")),
+        methods=_ADAPTIVE, needs="A working correlation needs", follows_method=True)
+    grid: tuple[float, ...] | None = setting(
+        None, "numbers", "Bandwidth grid", "The bandwidths to cross-validate.", "From the data", step="smoothing",
+        metavar="H", methods=_KERNEL, of_search=True)
+    folds: int = setting(
+        5, "integer", "Folds", "Subjects are split this many ways to score each bandwidth.", "5", step="smoothing",
+        methods=_KERNEL, of_search=True)
+    gamma: float = setting(
+        0.05, "number", "Undersmoothing exponent γ",
+        "Shrinks the chosen bandwidth by n^(−γ), for less bias and more noise.", "0.05", step="smoothing",
+        methods=("paper",), of_search=True)
+    bandwidth: float | None = setting(
+        None, "number", "Fixed bandwidth", "Used as given, in the unit of results: no search, no undersmoothing.",
+        "None: search the grid", step="smoothing", metavar="H", methods=_KERNEL)
+    seed: int = setting(
+        0, "integer", "Seed of the folds", "The same seed gives the same split.", "0", step="smoothing",
+        methods=_KERNEL, of_search=True)
+    exact: bool = setting(
+        False, "switch", "Exact sums only", "Forbids the binned approximation in large searches. Slower.",
+        step="smoothing")
+    family: Family = setting(
+        "gaussian", "choice", "Kind of response", "Sets the link and the variance function.", step="model",
+        choices=(
+            ("gaussian", "A measurement (Gaussian)"), ("binary", "Yes or no (binary, logit)"),
+            ("count", "A count (log)"), ("cost", "A cost: skewed, zeros allowed (log)")),
+        methods=_ADAPTIVE, needs="The {} family needs")
+    effects: tuple[tuple[str, Effect], ...] = setting(
+        (), "tags", "Kinds of effect", "Each is surface, time, time_to_event or constant, such as age=constant.",
+        "Surfaces", metavar="C=KIND", methods=_ADAPTIVE, needs="Kinds of effect need")
+    # fmt: on
 
     def __post_init__(self) -> None:
         positive, exponent = "a number above 0, in the unit of time", "from 0 to 1; the paper uses 0.05"
         checked: dict[str, Any] = {
-            "method": choice(self.method, "method", METHODS),
+            **{
+                name: choice(getattr(self, name), name, one.values)
+                for name, one in _SETTINGS.items()
+                if one.kind == "choice" and getattr(self, name) is not one.default
+            },
             "folds": whole_number(self.folds, "folds", 2),
             "gamma": finite_number(self.gamma, "gamma", exponent),
             "seed": whole_number(self.seed, "seed", 0),
             "exact": bool(self.exact),
             "effects": _effects(self.effects),
-            "family": choice(self.family, "family", FAMILIES),
         }
-        if self.method != "adaptive" and (checked["effects"] or self.family != "gaussian"):
-            option, what = (
-                ("effects", "Kinds of effect need")
-                if self.family == "gaussian"
-                else ("family", f"The {self.family} family needs")
-            )
-            raise TvcmError(
-                f'{what} the adaptive method. Choose the method "adaptive", or leave the {option} out.', option
-            )
-        if self.correlation is not None:
-            checked["correlation"] = choice(self.correlation, "correlation", get_args(Correlation))
-            if self.method != "adaptive":
-                raise TvcmError(
-                    'A working correlation needs the adaptive method. Choose the method "adaptive", or leave the '
-                    "correlation out.",
-                    "correlation",
-                )
         if not 0 <= checked["gamma"] <= 1:
             raise refusal(self.gamma, "gamma", exponent)
         if self.bandwidth is not None:
@@ -74,6 +88,24 @@ class Smoothing:
             checked["grid"] = tuple(sorted({finite_number(h, "grid", wanted, 0) for h in given}))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        require_served(self, self.method)
+
+    @property
+    def has_bandwidth(self) -> bool:
+        return _SETTINGS["bandwidth"].serves(self.method)
+
+    @property
+    def searches(self) -> bool:
+        """Whether a bandwidth is chosen by cross-validation."""
+        return self.has_bandwidth and self.bandwidth is None
+
+    @property
+    def undersmooths(self) -> bool:
+        """The method that does is biased enough for its tests to need a fit of their own."""
+        return _SETTINGS["gamma"].serves(self.method)
+
+
+_SETTINGS = settings(Smoothing)
 
 
 def _effects(given: Any) -> tuple[tuple[str, Effect], ...]:
@@ -92,11 +124,13 @@ def _effects(given: Any) -> tuple[tuple[str, Effect], ...]:
 
 def idle_settings(smoothing: Smoothing, given: Collection[str]) -> list[tuple[str, str]]:
     """Those of the given settings that cannot change this fit, each with the reason."""
-    reasons = {}
-    if smoothing.method == "corrected":
-        reasons["gamma"] = "the corrected method does not undersmooth"
-    if smoothing.bandwidth is not None:
-        reasons |= dict.fromkeys(("grid", "folds", "gamma", "seed"), "a bandwidth is given")
-    if smoothing.method == "adaptive":
-        reasons = dict.fromkeys(KERNEL_SETTINGS, "the adaptive method has no bandwidth")
-    return [(name, reason) for name, reason in reasons.items() if name in given]
+    method, reasons = smoothing.method, []
+    for name, one in _SETTINGS.items():
+        if name not in given or one.needs:
+            continue
+        if not one.serves(method):
+            lack = "does not use it" if smoothing.has_bandwidth else "has no bandwidth"
+            reasons.append((name, f"the {method} method {lack}"))
+        elif one.of_search and not smoothing.searches:
+            reasons.append((name, "a bandwidth is given"))
+    return reasons

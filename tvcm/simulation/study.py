@@ -19,7 +19,7 @@ from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.visits import arrange
 from tvcm.inference.intervals import multiplier
 from tvcm.request import checks
-from tvcm.request.smoothing import Method, Smoothing
+from tvcm.request.smoothing import Correlation, Method, Smoothing
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
 from tvcm.simulation.clinic import Clinic
@@ -149,6 +149,7 @@ def coverage_study(
     seed: int = 0,
     design: Design | str = "paper",
     method: Method = "paper",
+    correlation: Correlation | None = None,
     level: float = 0.95,
     gamma: float = 0.05,
     bandwidth: float | None = None,
@@ -167,10 +168,8 @@ def coverage_study(
     `points` is (times, times to the event); the default is a grid over the design's event times. The result is the same
     on any number of `threads` and on the Dask cluster at `scheduler`.
     """
-    smoothing = {"method": method, "gamma": gamma, "bandwidth": bandwidth, "grid": grid, "folds": folds}
-    study = Study.of(
-        n=n, replications=replications, seed=seed, design=design, level=level, search=search, points=points, **smoothing
-    )
+    options = {name: value for name, value in locals().items() if name not in ("scheduler", "threads", "progress")}
+    study = Study.of(**options)
     return collections.deque(run_study(study, scheduler, threads, progress), maxlen=1)[0].table()
 
 
@@ -187,7 +186,7 @@ def run_study(
 
     with workers(scheduler, threads, report) as mapper:
         smoothing = study.smoothing
-        if smoothing.method != "adaptive" and smoothing.bandwidth is None and study.search == "pilot":
+        if smoothing.searches and study.search == "pilot":
             progress(0, "Choosing the bandwidth on pilot data")
             smoothing = replace(smoothing, bandwidth=_pilot_bandwidth(study, mapper))
         with contextlib.closing(mapper(functools.partial(_replicate, study, smoothing), study.replications)) as results:

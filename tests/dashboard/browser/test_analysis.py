@@ -8,6 +8,7 @@ from selenium.webdriver import ActionChains
 
 import tvcm
 from tests.cohorts import PBC, PBC_FILE, fit
+from tests.dashboard.browser.page import css
 from tvcm.simulation import claims
 
 
@@ -123,8 +124,17 @@ def test_views_groups_surface_and_questions_show_the_librarys_numbers(page, visi
         page.type({"contrast-before": side}, str(before))
     contrast = expected.contrast((7, 0), (4, 3), {})
     page.shows(f"{abs(contrast['estimate'][0]):.3g}", "#contrast")
-    assert len(page.all(".findings tbody tr")) == 11  # nobody asks whether the mean is zero
+    assert len(page.all(css({"card": "tests"}) + " tbody tr")) == 11  # nobody asks whether the mean is zero
     assert len(page.all(".found")) == (expected.tests()["p_value"][1:] < 0.05).sum()
+    page.type({"of-card": "average", "argument": "first"}, "2")
+    page.shows("not both", css({"card": "average"}))
+    page.type({"of-card": "average", "argument": "last"}, "")
+    page.type({"of-card": "average", "argument": "T"}, "8")
+    page.choose({"of-card": "average", "argument": "versus"}, "x2 1.5")
+    page.shows("with death at 8", css({"card": "average"}))
+    page.settle()
+    table = pd.read_csv(page.download("Download this table", "tvcm-average.csv", css({"card": "average"})))
+    assert_allclose(table["estimate"], expected.average(8, first=2, profiles={}, versus={"x2": 1.5})["estimate"], 1e-2)
 
     page.tab("Diagnostics")
     assert_allclose(page.traces("search-curve")[0]["y"], expected.cv["score"])

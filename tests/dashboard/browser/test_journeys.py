@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import tvcm
 from benchmarks import truths
 from tests.cohorts import ROLES, adaptive, clinic
+from tests.dashboard.browser.page import css
 from tests.dashboard.browser.test_analysis import drawn, field
 from tvcm.report.words.names import number
 
@@ -22,7 +23,7 @@ def fit_by_group(page):
     page.settle()
 
 
-def follow_to_the_report(page, expected, name):
+def follow_to_the_report(page, expected, name, answer="average"):
     """Each tab shows the library's numbers, and so does the report."""
     own = {"profiles": GROUPS["group 1"], "scale": "response"}
     T = page.traces("slices", role="estimate")[0]["meta"]["event_time"]
@@ -41,11 +42,11 @@ def follow_to_the_report(page, expected, name):
     assert_allclose(beside["y"], expected.survivors(pooled["x"][-1], beside["x"], **own)["estimate"], rtol=1e-6)
 
     page.tab("Questions")
-    page.type("times", "0.5\n")
+    page.type({"of-card": "summary", "argument": "times"}, "0.5\n")
     at_event = expected.before_event([0.5, 0], **own).iloc[1]
-    page.shows(f"{number(at_event['estimate'])} ({number(at_event['lower'])} to", "#levels")
+    page.shows(f"{number(at_event['estimate'])} ({number(at_event['lower'])} to", css({"card": "summary"}))
     page.settle()
-    window = pd.read_csv(page.download("Download this table", "tvcm-window.csv"))
+    window = pd.read_csv(page.download("Download this table", f"tvcm-{answer}.csv", css({"card": answer})))
 
     page.tab("Export")
     page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
@@ -88,7 +89,7 @@ def test_costs_in_stays(page, tmp_path):
     fit_by_group(page)
     expected = tvcm.fit(bills, subject_table=people, **truths.STAYS, method="adaptive")
     totals = expected.total(last=1, profiles=GROUPS)["estimate"].tolist()
-    assert follow_to_the_report(page, expected, "bills.csv") == pytest.approx(
+    assert follow_to_the_report(page, expected, "bills.csv", "total") == pytest.approx(
         [*totals, totals[1] - totals[0]], rel=1e-6
     )
 

@@ -14,10 +14,10 @@ from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.examples import EXAMPLES
-from tvcm.dashboard.state.fields import Field
 from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Data, Upload
 from tvcm.dashboard.state.workspaces import current, store
+from tvcm.request.options import Option
 from tvcm.runtime import limits
 from tvcm.tables.values.text import count as counted
 from tvcm.tables.values.text import listing
@@ -51,7 +51,7 @@ def upload_button(label: str, role: str, variant: str = "default") -> Component:
 
 def layout(data: Data, values: Form) -> list[Component]:
     credit = EXAMPLES[data.example].credit if data.example else "Choosing one replaces your upload and its results."
-    field = Field(
+    field = Option(
         "example", "choice", "Example", credit, choices=tuple((key, one.title) for key, one in EXAMPLES.items())
     )
     parts = [widgets.control(field, "example", data.example)]
@@ -87,7 +87,7 @@ def _file(role: str, source: Upload, data: Data) -> Component:
         *(widgets.note(text) for text in source.table.notes),
     ]
     if len(source.sheets) > 1:
-        field = Field(
+        field = Option(
             "sheet",
             "choice",
             "Sheet",
@@ -102,7 +102,7 @@ def _file(role: str, source: Upload, data: Data) -> Component:
 
 def encoding(data: Data) -> list[Component]:
     names = tuple((name, name) for name in dict.fromkeys([*_ENCODINGS, *filter(None, [data.encoding])]))
-    field = Field(
+    field = Option(
         "encoding", "choice", "Text encoding", "Change it if accents look wrong in the preview.", "From the file", names
     )
     return [] if data.example else [widgets.control(field, {"file-option": "encoding"}, data.encoding)]

@@ -15,13 +15,14 @@ from tvcm.dashboard.controls import file_controls, widgets
 from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions, fields, form, naming
-from tvcm.dashboard.state.fields import EFFECT_CHOICES, FIELDS, Field
+from tvcm.dashboard.state.fields import EFFECT_CHOICES, FIELDS
 from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import Data
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.request import checks
+from tvcm.request.options import Option
 
 _STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing"}
 _MOST_ANSWERS = 12
@@ -29,7 +30,7 @@ _VALUES = [Input({"field": ALL}, "value"), Input({"switch": ALL}, "checked"), In
 _FOR_KERNELS = ("grid", "folds", "gamma", "bandwidth")
 
 
-def _id(field: Field) -> dict[str, str]:
+def _id(field: Option) -> dict[str, str]:
     return {"switch" if field.kind == "switch" else "field": field.name}
 
 
@@ -63,7 +64,7 @@ def _effects(values: Form) -> list[Component]:
     names = dict.fromkeys([*covariates, *map(":".join, joint), *(n for n in chosen if form.has_effect(n, used))])
     return [
         widgets.control(
-            Field(name, "choice", f"Effect of {name}", "", "As its parts" * (name not in used), EFFECT_CHOICES),
+            Option(name, "choice", f"Effect of {name}", "", "As its parts" * (name not in used), EFFECT_CHOICES),
             {"effect": name},
             chosen.get(name, "surface" if name in used else None),
         )
@@ -75,7 +76,7 @@ def _steps(workspace: Workspace) -> list[Component]:
     with workspace.lock:
         data, values, version = workspace.data, workspace.form, workspace.versions["rail"]
 
-    def controls(own: Sequence[Field]) -> list[Component]:
+    def controls(own: Sequence[Option]) -> list[Component]:
         return [widgets.control(f, _id(f), values.get(f.name), choices(f.name, data, values)) for f in own]
 
     more = html.Details(
@@ -111,7 +112,7 @@ def _implied(before: Form, now: Form, data: Data) -> Form:
         implied |= {"method": "adaptive", "transform": None}
     if dict(before.get("effects") or ()) != dict(now["effects"]) and now["effects"]:
         implied["method"] = "adaptive"
-    if not edited("method") and edited(*(_FOR_KERNELS if now["method"] == "adaptive" else ("gamma",))):
+    if not edited("method") and edited(*(n for n in _FOR_KERNELS if not FIELDS[n].serves(now["method"]))):
         implied["method"] = "paper"
     return {name: value for name, value in implied.items() if value != now[name]}
 

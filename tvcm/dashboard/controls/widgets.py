@@ -13,13 +13,13 @@ from dash.exceptions import PreventUpdate
 
 from tvcm.cohort.cohort import Account, Covariate
 from tvcm.dashboard.state import actions
-from tvcm.dashboard.state.fields import Field
 from tvcm.dashboard.state.form import number
 from tvcm.dashboard.state.jobs import Job
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.report.figures.style import Figure, graph_config
 from tvcm.report.spreadsheets import flow
+from tvcm.request.options import Option
 from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress
 
@@ -110,16 +110,16 @@ def options(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
     return [{"value": value, "label": label} for value, label in dict(pairs).items()]
 
 
-def control(field: Field, id: Any, value: Any, choices: Iterable[tuple[str, str]] = ()) -> Component:
+def control(field: Option, id: Any, value: Any, choices: Iterable[tuple[str, str]] = ()) -> Component:
     """A labelled input with its help beneath the label."""
     common = {"id": id, "label": field.label, "description": field.help, "size": "xs"}
     data = options([*field.choices, *choices])
     if field.kind == "switch":
         return dmc.Checkbox(checked=bool(value), **common)
     common["placeholder"] = field.empty or "Choose"
-    if field.kind == "number":
+    if field.is_number:
         return dmc.NumberInput(value="" if value is None else value, hideControls=True, **common)
-    if field.kind == "text":
+    if field.kind in ("text", "numbers"):
         return dmc.TextInput(value=value or "", **common)
     if field.kind == "tags":
         return dmc.TagsInput(

@@ -28,7 +28,7 @@ from tvcm.simulation.study import Study, run_study
 RAIL = "rail"  # reading and fitting share this key, so the later one replaces the earlier
 _BYTES_PER_FILE_BYTE = 3
 _MOST_EXTENSIONS = 2
-_TIMED_VIEWS = ("contrast", "lived", "times", "window")  # choices that may not suit other rows, units or covariates
+_TIMED_VIEWS = ("answers", "contrast", "lived")  # choices that may not suit other rows, units or covariates
 
 
 @contextlib.contextmanager

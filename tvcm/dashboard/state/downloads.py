@@ -10,7 +10,7 @@ from tvcm.dashboard.state import form
 from tvcm.dashboard.state.pinning import comparable
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
-from tvcm.report import exports, page
+from tvcm.report import answers, exports, page
 from tvcm.report.spreadsheets import flow, to_csv
 from tvcm.request import saved
 from tvcm.request.display import Scale
@@ -27,15 +27,21 @@ _TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = 
     "observed": (None, lambda shown: shown.gallery.observed_table(shown.scale(True))),
     "before-event": ("pooled", lambda shown: shown.gallery.before_event_table(shown.lived, _pooled_scale(shown))),
     "survivors": ("survivors", lambda shown: shown.gallery.survivors_table(shown.lived, _pooled_scale(shown))),
-    "window": ("window", lambda shown: shown.extras["window"].value),
     "surface": ("report", lambda shown: shown.gallery.surface_table()),
     "tests": ("report", lambda shown: shown.results.tests()),
     "coverage": ("report", lambda shown: shown.gallery.coverage_table()),
 }
 
 
+def card_job(answer: str) -> str:
+    """Its name among a fit's extras."""
+    return f"answer {answer}"
+
+
 def figure_view(shown: Shown, pinned: Results | None, name: str) -> dict[str, Any]:
     """The choices on the figure's own tab, and the pinned fit if it is drawn there."""
+    if name not in exports.VIEWS:
+        return shown.view.get("answers", {}).get(name, {})
     view = shown.slice_view(name == "groups")
     if name in ("before_event", "survivors"):
         view = {"lived": shown.lived, "scale": _pooled_scale(shown), "bands": shown.view.get("pooled-bands", False)}
@@ -53,7 +59,7 @@ def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]
     if (name, kind) == ("report", "html"):
         _require(shown, "report")
         return page.report(shown.gallery, shown.checksums, shown.warnings)
-    if name in exports.FIGURES and kind in exports.FORMATS:
+    if name in exports.titles() and kind in exports.FORMATS:
         width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
         return exports.picture(shown.gallery, name, kind, width, height, figure_view(shown, workspace.pinned, name))
     table = _table(shown, name, query.get("scale") == "shown") if kind == "csv" else None
@@ -64,7 +70,13 @@ def _table(shown: Shown, name: str, as_shown: bool) -> pd.DataFrame | None:
     if name in ("estimates", "profiles"):
         by_profile = name == "profiles"
         return shown.gallery.slice_table(by_profile, shown.scale(by_profile) if as_shown else "model")
+    if (card := shown.extras.get(card_job(name))) and card.succeeded:
+        if isinstance(card.value, str):
+            raise TvcmError(card.value)
+        return card.value.table
     if name not in _TABLES:
+        if name in answers.listed():
+            _require(shown, card_job(name))
         return None
     extra, make = _TABLES[name]
     _require(shown, extra)

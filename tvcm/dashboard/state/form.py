@@ -15,12 +15,12 @@ from tvcm.dashboard.state.uploads import Data
 from tvcm.errors import TvcmError
 from tvcm.request.display import Display
 from tvcm.request.notes import Remedy
-from tvcm.request.request import Request
+from tvcm.request.request import SETTINGS, Request
 from tvcm.request.smoothing import Family, Smoothing
 from tvcm.tables.values.text import fold
 
 Form = dict[str, Any]
-_NUMBERS = {name for name, field in FIELDS.items() if field.kind == "number"}
+_NUMBERS = {name for name, field in FIELDS.items() if field.is_number}
 
 
 def pair(*parts: str) -> str:
@@ -99,8 +99,8 @@ def to_request(form: Mapping[str, Any], data: Data) -> Request:
         "grid": _grid(options.get("grid") or ""),
     }
     options["effects"] = [(name, kind) for name, kind in form.get("effects") or () if has_effect(name, used)]
-    if options.get("method") != "adaptive":  # they wait in the rail until it is chosen again
-        options |= {"effects": None, "family": None, "correlation": None}
+    # What the method would refuse waits in the sidebar until it is chosen again.
+    options |= {name: None for name, one in SETTINGS.items() if one.needs and not one.serves(options.get("method"))}
     return Request.of({**options, **data.file_options})
 
 

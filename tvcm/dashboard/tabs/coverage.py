@@ -1,5 +1,6 @@
 """How often the intervals hold: on the user's own data, and in a simulation study."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
@@ -8,7 +9,6 @@ from dash import ALL, Input, Output, State, html
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions, form
-from tvcm.dashboard.state.fields import METHOD_CHOICES, Field
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.errors import TvcmError
@@ -16,6 +16,8 @@ from tvcm.report import page
 from tvcm.report.figures.coverage import Measure, study_heatmaps
 from tvcm.report.words import remarks
 from tvcm.report.words.names import percent
+from tvcm.request.options import Option
+from tvcm.request.request import SETTINGS
 from tvcm.simulation.study import Study
 
 _SLOTS = ("A", "B")
@@ -39,15 +41,16 @@ _DEFAULTS = {
     "search": "pilot",
 }
 _FIELDS = (
-    Field("design", "choice", "Design", "The truth behind the data.", "", _DESIGNS),
-    Field("n", "number", "Subjects", "In each synthetic cohort.", "4000"),
-    Field("replications", "number", "Replications", "More give a sharper map.", "1000"),
-    Field("seed", "number", "Seed", "Fixes the random draws.", "0"),
-    Field("level", "number", "Level", "What intervals should reach.", "0.95"),
-    Field("method", "choice", "Method", "How each cohort is fitted.", "", METHOD_CHOICES),
-    Field("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
-    Field("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
-    Field("bandwidth", "number", "Fixed bandwidth", "Turns off the search and γ.", "None"),
+    Option("design", "choice", "Design", "The truth behind the data.", "", _DESIGNS),
+    Option("n", "number", "Subjects", "In each synthetic cohort.", "4000"),
+    Option("replications", "number", "Replications", "More give a sharper map.", "1000"),
+    Option("seed", "number", "Seed", "Fixes the random draws.", "0"),
+    Option("level", "number", "Level", "What intervals should reach.", "0.95"),
+    Option("method", "choice", "Method", "How each cohort is fitted.", "", SETTINGS["method"].choices),
+    Option("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
+    Option("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
+    Option("bandwidth", "number", "Fixed bandwidth", "Turns off the search and γ.", "None"),
+    replace(SETTINGS["correlation"], help="For the adaptive method.", empty="Individual courses"),
 )
 
 

@@ -27,9 +27,7 @@ def layout(workspace: Workspace) -> list[Component]:
     saving = [download("Save the settings (JSON)", "settings.json", workspace)]
     saving += [] if store().config.demo else [upload_button("Load settings…", "settings")]
     call = shown.request.python_call({role: source.name for role, source in shown.data.sources.items()})
-    figures = [
-        (key, label) for key, (label, _) in exports.FIGURES.items() if key != "bandwidth" or shown.results.search
-    ]
+    figures = [(key, label) for key, label in exports.titles().items() if key != "bandwidth" or shown.results.search]
     choice, width, height = shown.view.get("figure", ("groups", 170, None))
     chooser = dmc.Select(
         id="export-choice",

@@ -9,6 +9,7 @@ from tvcm.analysis.results import Results
 from tvcm.inference.stencils import Window
 from tvcm.report.words import findings
 from tvcm.report.words.names import Names, percent
+from tvcm.request.display import Scale
 from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -21,40 +22,42 @@ def compare_groups(
     as_total: bool,
     level: float,
     progress: Progress = silent,
+    lived: float | None = None,
+    scale: Scale = "response",
 ) -> pd.DataFrame:
     """Each group, and then each later one minus the first, all over the same subjects."""
     make = answers.total if as_total else answers.average
-    curves = results.curves(profiles, "model" if as_total else "response")
-    tables = [make(results, event_time, over, None, curves, level, None, part(progress, 0, 0.5), alike=True)]
+    curves = results.curves(profiles, "model" if as_total else scale)
+    tables = [make(results, event_time, over, lived, curves, level, None, part(progress, 0, 0.5), alike=True)]
     if len(profiles) > 1:
         later, first = curves.only(slice(1, None)), curves.only(slice(0, 1))
-        tables.append(make(results, event_time, over, None, later, level, first, part(progress, 0.5, 1), alike=True))
+        tables.append(make(results, event_time, over, lived, later, level, first, part(progress, 0.5, 1), alike=True))
     return pd.concat(tables, ignore_index=True)
 
 
-def heading(table: pd.DataFrame, results: Results, names: Names, profiles: Sequence[Profile], level: float) -> str:
+def heading(
+    what: str, table: pd.DataFrame, results: Results, names: Names, profiles: Sequence[Profile], level: float
+) -> str:
     row = table.iloc[0]
     span = (
         "the whole time from entry"
         if row["window"] == "all"
         else f"the {row['window']} {findings.last_stretch(row['length'], names)}"
     )
-    what = findings.level_words(results, names) + names.per
-    if row["measure"] == "total":
-        what = f"total of {names.response}" + ("" if results.model.day else f" × {names.unit or 'time'}")
     if "event_time" in table:
         who = f"with {names.the_event} at {names.time(row['event_time'])}"
     else:
-        who = f"among {findings.pooled(table, 'analysed' if row['window'] == 'all' else 'followed that long')}"
+        followed = f"followed for at least {names.duration(row['lived'])}" if row["lived"] else "analysed"
+        who = f"among {findings.pooled(table, 'followed that long' if row['lived'] == row['length'] else followed)}"
     return (
         f"{what[0].upper()}{what[1:]} over {span}, {who}"
-        f"{findings.held_fixed(results, profiles)}, with {percent(level)} intervals:"
+        f"{findings.held_fixed(results, profiles)}, with {percent(level)} confidence intervals:"
     )
 
 
 def rows(table: pd.DataFrame) -> list[tuple[str, str, str]]:
     def verdict(row: pd.Series) -> str:
-        if not (row["measure"].startswith("difference") and row["supported"]):
+        if not (row.get("measure", "").startswith("difference") and row["supported"]):
             return ""
         return (
             "No clear difference" if row["lower"] <= 0 <= row["upper"] else "Higher" if row["estimate"] > 0 else "Lower"

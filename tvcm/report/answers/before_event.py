@@ -1,0 +1,24 @@
+"""The curve before the event, pooled over event times."""
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis import answers
+from tvcm.report.answers.answer import Answer, Asked
+from tvcm.report.answers.arguments import (
+    LEVEL,
+    LIVED,
+    PROFILES,
+    SCALE,
+    TIMES,
+)
+from tvcm.report.words import findings
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    results, curves = asked.results, asked.curves()
+    s = np.array(findings.round_times(results)) if asked["times"] is None else asked["times"]
+    return asked.checked(answers.before_event(results, s, asked["lived"], curves, asked.level, asked.progress), curves)
+
+
+ANSWER = Answer("What happens before the event?", (TIMES, LIVED, PROFILES, SCALE, LEVEL), compute)

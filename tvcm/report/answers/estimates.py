@@ -1,0 +1,40 @@
+"""Estimates at points, or along slices."""
+
+import pandas as pd
+
+from tvcm.analysis import answers, evidence
+from tvcm.errors import TvcmError
+from tvcm.report.answers.answer import Answer, Asked
+from tvcm.report.answers.arguments import (
+    LEVEL,
+    POINTS,
+    PROFILES,
+    RATE,
+    SCALE,
+    T,
+)
+from tvcm.report.spreadsheets import by_term
+from tvcm.report.words import doubts
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    results, curves = asked.results, asked.curves()
+    if asked["points"] is not None:
+        if asked["rate"]:
+            raise TvcmError("A rate is along a slice, not at points. Give --slices in the place of --at.", "rate")
+        t, s = asked["points"]
+        return asked.checked(results.at(t, s, curves, asked.level), curves)
+    ends = asked.gallery.event_times if asked["T"] is None else [asked["T"]]
+    return by_term([_slice(asked, end) for end in ends])
+
+
+def _slice(asked: Asked, end: float) -> pd.DataFrame:
+    results, curves, level = asked.results, asked.curves(), asked.level
+    table = answers.rates(results, end, curves, level) if asked["rate"] else results.slices([end], curves, level)
+    for note in doubts.influence_warnings(evidence.leverage(results, curves, [end]), results, asked.names):
+        if not any(note.confidential in known.for_analyst for known in asked.gallery.warnings()):
+            asked.warn([note.for_analyst])
+    return asked.checked(table, curves)
+
+
+ANSWER = Answer("What is the curve at these times?", (T, POINTS, PROFILES, SCALE, RATE, LEVEL), compute)
