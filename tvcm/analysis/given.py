@@ -15,8 +15,9 @@ from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
 from tvcm.request.profiles import Profile
 from tvcm.runtime.arrays import Flags
-from tvcm.tables.column import Column, Spelling
+from tvcm.tables.column import Column
 from tvcm.tables.reading import Source, read_table
+from tvcm.tables.spelling import Spelling
 from tvcm.tables.table import Table
 from tvcm.tables.values.durations import DAYS_IN, read_durations
 from tvcm.tables.values.text import count, listing, match_key, quote

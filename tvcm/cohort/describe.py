@@ -16,7 +16,8 @@ from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
 from tvcm.request.smoothing import Family
 from tvcm.runtime import limits
-from tvcm.tables.column import Column, Kind, Spelling
+from tvcm.tables.column import Column, Kind
+from tvcm.tables.spelling import Spelling
 from tvcm.tables.table import Table, Tables
 from tvcm.tables.values.cells import cell_text
 from tvcm.tables.values.dates import date_text

@@ -12,7 +12,8 @@ import pandas as pd
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
 from tvcm.runtime import limits
-from tvcm.tables.column import Column, Spelling
+from tvcm.tables.column import Column
+from tvcm.tables.spelling import Spelling
 from tvcm.tables.table import Table, Tables
 from tvcm.tables.values.cells import cell_text
 from tvcm.tables.values.dates import date_text

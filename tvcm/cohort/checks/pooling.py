@@ -14,7 +14,8 @@ from tvcm.cohort.checks.units import spread_sample, unit_column
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
 from tvcm.request.notes import Remedy
-from tvcm.tables.column import ALL, Column, Rows
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL, Rows
 from tvcm.tables.table import Table
 from tvcm.tables.values.numerals import read_numerals
 from tvcm.tables.values.text import count, fold, listing, quote, words

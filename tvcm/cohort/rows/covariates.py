@@ -14,7 +14,8 @@ from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
 from tvcm.errors import TvcmError
 from tvcm.request.data import value_text
 from tvcm.runtime import limits
-from tvcm.tables.column import BOUND, Column
+from tvcm.tables.column import Column
+from tvcm.tables.spelling import BOUND
 from tvcm.tables.values.text import count, fold, quote
 
 # Levels are counted again among the analysed rows. Past this many, that is not worth waiting for.

@@ -14,7 +14,8 @@ from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
 from tvcm.errors import TvcmError
 from tvcm.runtime.progress import Progress
-from tvcm.tables.column import ALL, Column, Rows
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL, Rows
 from tvcm.tables.values.text import count, quote
 
 STAGE = "Preparing the data"

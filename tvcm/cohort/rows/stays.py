@@ -15,7 +15,8 @@ from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress
-from tvcm.tables.column import ALL, Column
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL
 from tvcm.tables.values.text import count, quote
 
 _BLOCK_DAYS = 1 << 20

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
-from tvcm.tables.column import ALL, Column, Rows
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL, Rows
 from tvcm.tables.values.text import count, quote
 
 _HEAD = slice(0, 20_000)

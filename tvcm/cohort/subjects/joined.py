@@ -11,7 +11,9 @@ from tvcm.cohort.ledger import Remarks
 from tvcm.cohort.subjects.ids import enrol
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions, value_text
-from tvcm.tables.column import ALL, Column, Rows, Spelling
+from tvcm.tables.column import Column
+from tvcm.tables.spelling import Spelling
+from tvcm.tables.stored import ALL, Rows
 from tvcm.tables.table import Tables
 from tvcm.tables.values.text import count, listing, quote
 

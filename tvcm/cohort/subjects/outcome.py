@@ -16,7 +16,8 @@ from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
 from tvcm.cohort.subjects.status import StatusCodes, obvious_event
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
-from tvcm.tables.column import ALL, Column
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL
 from tvcm.tables.values.text import count, listing, quote
 
 

@@ -11,7 +11,8 @@ from tvcm.cohort.subjects.event_rows import has_event_rows
 from tvcm.cohort.subjects.joined import Joined
 from tvcm.errors import TvcmError
 from tvcm.request.data import Rule
-from tvcm.tables.column import ALL, Column
+from tvcm.tables.column import Column
+from tvcm.tables.stored import ALL
 from tvcm.tables.values.dates import read_dates
 from tvcm.tables.values.numerals import read_numerals
 from tvcm.tables.values.text import fold, listing, match_key, natural_key, quote, tidy

@@ -19,8 +19,8 @@ import pyarrow.csv
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress
-from tvcm.tables.column import BLANKS
 from tvcm.tables.readers.encoding import detect_encoding
+from tvcm.tables.spelling import BLANKS
 from tvcm.tables.table import Table, column_names, header_position, require_header
 from tvcm.tables.values.numerals import read_numerals
 from tvcm.tables.values.text import count, quote
