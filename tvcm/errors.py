@@ -4,11 +4,26 @@ from collections.abc import Sequence
 
 
 class TvcmError(Exception):
-    """A fault in the data or the settings. The text names the cause and the remedy.
+    """A fault in the data or the settings.
 
-    `option` is the argument of `tvcm.fit` that settles the matter, if one does. It is kept apart from the text so
-    that the command line can name its flag and the dashboard its control. `choices` holds (value, description)
-    pairs where the input is ambiguous and the user must pick one.
+    Parameters
+    ----------
+    text : str
+        The cause and the remedy.
+    option : str, optional
+        The argument that settles the matter, if one does. The command line names its flag, and the dashboard its
+        control.
+    choices : list of (str, str), optional
+        Values for that argument with their descriptions, where the input is ambiguous and the user must pick one. All
+        three are also attributes.
+
+    Examples
+    --------
+    >>> try:
+    ...     fit.at(1, 1, level=95)
+    ... except tvcm.TvcmError as error:
+    ...     print(error.option)
+    level
     """
 
     def __init__(self, text: str, option: str | None = None, choices: Sequence[tuple[str, str]] = ()) -> None:
@@ -22,4 +37,13 @@ class TvcmError(Exception):
 
 
 class TvcmWarning(UserWarning):
-    """A result was produced, but something about it deserves a look."""
+    """A result was produced, but something about it deserves a look.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     table = fit.at(1, 1, profiles={"group": 5})
+    >>> caught[0].category is tvcm.TvcmWarning
+    True
+    """

@@ -33,7 +33,32 @@ class Asking(Holding):
         *,
         scale: Scale = "model",
     ) -> pd.DataFrame:
-        """Estimates with pointwise intervals."""
+        """Estimates at points, with pointwise confidence intervals.
+
+        Parameters
+        ----------
+        time : time or array of times
+            Time since entry, t. One value stands for all points.
+        time_to_event : time or array of times
+            Time before the event, s = T − t.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and point: `term`, `time`, `time_to_event`, `event_time`, `estimate`, `se`, `lower`,
+            `upper`, `subjects`, `effective_subjects`, `supported`, `reason`, `degree`.
+
+        Examples
+        --------
+        >>> fit.at([1, 2], 0.5)[["term", "time", "event_time"]].values.tolist()
+        [['Intercept', 1.0, 1.5], ['Intercept', 2.0, 2.5], ['group', 1.0, 1.5], ['group', 2.0, 2.5]]
+        """
         return self._ask("estimates", points=(time, time_to_event), level=level, profiles=profiles, scale=scale)
 
     def slice(
@@ -46,16 +71,65 @@ class Asking(Holding):
         scale: Scale = "model",
         rate: bool = False,
     ) -> pd.DataFrame:
-        """Estimates along t + s = `event_time`, with a band that holds for the whole slice.
+        """The curve from entry to an event at T, with a simultaneous confidence band.
 
-        With `rate`, their change per unit of time, going forwards. That needs the adaptive method.
+        The confidence interval holds at each time by itself. The band holds at all times of the slice at once.
+
+        Parameters
+        ----------
+        event_time : time, optional
+            Another name for `T`. One of the two is needed.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        T : time, optional
+            The event time. The slice is the line t + s = T.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+        rate : bool, default False
+            Give the change per unit of time, going forwards. This needs the adaptive method.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and time: `term`, `time`, `time_to_event`, `event_time`, `estimate`, `se`, `lower`,
+            `upper`, `subjects`, `band_lower`, `band_upper`, `effective_subjects`, `supported`, `reason`, `degree`. A
+            rate has `measure` in the place of the last.
+
+        Examples
+        --------
+        >>> curve = fit.slice(T=3, profiles={"group": 1})
+        >>> curve["time"].iloc[[0, -1]].tolist()
+        [0.0, 3.0]
         """
         if (T := either(T, event_time, "event_time")) is None:
             raise TvcmError("A slice needs its event time. Give one, such as fit.slice(T=5).", "T")
         return self._ask("estimates", T=T, level=level, profiles=profiles, scale=scale, rate=rate)
 
     def surface(self, level: float | None = None, profiles: Profiles = None, *, scale: Scale = "model") -> pd.DataFrame:
-        """Estimates on a grid over the triangle, from the first event time to the last."""
+        """Estimates on a grid over both times, from the first event time to the last.
+
+        Parameters
+        ----------
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and point: `term`, `time`, `time_to_event`, `event_time`, `estimate`, `se`, `lower`,
+            `upper`, `subjects`, `effective_subjects`, `supported`, `reason`, `degree`.
+
+        Examples
+        --------
+        >>> fit.surface().query("supported")["term"].unique().tolist()
+        ['Intercept', 'group']
+        """
         return self._ask("surface", level=level, profiles=profiles, scale=scale)
 
     def before_event(
@@ -67,9 +141,35 @@ class Asking(Holding):
         profiles: Profiles = None,
         scale: Scale = "model",
     ) -> pd.DataFrame:
-        """The pooled curve: at each s, the mean over subjects of the curve at (Tᵢ − s, s).
+        """The curve before the event, pooled over event times.
 
-        The subjects are one fixed group, those with Tᵢ ≥ `lived`. By default that is the largest s asked for.
+        At each s it is the mean over subjects of the curve at (Tᵢ − s, s). The subjects are one fixed group, so that a
+        change along the curve is not a change in who is counted.
+
+        Parameters
+        ----------
+        time_to_event : time or array of times
+            Time before the event, s.
+        lived : time, optional
+            Pool those with Tᵢ ≥ `lived`. By default the largest s asked for.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and s: `term`, `time_to_event`, `lived`, `estimate`, `se`, `lower`, `upper`, `subjects`,
+            `band_lower`, `band_upper`, `effective_subjects`, `supported`, `reason`, `left_out`.
+
+        Examples
+        --------
+        >>> earlier, at_event = fit.before_event(["12 months", 0], profiles={"group": 0})["estimate"]
+        >>> round(at_event - earlier)
+        2
         """
         return self._ask("before_event", times=time_to_event, lived=lived, level=level, profiles=profiles, scale=scale)
 
@@ -85,9 +185,36 @@ class Asking(Holding):
         versus: Values | None = None,
         scale: Scale = "model",
     ) -> pd.DataFrame:
-        """Over the `first` or `last` stretch of the slice at `T`, or all of it, less the profile `versus`.
+        """The mean level over a stretch of follow-up, or a difference in it between profiles.
 
-        With no `T` it is pooled over those with Tᵢ ≥ `lived`, which by default is the stretch's length.
+        Parameters
+        ----------
+        T : time, optional
+            The event time of one slice. With none, the answer is pooled over event times.
+        first, last : time, optional
+            The length of a stretch from entry, or up to the event. With neither, the whole of follow-up.
+        lived : time, optional
+            With no `T`, pool those with Tᵢ ≥ `lived`. By default the stretch's length.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        versus : dict, optional
+            One profile to subtract: each row is then a profile minus this one.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term: `term`, `lived`, `window`, `length`, `estimate`, `se`, `lower`, `upper`, `subjects`,
+            `effective_subjects`, `supported`, `reason`, `left_out`. With `T`, `event_time` takes the place of the
+            second, and nobody is left out.
+
+        Examples
+        --------
+        >>> fit.average(last=1, profiles={"group": 1}, versus={"group": 0})["term"].tolist()
+        ['group 1 minus group 0']
         """
         return self._ask(
             "average",
@@ -112,7 +239,37 @@ class Asking(Holding):
         profiles: Profiles = None,
         versus: Values | None = None,
     ) -> pd.DataFrame:
-        """As `average`, but the area under the mean, in the response's units. Over stays it is a sum over days."""
+        """The area under the mean over a stretch of follow-up, in the response's units.
+
+        Over stays it is a sum over days. It is refused after a transform, since the fit then does not give the mean.
+
+        Parameters
+        ----------
+        T : time, optional
+            The event time of one slice. With none, the answer is pooled over event times.
+        first, last : time, optional
+            The length of a stretch from entry, or up to the event. With neither, the whole of follow-up.
+        lived : time, optional
+            With no `T`, pool those with Tᵢ ≥ `lived`. By default the stretch's length.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        versus : dict, optional
+            One profile to subtract: each row is then a profile minus this one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term: `term`, `lived`, `window`, `length`, `estimate`, `se`, `lower`, `upper`, `subjects`,
+            `effective_subjects`, `supported`, `reason`, `measure`, `left_out`. With `T`, `event_time` takes the place
+            of the second, and nobody is left out.
+
+        Examples
+        --------
+        >>> fit.total(T=3, last=2)["measure"].tolist()
+        ['total', 'difference of totals']
+        """
         return self._ask(
             "total", T=T, first=first, last=last, lived=lived, level=level, profiles=profiles, versus=versus
         )
@@ -126,10 +283,35 @@ class Asking(Holding):
         profiles: Profiles = None,
         scale: Scale = "model",
     ) -> pd.DataFrame:
-        """The curve in t of everyone still event-free at `beyond`, censored later or not. It is a fit of its own.
+        """The curve in time since entry of everyone still event-free at a given time, censored later or not.
 
-        It assumes that being censored before `beyond` says nothing about the response, given the covariates. The
-        table's `attrs["note"]` accounts for its rows.
+        It is a fit of its own. It assumes that being censored before `beyond` says nothing about the response, given
+        the covariates.
+
+        Parameters
+        ----------
+        beyond : time
+            Survivors are those still event-free at this time.
+        time : time or array of times, optional
+            Times since entry, up to `beyond`. By default a whole curve.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and time: `term`, `time`, `beyond`, `estimate`, `se`, `lower`, `upper`, `subjects`,
+            `band_lower`, `band_upper`, `effective_subjects`, `supported`, `reason`, `visits`. Its `attrs["note"]`
+            accounts for the rows of the data.
+
+        Examples
+        --------
+        >>> fit.survivors(2, [0, 1, 2])["subjects"].unique().tolist()
+        [147]
         """
         return self._ask("survivors", beyond=beyond, times=time, level=level, profiles=profiles, scale=scale)
 
@@ -142,22 +324,79 @@ class Asking(Holding):
         level: float | None = None,
         scale: Scale = "model",
     ) -> pd.DataFrame:
-        """Raw means in bins, with the model's mean of the same rows, for each group of the covariate `by`.
+        """Raw means in bins, beside the model's mean of the same rows. No bin has fewer than five subjects.
 
-        They are of the subjects whose event came near `T`; with none, of those with Tᵢ ≥ `lived`, by time to
-        the event. No bin has fewer than five subjects.
+        Parameters
+        ----------
+        T : time, optional
+            Take the subjects whose event came near this time. With none, bins are by time to the event.
+        by : str, optional
+            A covariate with a few groups, each of which gets bins of its own.
+        lived : time, optional
+            With no `T`, take those with Tᵢ ≥ `lived`. By default everyone.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each bin: its group if there is one, then `time`, `time_to_event`, `subjects`, `observed`,
+            `lower`, `upper`, `fitted`.
+
+        Examples
+        --------
+        >>> bool(fit.observed(T=3, by="group")["subjects"].min() >= 5)
+        True
         """
         return self._ask("observed", T=T, by=by, lived=lived, level=level, scale=scale)
 
     def predict(self, rows: Source, *, level: float | None = None, scale: Scale = "model") -> pd.DataFrame:
-        """The mean for each row, which gives `time`, `time_to_event` and every covariate.
+        """The mean response for each row of a table. It is no forecast: each row says when the event comes.
 
-        `rows` is any table that `tvcm.fit` takes, and is read in the same way.
+        Parameters
+        ----------
+        rows : table or path
+            With `time`, `time_to_event` and every covariate. It is read as the fit's own data were.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the index of `rows`: `time`, `time_to_event`, `event_time`, `estimate`, `se`, `lower`, `upper`,
+            `subjects`, `effective_subjects`, `supported`, `reason`.
+
+        Examples
+        --------
+        >>> rows = visits.assign(time_to_event=visits["end"] - visits["time"]).head(3)
+        >>> fit.predict(rows).index.tolist()
+        [0, 1, 2]
         """
         return self._ask("predict", rows=rows, level=level, scale=scale)
 
     def summary(self, **display: Unpack[Labelling]) -> str:
-        """Sentences to quote: who was analysed, the level and its change before the event, and each effect."""
+        """Sentences to quote: who was analysed, the level and its change before the event, and each effect.
+
+        Parameters
+        ----------
+        **display
+            `level`, `profiles` and the labels of `tvcm.fit`, for this call alone.
+
+        Returns
+        -------
+        str
+            One finding to a line. Printing a fit gives them too.
+
+        Examples
+        --------
+        >>> print(fit.summary(event_label="death"))
+        Analysed 300 subjects whose death was observed, of 300, with 3,350 visits.
+        ...
+        """
         shown = self._gallery(display)
         return "\n".join(shown.findings().lines(shown.names))
 
@@ -169,9 +408,30 @@ class Asking(Holding):
         second_profile: Values | None = None,
         level: float | None = None,
     ) -> pd.DataFrame:
-        """First less second, for each term or between profiles. A point is (time, time_to_event).
+        """The estimate at one point minus that at another, for each term or between two profiles.
 
-        A side that is left out is the same as the other.
+        Parameters
+        ----------
+        first : (time, time)
+            A point: time since entry, and time before the event.
+        second : (time, time), optional
+            The point to subtract. By default the same.
+        first_profile, second_profile : dict, optional
+            Covariate values for each side. A side that is left out is the same as the other.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            On the model's scale: `term`, `estimate`, `se`, `lower`, `upper`, `p_value`, `effective_subjects`,
+            `supported`.
+
+        Examples
+        --------
+        >>> rise = fit.contrast((3, 0), (2, 1), {"group": 0})
+        >>> bool(rise["lower"].iloc[0] > 0)
+        True
         """
         sides = (first_profile, second_profile), (second_profile, first_profile)
         model = self._results.model
@@ -190,12 +450,49 @@ class Asking(Holding):
         return table
 
     def tests(self) -> pd.DataFrame:
-        """Four tests of each term's shape. For the paper's method they come from the corrected fit."""
+        """Four tests of each term's shape.
+
+        The null hypotheses are that the term is zero, is constant, does not depend on the time before the event, and
+        does not depend on time since entry. For the paper's method the tests come from the corrected fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and hypothesis: `term`, `hypothesis`, `statistic`, `p_value`; where the departure is
+            clearest, as `time`, `time_to_event`, and its size there, `difference`; and the number of `points` looked
+            at.
+
+        Examples
+        --------
+        >>> fit.tests()["hypothesis"].unique().tolist()
+        ['zero', 'constant', 'no_event_dependence', 'no_time_dependence']
+        """
         return self._ask("tests")
 
     def coverage(
         self, time: Times | None = None, time_to_event: Times | None = None, level: float | None = None
     ) -> pd.DataFrame:
-        """How often the intervals would hold if a detailed pilot fit were the truth. An estimate, not a guarantee."""
+        """How often the confidence intervals would hold if a detailed pilot fit were the truth.
+
+        This is an estimate, not a guarantee: it cannot see what the pilot misses.
+
+        Parameters
+        ----------
+        time, time_to_event : time or array of times, optional
+            The points. By default those of `surface`.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term and point: `term`, `time`, `time_to_event`, `coverage`, `bias`, `se`,
+            `effective_subjects`, `supported`.
+
+        Examples
+        --------
+        >>> fit.coverage(1, 1)["coverage"].between(0.8, 1).tolist()
+        [True, True]
+        """
         points = None if time is None and time_to_event is None else (time, time_to_event)
         return self._ask("coverage", points=points, level=level)

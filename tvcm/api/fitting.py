@@ -73,41 +73,126 @@ def fit(
 ) -> Fit:
     """Fit Y(t) = X(t)'β(t, T − t) + ε to the subjects whose terminal event was observed.
 
-    The model
-        visits: one row per visit, as a pandas, polars or Arrow table, a file, or a folder of Parquet files.
-        id, time, response, event_time: its columns. In a wide table, {} in a name stands for the wave's number.
-        status, event: the status column, and its value or values for the terminal event.
-        covariates: columns; an interaction is "a:b" or ("a", "b").
-        transform, response_scale: the response is divided by the scale, and then transformed.
-        categorical, reference, match_case: numbers that are categories; their reference levels; whether "a" is not "A".
+    This is a varying-coefficient model in time since entry, t, and time before the event, T − t. It looks back over
+    people who had the event: it is no forecast, and no causal effect. Bad input raises `TvcmError`, and what deserves a
+    look is a `TvcmWarning`.
 
-    Smoothing
-        method: "paper"; "corrected", for less bias at the edges; or "adaptive", which follows sharp changes near
-            entry and the event, and needs no bandwidth.
-        effects: adaptive only. By covariate: "surface" (the default), "time", "time_to_event" or "constant".
-        family: adaptive only. "gaussian", "binary" (logit), "count" (log) or "cost" (log; skewed, zeros allowed).
-        correlation: adaptive only. "individual" (the default for visits) lets each subject have a course of their own,
-            which corrects for attendance that depends on earlier values. "exchangeable" gives each a level alone.
-        bandwidth: used as given. Otherwise `folds`-fold cross-validation, with folds drawn from `seed`, picks one
-            from `grid`, and the paper's method multiplies it by n^(−gamma).
-        exact: forbids binning.
-        progress: called with the fraction done and the stage. It may raise to stop the fit.
+    Parameters
+    ----------
+    visits : table or path
+        One row per visit: a pandas, polars or Arrow table, a file, or a folder of Parquet files.
+    id : str
+        The column that tells subjects apart.
+    time : str
+        The column of each visit's time since entry or date, or of a stay's first day.
+    response : str
+        The column of the measurement, or of a stay's total. In a wide table, {} in a name stands for the wave's number.
+    event_time : str
+        The column of the time or date of the event, or of the end of follow-up. It is the same as `time` if the event
+        is a row.
+    status : str, optional
+        The column that says who had the event. Without it, an empty event time means censored.
+    event : value or list, optional
+        The values of `status` that mean the terminal event. Everyone else is censored.
+    covariates : list of str, optional
+        Columns. An interaction is "a:b" or ("a", "b"), and may bring its lower-order terms.
+    transform : {"log", "log1p", "sqrt"}, optional
+        Of the response, after it is divided by `response_scale`.
+    response_scale : float, default 1
+        Divides the response.
+    subject_table : table or path, optional
+        A row for each subject, joined on the id.
+    change_table : table or path, optional
+        Dated changes of covariates, each carried forward until the next.
+    entry : str, optional
+        The column of entry times or dates. Without it, dates count from each subject's first visit.
+    method : {"paper", "corrected", "adaptive"}, default "paper"
+        The paper's local-constant kernel estimator; a local-quadratic one, with less bias at the edges; or penalised
+        generalised estimating equations (GEE), which follow sharp changes near entry and the event, and need no
+        bandwidth.
+    effects : dict, optional
+        Adaptive only. By covariate: "surface" (the default), "time", "time_to_event" or "constant". An interaction
+        varies only along what all its parts do, unless it is named.
+    family : {"gaussian", "binary", "count", "cost"}, default "gaussian"
+        Adaptive only. The links are identity, logit, log and log. A cost is skewed, and may be zero. Only the first
+        takes a transform.
+    correlation : {"individual", "exchangeable"}, optional
+        Adaptive only. The working correlation. The first gives each subject a course of their own, which corrects for
+        attendance that depends on earlier values, and is the default for visits. The second gives each a level alone,
+        and is the default for stays.
+    bandwidth : time, optional
+        Of the kernel, used as given: no search and no undersmoothing.
+    grid : array of times, optional
+        The bandwidths to cross-validate. By default they come from the data.
+    folds : int, default 5
+        Of the cross-validation, by subject. With as many as there are subjects, one is left out at a time.
+    gamma : float, default 0.05
+        The paper's method undersmooths: it multiplies the chosen bandwidth by n^(−gamma).
+    seed : int, default 0
+        Of the folds.
+    exact : bool, default False
+        Forbid the binned approximation in large kernel fits.
+    progress : callable, optional
+        Called with the fraction done and the stage. It may raise to stop the work.
+    categorical : list of str, optional
+        Columns of numbers that are categories.
+    reference : dict, optional
+        The reference level, by column.
+    match_case : bool, default False
+        Keep the levels "Aa" and "AA" apart.
+    keep : list or dict, optional
+        Rules for the rows to keep, such as "age>=65" or {"test": "Weight"}.
+    missing : list, optional
+        More codes for a missing value, such as -99, or "bili=-99" for one column.
+    detection_limit : {"half", "limit"}, optional
+        Read "<x" as x/2, or as x. With either, ">x" is x.
+    time_unit : {"days", "weeks", "months", "years"}, optional
+        Of the results. By default as recorded, or days for dates.
+    recorded_unit : {"days", "weeks", "months", "years"}, optional
+        Of times that are numbers.
+    date_order : {"dmy", "mdy"}, optional
+        Needed only if 03/04 could be March or April.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only if 1,234 could be read both ways.
+    encoding : str, optional
+        Of text files, such as "cp1252". By default it is detected.
+    sheet, subject_sheet, change_sheet : str, optional
+        Where each table is in a workbook or an R file.
+    change_time : str, optional
+        The column of `change_table` that says when each change came.
+    interval_start : str, optional
+        The column of starts, which declares an event table in start-stop form.
+    stay_end : str, optional
+        The column of last days, which declares stays. Each is spread over its days, and other days are zero.
+    sample_days : float, optional
+        For stays, the share of days to keep. By default all.
+    sample_seed : int, default 0
+        Of that sample.
+    slices : array of times, optional
+        The event times that figures and reports show. By default the quartiles. This argument and those below are
+        display settings, which change no estimate.
+    level : float, default 0.95
+        Of confidence intervals and simultaneous confidence bands.
+    profiles : dict or list of dict, optional
+        The groups that figures and reports show. See `Fit`.
+    response_label, event_label : str, optional
+        The words for the response and the event, such as "graft failure".
+    term_labels : dict, optional
+        The words for each term.
+    data_label : str, optional
+        The data's name, which every report and figure carries.
 
-    Reading the data
-        subject_table, change_table, change_time: a row for each subject; dated changes of covariates, and their time.
-        entry: the column of entry times or dates.
-        keep, missing: rules for rows, such as "age>=65"; more codes for a missing value, such as "bili=-99".
-        detection_limit: reads "<x" as x/2 ("half") or as x ("limit"). With either, ">x" is x.
-        time_unit, recorded_unit: of the results; of times that are numbers.
-        date_order, decimal, encoding: needed only where a file is ambiguous.
-        sheet, subject_sheet, change_sheet: of a workbook or an R file.
-        interval_start: declares an event table in start-stop form.
-        stay_end, sample_days, sample_seed: declares stays, which become days; the share of days to keep, and its seed.
+    Returns
+    -------
+    Fit
+        Print it for a summary, or ask its methods for tables and figures.
 
-    Defaults for figures and reports
-        slices, level, profiles: event times; the confidence level; kinds of person, such as {"trt": 1}.
-        response_label, event_label, term_labels: the words to show.
-        data_label: the data's name, which every report and figure carries.
+    Examples
+    --------
+    >>> import tvcm
+    >>> cohort = tvcm.simulate(200, seed=1)
+    >>> tvcm.fit(cohort, "id", "time", "y", "end", status="died", covariates=["x2", "x3"]).terms
+    ['Intercept', 'x2', 'x3']
     """
     options = dict(locals())
     sources = {table: options.pop(table) for table in TABLES}
@@ -119,9 +204,32 @@ def fit(
 def fit_from_spec(
     spec: Path, visits: Source, subject_table: Source | None = None, change_table: Source | None = None, **changes: Any
 ) -> Fit:
-    """Repeat an analysis from its saved settings, with `changes` to any argument of `fit` that the file holds.
+    """Repeat an analysis from its saved settings. It warns if the data are not those that they were saved with.
 
-    It warns if the data are not those that the settings were saved with.
+    Parameters
+    ----------
+    spec : path
+        A file from `Fit.save_spec`, the command line or the dashboard.
+    visits : table or path
+        One row per visit.
+    subject_table : table or path, optional
+        A row for each subject, joined on the id.
+    change_table : table or path, optional
+        Dated changes of covariates, each carried forward until the next.
+    **changes
+        Other values for any argument of `fit` that the file holds. A change drops what it would make wrong: another
+        response drops its label, and another unit of time the bandwidth, the grid and the slices.
+
+    Returns
+    -------
+    Fit
+        With the same data and no changes, it gives the same numbers.
+
+    Examples
+    --------
+    >>> fit.save_spec("settings.json")
+    >>> tvcm.fit_from_spec("settings.json", visits, covariates=[]).terms
+    ['Intercept']
     """
     request, checksums = saved.load(files.read(spec, saved.LARGEST_FILE))
     sources = dict(zip(TABLES, (visits, subject_table, change_table), strict=True))

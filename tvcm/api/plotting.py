@@ -34,7 +34,34 @@ class Plotting(Holding):
         observed: bool = True,
         **display: Unpack[Labelling],
     ) -> "Figure":
-        """A column of panels for each event time, or all of them overlaid, with the observed means."""
+        """The curves from entry to the event, with a column of panels for each event time.
+
+        Parameters
+        ----------
+        slices : array of times, optional
+            Another name for `T`.
+        overlay : bool, default False
+            Draw all event times in one column.
+        before_event : bool, default False
+            Put time before the event on the axis, not time since entry.
+        T : time or array of times, optional
+            The event times. By default the fit's `slices`, or the quartiles.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+        observed : bool, default True
+            Draw the raw means too.
+        **display
+            `level`, `profiles` and the labels of `tvcm.fit`, for this call alone.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            Of the terms or, if there are profiles, of those.
+
+        Examples
+        --------
+        >>> figure = fit.plot_slices(T=[2, 4], overlay=True)
+        """
         slices = either(T, slices, "slices")
         shown = self._gallery(display if slices is None else {**display, "slices": slices})
         figure = shown.slices(bool(shown.display.profiles), scale, observed, overlay=overlay, before_event=before_event)
@@ -48,7 +75,28 @@ class Plotting(Holding):
         scale: Scale = "response",
         **display: Unpack[Labelling],
     ) -> "Figure":
-        """The pooled curve of each group over the last `lived`, with the observed means and the `survivors`."""
+        """Each group's pooled curve before the event, with the raw means.
+
+        Parameters
+        ----------
+        lived : time, optional
+            The length of the stretch. By default a round one that half of the subjects lived through.
+        survivors : bool, default False
+            Draw those still event-free at `lived` beside it.
+        scale : {"model", "response"}, default "response"
+            After any transform or link, or in the response's own units.
+        **display
+            `level`, `profiles` and the labels of `tvcm.fit`, for this call alone.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            With confidence intervals and simultaneous confidence bands.
+
+        Examples
+        --------
+        >>> figure = fit.plot_before_event(2, survivors=True)
+        """
         shown = self._gallery(display)
         stretch = shown.usual_stretch() if lived is None else self._time(lived, "lived")
         figure = shown.before_event(stretch, scale, survivors, bands=True)
@@ -59,14 +107,61 @@ class Plotting(Holding):
     def plot_surface(
         self, show: Literal["estimate", "se", "sign"] = "estimate", **display: Unpack[DisplayOptions]
     ) -> "Figure":
+        """A map of each term over both times.
+
+        Parameters
+        ----------
+        show : {"estimate", "se", "sign"}, default "estimate"
+            What the colours show. The sign is shown where the confidence interval excludes zero.
+        **display
+            `T` and the display settings of `tvcm.fit`, such as `level`, `profiles` and `event_label`, for this call
+            alone.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            Blank where the data cannot support an estimate.
+
+        Examples
+        --------
+        >>> figure = fit.plot_surface("sign")
+        """
         shown = self._gallery(display)
         return _plotly(shown.stamped(shown.surface(checks.choice(show, "show", ("estimate", "se", "sign")))))
 
     def plot_coverage(self, **display: Unpack[DisplayOptions]) -> "Figure":
+        """A map of `coverage` for each term.
+
+        Parameters
+        ----------
+        **display
+            `T` and the display settings of `tvcm.fit`, such as `level`, `profiles` and `event_label`, for this call
+            alone.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            Red where confidence intervals hold less often than they should.
+
+        Examples
+        --------
+        >>> figure = fit.plot_coverage()
+        """
         shown = self._gallery(display)
         return _plotly(shown.stamped(shown.coverage()))
 
     def plot_cv(self) -> "Figure":
+        """The cross-validation score of each bandwidth, for the kernel methods.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            Lower is better.
+
+        Examples
+        --------
+        >>> figure = fit.refit(method="paper").plot_cv()
+        """
         shown = self._gallery({})
         return _plotly(shown.stamped(shown.search()))
 
@@ -78,7 +173,27 @@ class Plotting(Holding):
         height: float | None = None,
         **display: Unpack[DisplayOptions],
     ) -> None:
-        """As SVG, PDF or PNG, by the path's ending. Sizes are in millimetres."""
+        """Write a figure for a manuscript. It carries the data's name and the date.
+
+        Parameters
+        ----------
+        path : path
+            Its ending chooses SVG, PDF or PNG (600 dpi).
+        figure : str, default "groups"
+            Or "terms", "before_event", "survivors", "surface", "bandwidth", "visits", "residuals", or the name of an
+            answer that has a figure, such as "coverage".
+        width : float, default 170
+            In millimetres.
+        height : float, optional
+            In millimetres. By default one that suits the figure.
+        **display
+            `T` and the display settings of `tvcm.fit`, such as `level`, `profiles` and `event_label`, for this call
+            alone.
+
+        Examples
+        --------
+        >>> fit.save_figure("groups.svg", T=3, width=85)
+        """
         shown = self._gallery(display)
         content = exports.picture(shown, figure, exports.format_of(path), width, height)
         warn(exports.cautions(shown, figure))

@@ -51,10 +51,28 @@ def resolve(design: Design | Clinic | str) -> Design | Clinic:
 
 
 def simulate(n: int = 4000, seed: int = 0, design: Design | str = "paper") -> pd.DataFrame:
-    """A synthetic cohort, one row per visit: id, time, y, the covariates, end, died.
+    """A synthetic cohort with a known truth.
 
-    `design` is "paper", "constant" (β3 = 0.5), "dependent" (censoring depends on T) or a `Design`, each with the
-    covariates x2 and x3; or "clinic", with sharp changes at entry and at death, and the covariate group.
+    Parameters
+    ----------
+    n : int, default 4000
+        Subjects, censored ones included.
+    seed : int, default 0
+        The same seed gives the same cohort.
+    design : str or Design, default "paper"
+        "paper" is section 4 of the paper; "constant" the same with β₃ = 0.5; "dependent" the same with censoring
+        uniform on (5, 2T − 5). "clinic" has four visits a year and sharp changes at entry and at death, and everyone
+        dies.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each visit: `id`, `time`, `y`, `x2`, `x3`, `end`, `died`. The clinic's one covariate is `group`.
+
+    Examples
+    --------
+    >>> tvcm.simulate(50)["id"].nunique()
+    50
     """
     n, seed = subject_count(n), whole_number(seed, "seed", 0)
     scheme = scheme_of(chosen := resolve(design))

@@ -37,7 +37,16 @@ def half(t: Floats, s: Floats) -> float:
 class Design:
     """The truth behind a simulation. The defaults are the paper's.
 
-    Each coefficient is a function of arrays (time, time_to_event). "dependent" censoring is uniform on (5, 2T − 5).
+    Parameters
+    ----------
+    beta1, beta2, beta3 : callable, optional
+        The coefficients of the intercept, x2 and x3, as functions of arrays (time, time_to_event).
+    censoring : {"independent", "dependent"}, default "independent"
+        Dependent censoring is uniform on (5, 2T − 5).
+
+    Examples
+    --------
+    >>> cohort = tvcm.simulate(50, design=tvcm.Design(beta3=lambda t, s: s / 10))
     """
 
     beta1: Coefficient = _beta1
@@ -51,7 +60,23 @@ class Design:
             raise TvcmError("Each coefficient must be a function of (time, time_to_event), such as lambda t, s: 0.5.")
 
     def truth(self, time: ArrayLike, time_to_event: ArrayLike) -> Floats:
-        """The coefficients of Intercept, x2 and x3, as (3, points)."""
+        """The true coefficients at points.
+
+        Parameters
+        ----------
+        time, time_to_event : array of float
+            Time since entry, and time before the event.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (3, points): the intercept, x2 and x3.
+
+        Examples
+        --------
+        >>> tvcm.Design(beta3=lambda t, s: s / 10).truth([1, 1], [0, 5])[2].tolist()
+        [0.0, 0.5]
+        """
         return evaluated((self.beta1, self.beta2, self.beta3), time, time_to_event)
 
 

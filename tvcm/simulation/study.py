@@ -161,12 +161,55 @@ def coverage_study(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Simulate cohorts again and again, and count how often each interval holds the truth.
+    """Simulate cohorts again and again, and count how often each confidence interval holds the truth.
 
-    A `bandwidth` is used as given. Otherwise it is cross-validated, once on ten pilot cohorts or in each replication.
-    The adaptive method has none.
-    `points` is (times, times to the event); the default is a grid over the design's event times. The result is the same
-    on any number of `threads` and on the Dask cluster at `scheduler`.
+    Parameters
+    ----------
+    n : int, default 4000
+        Subjects in each synthetic cohort, censored ones included.
+    replications : int, default 1000
+        The number of cohorts.
+    seed : int, default 0
+        Of the cohorts.
+    design : str or Design, default "paper"
+        As in `simulate`.
+    method : {"paper", "corrected", "adaptive"}, default "paper"
+        As in `fit`.
+    correlation : {"individual", "exchangeable"}, optional
+        The adaptive method's working correlation. By default the first.
+    level : float, default 0.95
+        The confidence level.
+    gamma : float, default 0.05
+        The paper's method multiplies the chosen bandwidth by n^(−gamma).
+    bandwidth : float, optional
+        Used as given. Otherwise the kernel methods cross-validate one.
+    search : {"pilot", "each"}, default "pilot"
+        Cross-validate once, on the mean score of ten pilot cohorts, or in every replication.
+    grid : array of float, optional
+        The bandwidths to try. By default 1.2^(−10) to 1.2^10, or a third of those for the clinic.
+    folds : int, default 5
+        Of the cross-validation.
+    points : (array, array), optional
+        Times since entry, and times before the event. By default a grid over the design's event times.
+    scheduler : str, optional
+        The address of a Dask cluster whose workers have tvcm. This needs the extra `cluster`.
+    threads : int, optional
+        By default every core. The table is the same wherever the work is done, but for round-off.
+    progress : callable, optional
+        Called with the fraction done and the stage. It may raise to stop the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each term and point: `term`, `time`, `time_to_event`, `truth`, `mean_estimate`, `empirical_se`,
+        `mean_se`, `coverage`, `coverage_se`, `bias`, `se_ratio`, `mean_width`, `replications`, `failed`,
+        `effective_subjects`, `supported`. Summaries are over the replications that could estimate the point, and the
+        others have failed.
+
+    Examples
+    --------
+    >>> tvcm.coverage_study(200, 5, bandwidth=2, points=([4], [4]))["replications"].tolist()
+    [5, 5, 5]
     """
     options = {name: value for name, value in locals().items() if name not in ("scheduler", "threads", "progress")}
     study = Study.of(**options)
