@@ -19,7 +19,7 @@ from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.visits import arrange
 from tvcm.inference.intervals import multiplier
 from tvcm.request import checks
-from tvcm.request.smoothing import Method, Smoothing
+from tvcm.request.smoothing import Correlation, Method, Smoothing
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
 from tvcm.simulation.clinic import Clinic
@@ -149,6 +149,7 @@ def coverage_study(
     seed: int = 0,
     design: Design | str = "paper",
     method: Method = "paper",
+    correlation: Correlation | None = None,
     level: float = 0.95,
     gamma: float = 0.05,
     bandwidth: float | None = None,
@@ -160,17 +161,58 @@ def coverage_study(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Simulate cohorts again and again, and count how often each interval holds the truth.
+    """Simulate cohorts again and again, and count how often each confidence interval holds the truth.
 
-    A `bandwidth` is used as given. Otherwise it is cross-validated, once on ten pilot cohorts or in each replication.
-    The adaptive method has none.
-    `points` is (times, times to the event); the default is a grid over the design's event times. The result is the same
-    on any number of `threads` and on the Dask cluster at `scheduler`.
+    Parameters
+    ----------
+    n : int, default 4000
+        Subjects in each synthetic cohort, censored ones included.
+    replications : int, default 1000
+        The number of cohorts.
+    seed : int, default 0
+        Of the cohorts.
+    design : str or Design, default "paper"
+        As in `simulate`.
+    method : {"paper", "corrected", "adaptive"}, default "paper"
+        As in `fit`.
+    correlation : {"individual", "exchangeable"}, optional
+        The adaptive method's working correlation. By default the first.
+    level : float, default 0.95
+        The confidence level.
+    gamma : float, default 0.05
+        The paper's method multiplies the chosen bandwidth by n^(−gamma).
+    bandwidth : float, optional
+        Used as given. Otherwise the kernel methods cross-validate one.
+    search : {"pilot", "each"}, default "pilot"
+        Cross-validate once, on the mean score of ten pilot cohorts, or in every replication.
+    grid : array of float, optional
+        The bandwidths to try. By default 1.2^(−10) to 1.2^10, or a third of those for the clinic.
+    folds : int, default 5
+        Of the cross-validation.
+    points : (array, array), optional
+        Times since entry, and times before the event. By default a grid over the design's event times.
+    scheduler : str, optional
+        The address of a Dask cluster whose workers have tvcm. This needs the extra `cluster`.
+    threads : int, optional
+        By default every core. The table is the same wherever the work is done, but for round-off.
+    progress : callable, optional
+        Called with the fraction done and the stage. It may raise to stop the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each term and point: `term`, `time`, `time_to_event`, `truth`, `mean_estimate`, `empirical_se`,
+        `mean_se`, `coverage`, `coverage_se`, `bias`, `se_ratio`, `mean_width`, `replications`, `failed`,
+        `effective_subjects`, `supported`. Summaries are over the replications that could estimate the point, and the
+        others have failed.
+
+    Examples
+    --------
+    >>> tvcm.coverage_study(200, 5, bandwidth=2, points=([4], [4]))["replications"].tolist()
+    [5, 5, 5]
     """
-    smoothing = {"method": method, "gamma": gamma, "bandwidth": bandwidth, "grid": grid, "folds": folds}
-    study = Study.of(
-        n=n, replications=replications, seed=seed, design=design, level=level, search=search, points=points, **smoothing
-    )
+    options = {name: value for name, value in locals().items() if name not in ("scheduler", "threads", "progress")}
+    study = Study.of(**options)
     return collections.deque(run_study(study, scheduler, threads, progress), maxlen=1)[0].table()
 
 
@@ -187,7 +229,7 @@ def run_study(
 
     with workers(scheduler, threads, report) as mapper:
         smoothing = study.smoothing
-        if smoothing.method != "adaptive" and smoothing.bandwidth is None and study.search == "pilot":
+        if smoothing.searches and study.search == "pilot":
             progress(0, "Choosing the bandwidth on pilot data")
             smoothing = replace(smoothing, bandwidth=_pilot_bandwidth(study, mapper))
         with contextlib.closing(mapper(functools.partial(_replicate, study, smoothing), study.replications)) as results:
