@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import itertools
 import tempfile
 import warnings
 from pathlib import Path
@@ -17,6 +18,8 @@ from tvcm.runtime.files import shipped
 from tvcm.simulation.clinic import Clinic
 
 METHODS = ("paper", "corrected", "adaptive")
+VARIANTS = {method: {"method": method} for method in METHODS}
+VARIANTS["exchangeable"] = {"method": "adaptive", "correlation": "exchangeable"}
 FIRST_SEED = 1000
 
 
@@ -64,7 +67,7 @@ def _compare(name, design, n, count, arguments, methods, with_mgcv=False):
     for method in methods:
 
         def one(seed, method=method):
-            fit = tvcm.fit(cohort(seed), **MODEL, method=method)
+            fit = tvcm.fit(cohort(seed), **MODEL, **VARIANTS[method])
             return limits(fit, POINTS), bands_held(fit, design, SLICES)
 
         found, whole = zip(*replicated(one, count), strict=True)
@@ -98,9 +101,12 @@ def own_truths(arguments):
 
 def papers_design(arguments):
     points = np.array([(t, T - t) for T in range(6, 17) for t in range(T + 1)], float).T
-    bandwidths = {"paper": {"bandwidth": 0.66}, "corrected": {"bandwidth": 1.4}, "adaptive": {}}
+    bandwidths = {
+        "paper": {"bandwidth": 0.66},
+        "corrected": {"bandwidth": 1.4},
+    }
     for method in arguments.methods:
-        options = {**MODEL, "covariates": ["x2", "x3"], "method": method, **bandwidths[method]}
+        options = {**MODEL, "covariates": ["x2", "x3"], **VARIANTS[method], **bandwidths.get(method, {})}
         found = replicated(
             lambda k, o=options: limits(tvcm.fit(tvcm.simulate(4000, k), **o), points), arguments.cohorts
         )
@@ -108,18 +114,17 @@ def papers_design(arguments):
 
 
 def families(arguments):
-    def of_visits(seed, family):
-        return limits(
-            tvcm.fit(truths.with_family(family, 600, seed), **MODEL, method="adaptive", family=family), POINTS
-        )
+    def of_visits(seed, family, method):
+        frame = truths.with_family(family, 600, seed)
+        return limits(tvcm.fit(frame, **MODEL, **VARIANTS[method], family=family), POINTS)
 
     def of_stays(seed):
         bills, people = truths.stays(600, seed)
         return limits(tvcm.fit(bills, subject_table=people, **truths.STAYS, method="adaptive"), POINTS)
 
-    for family in ("binary", "count"):
-        found = replicated(lambda seed, family=family: of_visits(seed, family), arguments.cohorts)
-        score(f"{family}, 600 deaths", found, truths.LINKED.truth(*POINTS), POINTS)
+    for case in itertools.product(("binary", "count"), ("adaptive", "exchangeable")):
+        found = replicated(lambda seed, case=case: of_visits(seed, *case), arguments.cohorts)
+        score(f"{case[0]}, 600 deaths, {case[1]}", found, truths.LINKED.truth(*POINTS), POINTS)
     score("daily costs, 600 deaths", replicated(of_stays, arguments.cohorts), truths.COSTS.truth(*POINTS), POINTS)
 
 
@@ -165,7 +170,7 @@ def main(parts=(clinic, mgcv, own_truths, papers_design, families, marginal_slop
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(named))
     parser.add_argument("--cohorts", type=int, default=200)
-    parser.add_argument("--methods", nargs="*", default=METHODS)
+    parser.add_argument("--methods", nargs="*", default=list(VARIANTS))
     parser.add_argument("--peer", metavar="MODULE", help="another estimator to score: limits(frame, points), as here")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", tvcm.TvcmWarning)

@@ -30,6 +30,21 @@ rows <- function(g) predict(m, transform(at, group = g), type = "lpmatrix", excl
 x <- rbind(rows(0), rows(1) - rows(0))
 cat(x %*% coef(m), sqrt(rowSums((x %*% vcov(m)) * x)))
 """
+# A statistician's mixed model: natural splines in both times for each group; a random level, slope and late change.
+_LME4 = """
+suppressMessages(library(lme4)); folder <- commandArgs(TRUE)[1]; at <- read.csv(file.path(folder, "points.csv"))
+one <- function(d) {
+  since <- splines::ns(d$t, df = 3); before <- splines::ns(log(1 + d$s), df = 4)
+  basis <- function(rows) cbind(1, predict(since, rows$t), predict(before, log(1 + rows$s)))
+  d$fixed <- cbind(basis(d), d$group * basis(d))
+  model <- y ~ fixed - 1 + (1 + I(t / 10) + exp(-s / 1.5) | id)
+  took <- system.time(m <- suppressWarnings(suppressMessages(lmer(model, data = d))))[["elapsed"]]
+  x <- rbind(cbind(basis(at), 0 * basis(at)), cbind(0 * basis(at), basis(at)))
+  c(took, x %*% fixef(m), sqrt(diag(x %*% as.matrix(vcov(m)) %*% t(x))))
+}
+rows <- read.csv(file.path(folder, "rows.csv"))
+cat(unlist(parallel::mclapply(split(rows, rows$cohort), one, mc.cores = parallel::detectCores())))
+"""
 _MGWR = """
 import sys, time, numpy as np
 from mgwr.gwr import GWR
@@ -74,6 +89,22 @@ def mgcv_expert(frame, points, stem):
         return None
     estimate, se = np.array(done.stdout.split(), float).reshape(2, 2, -1)
     return np.array([estimate, estimate - 1.96 * se, estimate + 1.96 * se])
+
+
+def lme4(frames, points, folder):
+    """For each frame what `mgcv_expert` gives, and the mean seconds of a fit."""
+    rows = pd.concat(frames, keys=range(len(frames)), names=["cohort", None]).reset_index(level=0)
+    rows.assign(t=rows["time"], s=rows["end"] - rows["time"]).to_csv(folder / "rows.csv", index=False)
+    pd.DataFrame({"t": points[0], "s": points[1]}).to_csv(folder / "points.csv", index=False)
+    (folder / "peer.R").write_text(_LME4)
+    try:
+        command = ["Rscript", folder / "peer.R", folder]
+        done = subprocess.run(command, capture_output=True, text=True, check=True, env={**os.environ, **_ONE_THREAD})
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    values = np.array(done.stdout.split(), float).reshape(len(frames), -1)
+    estimate, se = np.moveaxis(values[:, 1:].reshape(len(frames), 2, 2, -1), 1, 0)
+    return np.stack([estimate, estimate - 1.96 * se, estimate + 1.96 * se], axis=1), round(values[:, 0].mean(), 2)
 
 
 def mgwr(frame, folder, python):

@@ -10,6 +10,7 @@ from tvcm.analysis.answers import living
 from tvcm.analysis.results import Results
 from tvcm.errors import TvcmError
 from tvcm.inference import checks, observed
+from tvcm.inference.attendance import Dependence, dependence
 from tvcm.inference.checks import Leverage, Misfit
 from tvcm.inference.curves import Curves, describe
 from tvcm.inference.observed import EVERYONE, Selection
@@ -19,6 +20,7 @@ from tvcm.runtime.arrays import Floats
 from tvcm.tables.values.text import listing, quote
 
 _COLUMNS = ["time", "time_to_event", "subjects", "observed", "lower", "upper", "fitted"]
+_MOST_COVARIATES, _MOST_GROUPS = 4, 5  # that the check of misfit goes through; each group takes a pass
 
 
 def observed_means(
@@ -85,11 +87,23 @@ def _groups(results: Results, by: str) -> dict[float | str, Selection]:
     return known[by]
 
 
+def attendance(results: Results) -> tuple[Dependence, Dependence]:
+    """Of the wait, and of dropout. Stays have a row for every day."""
+    if results.model.day:
+        return Dependence("wait"), Dependence("dropout")
+    return results.kept_whole("attendance", lambda: dependence(results.estimator))
+
+
+def leaves_raw_means(results: Results) -> bool:
+    """Whether the fit corrects for attendance that biases the raw means, so that the two should part."""
+    return results.estimator.has_courses and any(one.matters for one in attendance(results))
+
+
 def misfits(results: Results) -> list[Misfit]:
-    groups, covariate = {"": EVERYONE}, results.model.grouping
-    if covariate:
-        groups |= {describe({covariate.name: group}): rows for group, rows in results.model.groups(covariate).items()}
-    return results.kept_whole("misfits", lambda: checks.misfits(results.estimator, groups))
+    model, groups = results.model, {"": EVERYONE}
+    for covariate in [one for one in model.covariates if 0 < len(model.groups(one)) <= _MOST_GROUPS][:_MOST_COVARIATES]:
+        groups |= {describe({covariate.name: group}): rows for group, rows in model.groups(covariate).items()}
+    return results.kept_whole("misfits", lambda: checks.misfits(results.estimator, groups, leaves_raw_means(results)))
 
 
 def leverage(results: Results, curves: Curves | None = None, event_times: Sequence[float] = ()) -> Leverage | None:

@@ -48,6 +48,10 @@ class Results:
     def adaptive(self) -> AdaptiveEstimator | None:
         return self.estimator if isinstance(self.estimator, AdaptiveEstimator) else None
 
+    @property
+    def why_exchangeable(self) -> str:
+        return self.model.smoother.why_exchangeable(self.smoothing)
+
     def tested(self, progress: Progress = silent) -> "Results":
         """The fit that the tests come from. They would mistake the bias of the paper's method for shape."""
         if self.smoothing.method != "paper":

@@ -24,7 +24,7 @@ def warm_up() -> None:
         visits = arrange(np.arange(0, rows + 1, days), event_time, time, y, x)
         smoother = Smoother(visits, [Term(()), Term((("x", None),))], subjects)
         smoother.estimator(Smoothing(grid=(3,))).at(np.array([3.0]), np.array([30.0]), np.eye(2))
-    residuals = smoother.estimator(Smoothing("adaptive", effects=(("x", "constant"),))).residuals
+    residuals = smoother.estimator(Smoothing("adaptive", effects=(("x", "constant"),))).innovations
     bin_means(visits, residuals, slice(0, subjects), EVERYONE, 10.0, "nearer")
     # Only large cohorts have ranks judged apart from the sums, or ask for sums at a few scattered points.
     scattered = np.array([0, rows - 1], np.int32)

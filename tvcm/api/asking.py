@@ -315,6 +315,54 @@ class Asking(Holding):
         """
         return self._ask("survivors", beyond=beyond, times=time, level=level, profiles=profiles, scale=scale)
 
+    def spread(self, time_to_event: Times, lived: Time | None = None) -> pd.DataFrame:
+        """How much people differ round the mean curve, pooled as `before_event` is. It needs individual courses.
+
+        Parameters
+        ----------
+        time_to_event : time or array of times
+            Time before the event, s.
+        lived : time, optional
+            Pool those with Tᵢ ≥ `lived`. By default the largest s asked for.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each s: `time_to_event`, `between`, `within`. Both are standard deviations on the model's scale:
+            of subjects' own smooth courses round the mean curve, and of their values round those courses.
+
+        Examples
+        --------
+        >>> fit.spread([1, 0])["between"].round().tolist()
+        [1.0, 1.0]
+        """
+        return self._ask("spread", times=time_to_event, lived=lived)
+
+    def attendance(self, level: float | None = None) -> pd.DataFrame:
+        """Whether a subject's last value foretells the wait until the next visit, or that there is none.
+
+        Both are for a last value one standard deviation above what the fit expects, adjusted for the two times and the
+        covariates. Dropout is never being measured again though there was time for it.
+
+        Parameters
+        ----------
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the ratio of the wait, and one for the odds ratio of dropout: `check`, `estimate`, `lower`,
+            `upper`, `p_value`, `subjects`. The last counts those who came again, or who dropped out. With fewer than
+            ten, and over stays, the numbers are empty.
+
+        Examples
+        --------
+        >>> fit.attendance().set_index("check").loc["wait", "estimate"].round(1).item()
+        1.0
+        """
+        return self._ask("attendance", level=level)
+
     def observed(
         self,
         T: Time | None = None,

@@ -8,13 +8,14 @@ from functools import cached_property
 from tvcm.cohort.cohort import Covariate, Term
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.adaptive.families import require_variation
+from tvcm.estimators.adaptive.individual import why_exchangeable
 from tvcm.estimators.kernel.estimator import Bandwidths
 from tvcm.estimators.links import LINKS
 from tvcm.estimators.protocol import Estimator
 from tvcm.estimators.support import Support
 from tvcm.estimators.terms import term_effects
 from tvcm.estimators.visits import Visits
-from tvcm.request.smoothing import Correlation, Effect, Smoothing
+from tvcm.request.smoothing import Effect, Smoothing
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, silent
 
@@ -32,7 +33,7 @@ class Smoother:
     ) -> None:
         self.visits, self.terms, self.bandwidths = visits, terms, Bandwidths(visits, population)
         self._covariates, self._adaptive = covariates, Memo(2)
-        self.usual_correlation: Correlation = "exchangeable" if of_stays else "individual"
+        self._of_stays = of_stays
 
     @cached_property
     def support(self) -> Support:
@@ -59,9 +60,18 @@ class Smoother:
             smoothing = Smoothing("adaptive", correlation="exchangeable")
         return self._fit_adaptive(term_effects(self.terms, smoothing.effects), smoothing, progress).as_pilot()
 
+    def why_exchangeable(self, smoothing: Smoothing) -> str:
+        """Why individual courses give way to the simpler covariance, to follow "because". Empty if they do not."""
+        return why_exchangeable(self.visits, self._of_stays) if self._wants_courses(smoothing) else ""
+
+    def _wants_courses(self, smoothing: Smoothing) -> bool:
+        usual = "exchangeable" if self._of_stays else "individual"
+        return smoothing.method == "adaptive" and (smoothing.correlation or usual) == "individual"
+
     def _fit_adaptive(self, effects: tuple[Effect, ...], smoothing: Smoothing, progress: Progress) -> AdaptiveEstimator:
         require_variation(self.support, smoothing.family)
-        model = effects, LINKS[smoothing.family], (smoothing.correlation or self.usual_correlation) == "individual"
+        individual = self._wants_courses(smoothing) and not self.why_exchangeable(smoothing)
+        model = effects, LINKS[smoothing.family], individual
         return self._adaptive.get(
             model, lambda: AdaptiveEstimator.of(self.visits, self.terms, *model, self.support, progress)
         )

@@ -104,6 +104,17 @@ class Estimator(Protocol):
         """(rows,) the response less the mean that `at` gives. They may take a while, where they are not the same."""
 
     @property
+    def has_courses(self) -> bool:
+        """Whether each subject has a course of their own, which corrects for attendance that depends on values seen."""
+
+    @property
+    def innovations(self) -> Floats:
+        """(rows,) `reported_residuals`, minus what the subject's own course foretells of them, if there is one."""
+
+    def course_variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
+        """(points,) on the model's scale, between subjects' own courses and round them. Only with `has_courses`."""
+
+    @property
     def resolution(self) -> float:
         """A step in time that is fine enough for a map of the whole surface."""
 

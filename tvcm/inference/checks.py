@@ -13,7 +13,8 @@ from tvcm.inference.curves import Curves
 from tvcm.inference.observed import Selection, bin_means
 from tvcm.runtime.arrays import Floats
 
-_FALSE_ALARMS = 0.01  # for all the bins together
+_FALSE_ALARMS = 0.015  # for a set of bins together. Fewer come, as a fit follows part of the noise.
+_SKEWED = 0.6  # the coefficient of variation of a response that is never negative
 _MATTERS = 0.25  # of the response's standard deviation or, under a log link, of its mean
 _FEWEST_SUBJECTS = 10  # behind a mean or an estimate that is checked
 _BY_CHANCE = 2e-4  # that one of a point's subjects holds so large a share of its variance
@@ -41,12 +42,16 @@ class Leverage:
     standard_errors: float  # the move, in those of the other subjects
 
 
-def misfits(estimator: Estimator, groups: Mapping[str, Selection]) -> list[Misfit]:
-    """The worst bin at each edge, of those off by more than chance and by enough to matter."""
+def misfits(estimator: Estimator, groups: Mapping[str, Selection], given_courses: bool) -> list[Misfit]:
+    """The worst bin at each edge, of those off by more than chance and by enough to matter.
+
+    With `given_courses`, a value is set against what the subject's earlier ones foretell. Such innovations have mean
+    zero whoever is measured, if attendance depends only on values already seen.
+    """
     # The residuals at hand may be of a cruder fit than the reported one, so they only rule departures out.
-    if _departures(estimator, estimator.residuals, groups).empty:
+    if not given_courses and _departures(estimator, estimator.residuals, groups).empty:
         return []
-    found = _departures(estimator, estimator.reported_residuals, groups)
+    found = _departures(estimator, estimator.innovations if given_courses else estimator.reported_residuals, groups)
     worst = found.sort_values(["is_group", "size"], ascending=[True, False]).drop_duplicates("edge").sort_values("edge")
     return [
         Misfit(r.group, r.edge, r.time if r.edge == "entry" else r.time_to_event, r.observed, r.fitted, r.subjects)
@@ -58,17 +63,23 @@ def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Se
     visits = estimator.visits
     span = float(np.quantile(visits.event_time, 0.75) or visits.event_time[-1]) / 2
     everyone = slice(0, len(visits.event_time))
-    parts = {name: bin_means(visits, residuals, everyone, rows, span, "nearer") for name, rows in groups.items()}
+    parts = {
+        name: bin_means(visits, residuals, everyone, rows, span, "nearer", nested=True) for name, rows in groups.items()
+    }
     bins = pd.concat(parts, names=["group", None]).reset_index(level=0)
     observed, fitted, se, count = (bins[name].to_numpy() for name in ("observed", "fitted", "misfit_se", "subjects"))
-    off, spread = np.abs(observed - fitted), visits.y[spread_sample(len(visits.y), 100_000)].std()
+    sample = visits.y[spread_sample(len(visits.y), 100_000)]
+    off, spread = np.abs(observed - fitted), sample.std()
     if estimator.link == "logit":
         se = np.maximum(se, np.sqrt(fitted * (1 - fitted) / bins["rows"].to_numpy()))
     else:
         # A skewed sample that lacks its rare large values has a low mean, and too low a standard error with it.
-        positive = visits.y.min() >= 0
-        se = se * np.maximum(fitted / np.maximum(observed, 1e-3 * np.abs(fitted) + 1e-300), 1) if positive else se
-    chance = -special.stdtrit(count - 1, _FALSE_ALARMS / 2 / max(len(bins), 1)) * se
+        skewed = sample.min() >= 0 and spread > _SKEWED * sample.mean()
+        se = se * np.maximum(fitted / np.maximum(observed, 1e-3 * np.abs(fitted) + 1e-300), 1) if skewed else se
+    # Misfit is likeliest next to an edge, so everyone's few bins there have as many false alarms as all the rest.
+    likeliest = (bins["nested"] & (bins["group"] == "")).to_numpy()
+    among = np.where(likeliest, likeliest.sum(), (~likeliest).sum())
+    chance = -special.stdtrit(count - 1, _FALSE_ALARMS / 2 / among) * se
     matters = _MATTERS * (fitted if estimator.link == "log" else spread) + 1e-9 * visits.largest_y
     found = bins.assign(size=off / np.maximum(matters, 1e-300), is_group=bins["group"] != "")
     return found[(off > chance) & (off > matters) & (count >= _FEWEST_SUBJECTS) & (se > 0)]

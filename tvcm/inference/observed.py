@@ -19,6 +19,7 @@ FEWEST_SUBJECTS = 5  # in a bin, so that none shows one person's values
 _BORDERS = 1.0007 * np.array([*2.0 ** np.arange(-10, -2), 0.25, 0.4, 0.6, 0.8, 1])
 SPANS = ("least_time", "most_time", "least_to_event", "most_to_event")  # of the subjects' own means in a bin
 _COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se", *SPANS)
+_NESTED = (15, 40, 100)
 _BLOCK = 4096  # subjects
 
 
@@ -53,11 +54,13 @@ def bin_means(
     span: float,
     edge: Literal["entry", "event", "nearer"],
     beyond_span: bool = True,
+    nested: bool = False,
 ) -> pd.DataFrame:
     """A row for each bin, on the scale of the analysed response: edge, time, time_to_event, subjects,
     rows, observed and its se, fitted, and the se of their difference.
 
-    A visit is binned by its distance from `edge`. Thin bins are joined, from the edge inwards.
+    A visit is binned by its distance from `edge`. Thin bins are joined, from the edge inwards. With `nested`, a few
+    more bins all start at the edge, and are marked so.
     """
     borders, first = span * _BORDERS, subjects.start
     sums = np.empty((subjects.stop - first, 2, len(borders) + 1, 5))
@@ -82,10 +85,13 @@ def bin_means(
     # A mean of five is too noisy to read, so bins hold more where there are more.
     wanted = min(max(int(present.any(axis=(0, 1)).sum()) // 3, FEWEST_SUBJECTS), 40)
     runs = [(side, *run) for side in (0, 1) for run in _runs(present[side, : None if beyond_span else -1], wanted)]
+    disjoint = len(runs)
+    runs += [(side, 0, stop) for side in (0, 1) for stop in _nested_stops(present[side]) if nested]
     values = np.reshape(parallel.each(summary, runs, len(sums) > _BLOCK), (-1, len(_COLUMNS)))
     table = dict(zip(_COLUMNS, values.T, strict=True))
     edges = [("entry", "event")[side] for side, _, _ in runs]
-    return pd.DataFrame({"edge": pd.array(edges, str), **table, "subjects": table["subjects"].astype(np.int64)})
+    more = {"subjects": table["subjects"].astype(np.int64), "nested": np.arange(len(runs)) >= disjoint}
+    return pd.DataFrame({"edge": pd.array(edges, str), **table, **more})
 
 
 def on_slice(bins: pd.DataFrame, event_time: float) -> pd.DataFrame:
@@ -133,6 +139,12 @@ def _runs(present: np.ndarray, wanted: int) -> list[tuple[int, int]]:
     if np.count_nonzero(seen) >= FEWEST_SUBJECTS:
         return [*runs, (start, len(present))]
     return [*runs[:-1], (runs[-1][0], len(present))] if runs else []
+
+
+def _nested_stops(present: np.ndarray) -> list[int]:
+    """Where bins that start at the edge first hold each of _NESTED subjects."""
+    stops = np.searchsorted(np.logical_or.accumulate(present).sum(axis=1), _NESTED) + 1
+    return np.unique(stops[stops <= len(present)]).tolist()
 
 
 @compiled

@@ -5,7 +5,18 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Kind = Literal[
-    "data", "checksum", "no_effect", "binning", "bandwidth", "grid", "method", "freedom", "misfit", "influence"
+    "data",
+    "checksum",
+    "no_effect",
+    "binning",
+    "bandwidth",
+    "grid",
+    "method",
+    "freedom",
+    "misfit",
+    "influence",
+    "attendance",
+    "covariance",
 ]
 
 

@@ -5,9 +5,9 @@ A subject's Pearson residuals have the covariance
 
     V = σ² (Z L L' Z' + G K₁ G + b² K₂ + I),        K_jk = exp(−|t_j − t_k| / ℓ),
 
-where Z holds the shapes, and the diagonal G lets the slow wandering grow towards the event. The quick process K₂ is there
-only where visits are dense: a single one would latch onto days, and miss the months. A Kalman filter whose state is the
-subject's random effects and the serial processes applies V⁻¹ in one pass over the visits.
+where Z holds the shapes, and the diagonal G lets the slow wandering grow towards the event. The quick process K₂ is
+there only where visits are dense: a single one would latch onto days, and miss the months. A Kalman filter whose state
+is the subject's random effects and the serial processes applies V⁻¹ in one pass over the visits.
 """
 
 import itertools
@@ -86,11 +86,14 @@ class Courses:
     noise: float  # σ²
 
     def variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
-        """Of a Pearson residual: the part that is the subject's own smooth course, and the rest."""
-        wandering = self.serial.terms(0 * s, self.shapes.lateness(s))[0]
-        return self.noise * ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1), self.noise * (
-            (wandering**2).sum(axis=1) + 1
-        )
+        """Of a Pearson residual: the part that is the subject's own smooth course, and the rest.
+
+        Wandering that outlasts the span's reach cannot be told from a shape, and counts as the course.
+        """
+        span, wandering = self.shapes.span, self.serial.terms(0 * s, self.shapes.lateness(s))[0] ** 2
+        lasting = wandering[:, 0] * np.exp(-span.reach / span.usual / np.exp(self.serial.range))
+        between = ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1) + lasting
+        return self.noise * between, self.noise * (1 + wandering.sum(axis=1) - lasting)
 
     def filter(self, visits: Visits, subjects: slice) -> Filter:
         offsets = visits.offsets[subjects.start : subjects.stop + 1]

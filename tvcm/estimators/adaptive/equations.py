@@ -113,6 +113,7 @@ class Exchangeable:
         # Where the response is constant, estimate and error are both round-off. Their ratio must not pass for evidence.
         self._least_variance = (1e-11 * visits.largest_y) ** 2 or 1e-22 if linear else 1e-22
         self._first = True
+        self._sums: Sums
 
     def update(self, mean: Mean, progress: Progress) -> None:
         """Sets the working covariance, `information` (coefficients, coefficients) and `scores` (subjects, the same)."""

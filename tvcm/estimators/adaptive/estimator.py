@@ -19,9 +19,9 @@ from tvcm.estimators.adaptive.basis import AT_EDGES, Basis
 from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, only, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
-from tvcm.estimators.adaptive.individual import why_exchangeable
+from tvcm.estimators.adaptive.individual import Individual
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, predictors
+from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, pearson, predictors, weights_at
 from tvcm.estimators.adaptive.nearby import Nearby
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
@@ -73,7 +73,7 @@ class AdaptiveEstimator:
             support = Support(fitted, terms)
         basis = Basis.of(fitted)
         layout = Layout.of(visits, terms, effects, basis)
-        solution = solve(fitted, basis, layout, link, individual and not why_exchangeable(fitted), progress)
+        solution = solve(fitted, basis, layout, link, individual, progress)
         basis, layout = solution.equations.basis, solution.equations.layout
         estimates = solution.posterior.coefficients, _root(solution, solution.posterior.prior.precision)
         nearby = Nearby(fitted, support, effects)
@@ -89,6 +89,29 @@ class AdaptiveEstimator:
     @property
     def reported_residuals(self) -> Floats:
         return self.residuals
+
+    @property
+    def has_courses(self) -> bool:
+        return isinstance(self.solution.equations, Individual)
+
+    @cached_property
+    def innovations(self) -> Floats:
+        equations, mean = self.solution.equations, self.solution.mean
+        if not isinstance(equations, Individual):
+            return self.residuals
+        weights, residuals = pearson(self.fitted, mean)
+        sd, innovations = links.slope(self.link, predictors(self.fitted, mean)) / weights, self.residuals.copy()
+        rows = varying_rows(self.visits, self.edges) if self.edges else slice(None)
+        innovations[rows] = sd * equations.courses.innovations(self.fitted, residuals)
+        return innovations
+
+    def course_variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
+        """Under a link, by the delta method at the mean covariates."""
+        equations, mean = self.solution.equations, self.solution.mean
+        assert isinstance(equations, Individual)
+        weights = weights_at(mean, mean.offset + self.basis.node_weights(t, s) @ mean.surfaces[:, 0])
+        between, within = equations.courses.variances(t, s)
+        return between / weights**2, within / weights**2
 
     @property
     def resolution(self) -> float:

@@ -10,8 +10,8 @@ from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.basis import CONSTANT, FINE, OWN, Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.individual import Individual
-from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
 from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
 from tvcm.estimators.links import Link
@@ -93,6 +93,8 @@ class _Fit:
 
             self.rounds, dispersion = done + 1, self.dispersion
             self.equations.update(self._mean(self.coefficients), report)
+            if isinstance(self.equations, Exchangeable):
+                self.unit = self.equations.unit
             self.information = self.equations.information()
             if done:
                 self._estimate_dispersion()
@@ -121,7 +123,7 @@ class _Fit:
         kept = np.isin(layout.component, list(old.basis.components))
         self.coefficients, before = np.zeros(len(kept)), self.coefficients
         self.coefficients[kept] = before
-        self.prior = _first_prior(layout, prior.ceiling / _CEILING, self.linear)
+        self.prior = _first_prior(layout, self.unit, self.linear)
         self.prior.variance[layout.block[kept]] = prior.variance[prior.block]
         self.equations, self.dispersion = Individual(visits, basis, layout, self.linear, start), 1.0
 
@@ -145,7 +147,7 @@ class _Fit:
     def _estimate_variances(self, progress: Progress) -> Floats:
         """With the coefficients that go with them, as a step from the present ones."""
         tolerance, steps = (_SETTLED_CHANGE, 8 if self.linear else 3) if self.prior else (0.7, 4)
-        prior = self.prior or _first_prior(self.equations.layout, self.equations.unit, self.linear)
+        prior = self.prior or _first_prior(self.equations.layout, self.unit, self.linear)
         self.information /= self.dispersion
         right = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
         self.posterior = settle(self.information, right, prior, tolerance, steps, progress)

@@ -25,13 +25,14 @@ _FEWEST_SUBJECTS = 20
 _DAILY_ROWS = 100  # for each subject. Complete series this long cost much, and gain nothing.
 
 
-def why_exchangeable(visits: Visits) -> str:
+def why_exchangeable(visits: Visits, of_stays: bool) -> str:
     """Why these visits take the simpler covariance, to follow "because". Empty if they need not."""
     counts = np.diff(visits.offsets)
     if (repeated := int((counts > 1).sum())) < _FEWEST_SUBJECTS:
         who = f"only {repeated} have" if repeated > 1 else "only one has" if repeated else "nobody has"
         return f"{who} more than one visit, and individual courses need {_FEWEST_SUBJECTS} such subjects"
-    if visits.step and counts.mean() > _DAILY_ROWS and len(visits.time) > 0.9 * visits.event_time.sum() / visits.step:
+    complete = visits.step and len(visits.time) > 0.9 * visits.event_time.sum() / visits.step
+    if complete and counts.mean() > _DAILY_ROWS and not of_stays:  # stays get individual courses only by request
         return "nearly every day has a row, so attendance cannot depend on earlier values"
     return ""
 

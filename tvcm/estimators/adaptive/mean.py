@@ -62,6 +62,10 @@ def pearson(visits: Visits, mean: Mean, rows: Ints | None = None) -> tuple[Float
     return _pearson(mean, visits.y if rows is None else visits.y[rows], predictors(visits, mean, rows))
 
 
+def weights_at(mean: Mean, eta: Floats) -> Floats:
+    return _pearson(mean, np.zeros(len(eta)), eta.copy())[0]
+
+
 @compiled
 def _pearson(mean: Mean, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
     weights, unit = np.empty(len(y)), math.exp(-mean.offset) if mean.link == LOG else 1.0

@@ -37,6 +37,7 @@ class KernelEstimator:
 
     link: ClassVar[Link] = "identity"
     differentiable: ClassVar[bool] = False  # visits enter and leave a window in jumps
+    has_courses: ClassVar[bool] = False
 
     @property
     def degree(self) -> int:
@@ -49,6 +50,13 @@ class KernelEstimator:
     @cached_property
     def reported_residuals(self) -> Floats:
         return residuals(self.visits, self.bandwidth, 2, None, self.exact).values if self.corrected else self.residuals
+
+    @property
+    def innovations(self) -> Floats:
+        return self.reported_residuals
+
+    def course_variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
+        raise TypeError("A kernel fit has no individual courses.")
 
     @property
     def binned(self) -> bool:

@@ -8,7 +8,42 @@ from tvcm.inference.checks import Leverage, Misfit
 from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.report.words.names import Names, number
 from tvcm.report.words.sentences import place
-from tvcm.request.notes import Note
+from tvcm.request.notes import Note, Remedy
+
+_FORETOLD = {
+    "wait": "the wait until the next visit is {} times as long",
+    "dropout": "the odds of never being measured again are {} times as high",
+}
+USE_COURSES = Remedy("Fit individual courses", (("method", "adaptive"), ("correlation", "individual")))
+
+
+def attendance_finding(results: Results, names: Names) -> str:
+    """Empty unless the last value foretells attendance."""
+    found = [one for one in evidence.attendance(results) if one.matters]
+    said = []
+    for one in found:
+        side, ratio = "higher" if one.estimate > 0 else "lower", number(np.exp(abs(one.estimate)), 2)
+        said.append(f"after a value one standard deviation {side}, {_FORETOLD[one.check].format(ratio)}")
+    return f"Who is measured depends on their last value of {names.response}: {'; '.join(said)}." if found else ""
+
+
+def attendance_warnings(results: Results, names: Names) -> list[Note]:
+    if not (finding := attendance_finding(results, names)):
+        return []
+    # Those who wait longer, or leave, are missing from the visits.
+    ways = {"low" if one.estimate > 0 else "high" for one in evidence.attendance(results) if one.matters}
+    errs = f"too {ways.pop()}" if len(ways) == 1 else "too high or too low, as the two pull apart"
+    if results.estimator.has_courses:
+        text = (
+            f"The raw means are therefore likely to be {errs}. The fit corrects for values already seen, through each "
+            f"subject's own course. It cannot correct for illness that was never recorded, so it may still be {errs}."
+        )
+        return [Note("attendance", f"{finding} {text}")]
+    text = f"{finding} The curve is therefore likely to be {errs}, above all near {names.the_event}."
+    if results.why_exchangeable:
+        return [Note("attendance", text)]
+    advice = 'The adaptive method with the correlation "individual" corrects for values already seen.'
+    return [Note("attendance", f"{text} {advice}", (USE_COURSES,))]
 
 
 def misfit_warnings(results: Results, names: Names) -> list[Note]:
@@ -31,9 +66,10 @@ def _misfit(one: Misfit, what: str, results: Results, names: Names) -> str:
     edge = "entry" if one.edge == "entry" else names.the_event
     side = "after" if one.edge == "entry" else "before"
     when = f"About {names.spoken(one.distance)} {side} {edge}" if one.distance else f"At {edge}"
+    expected = "the one that their earlier values foretell" if evidence.leaves_raw_means(results) else "the fitted one"
     return (
         f"{when}{f', for {one.group},' if one.group else ''} the observed {what} is "
-        f"{number(observed)} and the fitted one {number(fitted)} ({one.subjects:,} subjects)."
+        f"{number(observed)} and {expected} {number(fitted)} ({one.subjects:,} subjects)."
     )
 
 

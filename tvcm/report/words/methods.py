@@ -66,7 +66,10 @@ def notes(results: Results) -> list[Note]:
     for term, taken in freedom_by_place(results).iterrows():
         where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
         terms.append(f"{term} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
-    return [*_constant_edges(results), Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
+    assert results.adaptive
+    why = f" It is the simpler one, because {results.why_exchangeable}." if results.why_exchangeable else ""
+    covariance = Note("covariance", f"The equations have {_covariance(results.adaptive)}.{why}")
+    return [*_constant_edges(results), covariance, Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
 
 
 def _constant_edges(results: Results) -> list[Note]:
@@ -223,7 +226,8 @@ def _covariance(estimator: AdaptiveEstimator) -> str:
         return f"an exchangeable working correlation ({equations.weighting.correlation:.2f})"
     shapes = equations.courses.shapes.count
     effects = "a random level" + (f", {shapes - 1} random shapes in the two times" if shapes > 1 else "")
-    return f"a working covariance of individual courses ({effects}, a serial process and noise, by maximum likelihood)"
+    serial = "two serial processes" if np.isfinite(equations.courses.serial.quick_sd) else "a serial process"
+    return f"a working covariance of individual courses ({effects}, {serial} and noise)"
 
 
 def _kernel_paragraph(results: Results, kernel: KernelEstimator, names: Names, level: float) -> list[str]:

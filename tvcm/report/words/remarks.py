@@ -108,6 +108,8 @@ def curves_key(results: Results, profiles: Sequence[Profile], observed: bool = T
         f"Curves are {fixed}.": fixed,
         f"Circles are the observed means of {who}, with counts beneath.": observed,
         "The means are not adjusted for covariates.": observed and unadjusted,
+        "Circles and curve part because who is measured depends on the last value: the circles show those who came, "
+        "and the curve allows for those who did not.": observed and evidence.leaves_raw_means(results),
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
@@ -135,6 +137,7 @@ def warnings(results: Results, display: Display | None = None) -> list[Note]:
     return [
         *(Note("data", text, account.remedies.get(text, ())) for text in account.warnings),
         *methods.warnings(results),
+        *doubts.attendance_warnings(results, names),
         *doubts.misfit_warnings(results, names),
         *doubts.influence_warnings(evidence.leverage(results), results, names),
     ]

@@ -1,0 +1,74 @@
+"""Synthetic cohorts in which everyone has a course of their own, and how they are may decide who is measured.
+
+Low values are the ill ones. The covariance of individual courses was tuned on `Decline`, and not on the others.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+POINTS = np.array([(T - s, s) for T in (3, 5, 8) for s in (0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3)]).T
+SCHEDULES = ("dropout", "recall", "illness", "regular")
+_LIFE, _LONGEST = stats.gamma(3, 0.5, 1.8), 15.9
+_WANDERING, _NOISE = 0.25, 0.3
+_MOST_VISITS_A_YEAR = 1.2 * np.exp(2.4)
+
+
+class Decline:
+    """A slow slide, and a straight fall from an onset that is two years before death on average."""
+
+    def draw(self, rng, n):
+        return rng.normal(0, 0.7, n), rng.normal(-0.05, 0.06, n), rng.gamma(4, 0.5, n), rng.gamma(5, 0.2, n)
+
+    def value(self, own, t, s, group):
+        level, slope, onset, pace = own
+        return level + slope * t + 0.3 * group - pace * (1 - group / 4) * np.clip(onset - s, 0, None)
+
+    def truth(self, t, s):
+        """(terms, *points): the intercept and the group's effect."""
+        fallen = 2 * special.gammaincc(5, 2 * s) - s * special.gammaincc(4, 2 * s)
+        return np.array([-0.05 * t - fallen, 0.3 + fallen / 4])
+
+
+class Slump:
+    """A drop over about a year, centred between 0 and 2.5 years before death. Those who start low slide faster."""
+
+    def draw(self, rng, n):
+        level = rng.normal(0, 0.6, n)
+        return level, rng.normal(-0.04, 0.04, n) + 0.05 * level, rng.uniform(0, 2.5, n), rng.gamma(6, 0.4, n)
+
+    def value(self, own, t, s, group):
+        level, slope, centre, depth = own
+        return level + slope * t + 0.04 * t * group - depth * special.expit((centre - s) / 0.3)
+
+    def truth(self, t, s):
+        share = 0.3 / 2.5 * (np.logaddexp(0, (2.5 - s) / 0.3) - np.logaddexp(0, -s / 0.3))
+        return np.array([-0.04 * t - 2.4 * share, 0.04 * t + 0 * s])
+
+
+def cohort(course, n, seed, schedule="regular"):
+    """Everyone dies. After the visit at entry, `schedule` says when they come:
+
+    regular   twice a year
+    dropout   yearly, until they leave for good, which a low value makes likelier
+    recall    sooner after a low value
+    illness   at random, and more often while their true state is low
+    """
+    rng = np.random.default_rng(seed)
+    end, group, own = np.minimum(_LIFE.rvs(n, rng), _LONGEST), (rng.random(n) < 0.45) * 1, course.draw(rng, n)
+    time, wandering, rounds = np.zeros(n), rng.standard_normal(n), []
+    while (alive := time <= end).any():
+        state = course.value(own, time, np.maximum(end - time, 0), group) + _WANDERING * wandering
+        y, seen = state + rng.normal(0, _NOISE, n), alive
+        if schedule == "illness":  # a Poisson process, by thinning the fastest one
+            seen = alive & ((time == 0) | (rng.random(n) < np.exp(0.6 * np.clip(-state, -3, 4) - 2.4)))
+            wait = rng.exponential(1 / _MOST_VISITS_A_YEAR, n)
+        else:
+            usual = {"regular": 0.5, "dropout": 1, "recall": 0.8 * np.exp(0.6 * np.clip(y, -4, 2))}[schedule]
+            wait = usual * rng.gamma(25, 1 / 25, n)
+            wait[(schedule == "dropout") & (rng.random(n) < special.expit(-3 - 1.8 * y))] = 2 * _LONGEST
+        rounds.append(np.column_stack([np.arange(n), time, y, group, end])[seen])
+        kept = np.exp(-wait)
+        time, wandering = time + wait, kept * wandering + np.sqrt(1 - kept**2) * rng.standard_normal(n)
+    frame = pd.DataFrame(np.vstack(rounds), columns=["id", "time", "y", "group", "end"]).assign(died=1)
+    return frame.astype({"id": int, "group": int}).sort_values(["id", "time"], ignore_index=True)
