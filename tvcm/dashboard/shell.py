@@ -7,7 +7,7 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
-from tvcm.dashboard.controls import file_controls, rail, status, widgets
+from tvcm.dashboard.controls import file_controls, sidebar, status, widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.server.config import Config
 from tvcm.dashboard.state.workspace import PARTS, Workspace
@@ -65,7 +65,7 @@ def layout(workspace: Workspace, config: Config) -> Component:
         html.Div(id="panel", role="tabpanel"),
         widgets.job_bar("extra"),
     ]
-    page = html.Div([html.Header(header), rail.layout(), html.Main(main)], id="page")
+    page = html.Div([html.Header(header), sidebar.layout(), html.Main(main)], id="page")
     return _provided(
         [
             dmc.Tabs(page, id="tabs", value=tab),

@@ -59,7 +59,7 @@ def test_upload_set_roles_fit_slide_and_download(page, frame, tmp_path):
     page.press(f"2: {deaths} subjects", "#message")  # 1 and 2 could be either way round, so it asked
     page.shows("Paper's method", "#status")  # editing the grid chose it
     page.press("Terms")
-    page.press("Whole-curve band")
+    page.press("Simultaneous band")
     page.settle()
     assert "Stale" not in page.text()
 

@@ -1,1 +1,1 @@
-"""The rail of settings, and the widgets that it shares with the tabs."""
+"""The sidebar of settings, and the widgets that it shares with the tabs."""

@@ -66,10 +66,11 @@ def _offered(option: Option, gallery: Gallery) -> dict[str, tuple[str, Any]]:
 def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Component | None:
     """None for what is chosen elsewhere, such as the groups and the confidence level, or offers no choice."""
     id, unit = {"of-card": answer, "argument": option.name}, gallery.names.unit
-    label = f"{option.label} ({unit})" if unit and option.kind in ("time", "times") else option.label
+    label = option.label.replace("the event", gallery.names.the_event)
+    label += f" ({unit})" if unit and option.kind in ("time", "times") else ""
     look = {"id": id, "label": label, "placeholder": option.empty, "size": "xs"}
     if option.is_number and option.name != "level":
-        control = widgets.number_box(id, label, value, placeholder=option.empty, w=160, decimalScale=4)
+        control = widgets.number_box(id, label, value, placeholder=option.empty, w=150, decimalScale=4)
     elif option.kind == "times":
         look["placeholder"] = f"{option.empty or 'None'}. Type your own, and press Enter"
         tags = [] if value is None else [f"{one:g}" if isinstance(one, float) else str(one) for one in value]
@@ -79,7 +80,7 @@ def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Compo
         key = next((key for key, (_, meant) in offered.items() if meant == value), None)
         optional = option.default is None
         clear = {"clearable": optional, "allowDeselect": optional, "clearButtonProps": {"aria-label": "Clear"}}
-        control = dmc.Select(data=data, value=key, w=150, **clear, **look)
+        control = dmc.Select(data=data, value=key, w=135, **clear, **look)
     else:
         return None
     return widgets.hinted(control, option.help)

@@ -1,4 +1,4 @@
-"""What each of the rail's lists offers for the present data."""
+"""What each of the sidebar's lists offers for the present data."""
 
 import contextlib
 import itertools

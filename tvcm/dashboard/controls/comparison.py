@@ -40,7 +40,7 @@ def layout(shown: Shown) -> Component:
             )
         )
     help = widgets.note(
-        "Set two moments, two kinds of person, or both. The interval allows for the overlap between them."
+        "Set two moments, two kinds of person, or both. The confidence interval allows for the overlap between them."
     )
     return widgets.card("How much higher is it here than there?", help, *sides, html.Div(id="contrast", role="status"))
 
@@ -89,7 +89,11 @@ def _contrast(shown: Shown) -> list[Component]:
             else (names.curve(one.term), "too few subjects", "")
             for one in results.contrast(points, terms, terms, level).itertuples()
         ]
-        header = ("Each term between the two moments", f"Difference in {names.modelled}", f"{percent(level)} interval")
+        header = (
+            "Each term between the two moments",
+            f"Difference in {names.modelled}",
+            f"{percent(level)} confidence interval",
+        )
         parts.append(html.Details([html.Summary("Term by term"), widgets.table(header, rows, maw=720)]))
     return parts
 

@@ -1,4 +1,4 @@
-"""Pieces that the rail and the tabs share."""
+"""Pieces that the sidebar and the tabs share."""
 
 import operator
 import time
@@ -27,7 +27,10 @@ Component = Any
 BLANK: Figure = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "height": 420}}
 SCALE_CHOICES = {"response": "Own units", "model": "Model's scale"}
 SCALE_HELP = "The response as it was measured, or after any transform or link."
-BAND_HELP = "The shaded interval holds at each time by itself. The dotted band holds at all times at once."
+BAND_HELP = (
+    "The shaded confidence interval holds at each time by itself. The dotted simultaneous confidence band holds at "
+    "all times at once."
+)
 
 
 def wake() -> None:

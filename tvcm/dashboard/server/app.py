@@ -10,7 +10,7 @@ from flask import Flask, Response, g, request
 from werkzeug.exceptions import HTTPException
 
 from tvcm.dashboard import shell
-from tvcm.dashboard.controls import rail
+from tvcm.dashboard.controls import sidebar
 from tvcm.dashboard.server import access
 from tvcm.dashboard.server.routes import SMALL_REQUEST, routes
 from tvcm.dashboard.state.jobs import Busy, as_user_error
@@ -62,7 +62,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
         return shell.layout(workspace, config)
 
     app.layout = layout
-    for module in (shell, rail, *TABS.values()):
+    for module in (shell, sidebar, *TABS.values()):
         module.register(app)
 
     @server.after_request

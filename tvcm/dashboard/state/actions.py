@@ -21,7 +21,7 @@ from tvcm.request import saved
 from tvcm.request.data import DataOptions
 from tvcm.request.display import Display
 from tvcm.request.notes import Note
-from tvcm.request.request import Request
+from tvcm.request.request import SETTINGS, Request
 from tvcm.runtime.progress import Progress, part
 from tvcm.simulation.study import Study, run_study
 
@@ -55,7 +55,7 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
     with workspace.lock:
         earlier, workspace.pending, workspace.used = workspace.pending, files, True
         workspace.say(None)
-        if workspace.active(RAIL):  # it may be opening an example, which the rail already names
+        if workspace.active(RAIL):  # it may be opening an example, which the sidebar already names
             workspace.changed("rail")
         try:
             workspace.start(RAIL, work, ended, memory)
@@ -171,7 +171,8 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
     notes, warnings = list[str](), list[Note]()
     if display is None:
         results, notes = _with_room_in_the_grid(results, part(progress, 0.8, 0.9))
-        if not results.adaptive and (workspace.form.get("family") != "gaussian" or workspace.form.get("effects")):
+        is_plain = workspace.form.get("family") == "gaussian" and not workspace.form.get("effects")
+        if not (is_plain or SETTINGS["family"].serves(results.smoothing.method)):
             text = "This method fits the mean itself, and lets every effect vary."
             text += " Only the adaptive one has families and kinds of effect."
             warnings.append(Note("no_effect", text, (USE_ADAPTIVE,)))

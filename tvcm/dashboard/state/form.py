@@ -1,4 +1,4 @@
-"""The values of the rail's settings: first guesses, and how they become a request and back."""
+"""The values of the sidebar's settings: first guesses, and how they become a request and back."""
 
 import json
 import re

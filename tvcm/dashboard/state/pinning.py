@@ -26,5 +26,5 @@ def comparable(
     terms = ", ".join(term.name for term in pinned.model.terms)
     measure = f" It shows: {pinned.measures[0].name}." * (pinned.measures[0].name != results.measures[0].name)
     subjects = pinned.model.account.subjects_used
-    what = f"Dashed, without intervals: the pinned fit of {subjects:,} subjects on {terms}."
+    what = f"Dashed, without confidence intervals: the pinned fit of {subjects:,} subjects on {terms}."
     return pinned, [f"{what} {methods.sentence(pinned)}{measure}"]

@@ -35,7 +35,7 @@ class Shown:
 
     results: Results
     data: Data
-    asked: Request  # as the rail gave it; the results may have a longer grid
+    asked: Request  # as the sidebar gave it; the results may have a longer grid
     display: Display  # its slices are the kept event times and the picked one
     warnings: list[Note] = field(default_factory=list)  # about the request; the results have their own
     notes: list[str] = field(default_factory=list)  # likewise

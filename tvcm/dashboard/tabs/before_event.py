@@ -37,7 +37,7 @@ def layout(workspace: Workspace) -> list[Component]:
             widgets.tick_box(
                 "survivors", "Survivors", view.get("survivors", True), "All who were event-free that long after entry."
             ),
-            widgets.tick_box("pooled-bands", "Whole-curve band", view.get("pooled-bands", False), BAND_HELP),
+            widgets.tick_box("pooled-bands", "Simultaneous band", view.get("pooled-bands", False), BAND_HELP),
         ),
         html.Div(id="pooled-waiting"),
         widgets.chart("pooled"),

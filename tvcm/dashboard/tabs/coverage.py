@@ -45,7 +45,7 @@ _FIELDS = (
     Option("n", "number", "Subjects", "In each synthetic cohort.", "4000"),
     Option("replications", "number", "Replications", "More give a sharper map.", "1000"),
     Option("seed", "number", "Seed", "Fixes the random draws.", "0"),
-    Option("level", "number", "Level", "What intervals should reach.", "0.95"),
+    Option("level", "number", "Confidence level", "What coverage should reach.", "0.95"),
     Option("method", "choice", "Method", "How each cohort is fitted.", "", SETTINGS["method"].choices),
     Option("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
     Option("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
@@ -65,7 +65,7 @@ def layout(workspace: Workspace) -> list[Component]:
         "study-measure", _MEASURES, workspace.view.get("measure", "coverage"), "What the colours show."
     )
     return [
-        widgets.heading(f"Do the {level} intervals really hold {level} of the time?"),
+        widgets.heading(f"Do the {level} confidence intervals really hold {level} of the time?"),
         widgets.card(
             "On your own data",
             widgets.note(remarks.PILOT_CAVEAT),

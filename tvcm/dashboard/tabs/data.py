@@ -1,4 +1,4 @@
-"""The data as the rail's settings read them. It needs no fit."""
+"""The data as the sidebar's settings read them. It needs no fit."""
 
 from typing import Any
 

@@ -17,7 +17,7 @@ def layout(workspace: Workspace) -> list[Component]:
 
 
 def _smoothing(gallery: Gallery) -> Component:
-    if gallery.results.kernel:
+    if gallery.results.smoothing.has_bandwidth:
         help = note("Each bandwidth is scored on subjects that its fit did not see. Lower is better.")
         return card("Which bandwidth predicts best?", chart("search-curve", gallery.search()), help)
     taken = methods.freedom_by_place(gallery.results)
@@ -28,7 +28,7 @@ def _smoothing(gallery: Gallery) -> Component:
     return card(
         "Where did the fit need detail?",
         table,
-        note("Degrees of freedom, by where they were spent. A constant has one."),
+        note("Effective degrees of freedom, by where they were spent. A constant has one."),
     )
 
 

@@ -37,7 +37,7 @@ def _caveats(shown: Shown) -> list[str]:
     gallery, checked = shown.gallery, shown.extras.get("coverage")
     lines = [remarks.meaning(gallery.names), "Gaps are where there are too few people."]
     if checked and checked.succeeded and remarks.doubt(gallery.coverage_table(), shown.display.level, gallery.names):
-        lines.append("These intervals may be too narrow: see the Coverage tab.")
+        lines.append("These confidence intervals may be too narrow: see the Coverage tab.")
     return lines
 
 

@@ -86,7 +86,7 @@ def register(app: dash.Dash) -> None:
         if measure == "sign":
             lines.insert(
                 0,
-                "These are pointwise intervals, so a few patches exclude zero by chance. "
+                "These are pointwise confidence intervals, so a few patches exclude zero by chance. "
                 "The Questions tab tests the whole surface.",
             )
         return (

@@ -59,7 +59,7 @@ def layout(workspace: Workspace) -> list[Component]:
         widgets.tick_box(
             "observed", "Observed means", view["observed"], "The raw data, in bins of at least five subjects."
         ),
-        widgets.tick_box("bands", "Whole-curve band", view["bands"], BAND_HELP),
+        widgets.tick_box("bands", "Simultaneous band", view["bands"], BAND_HELP),
     )
     beside = html.Div(
         [html.Span("Beside it"), hinted(kept, "More event times to draw. Type one and press Enter.")], className="kept"
@@ -98,7 +98,7 @@ def _profile_editor(shown: Shown, is_open: bool = False) -> Component:
         for k, profile in enumerate(profiles)
     ]
     add = button("Add a group", {"add-profile": 0}, disabled=len(profiles) >= MOST_PROFILES or not covariates)
-    help = widgets.note("Each group is the mean response of people with these values, with an interval of its own.")
+    help = widgets.note("Each group is the mean response of people with these values, with its confidence interval.")
     return html.Details([html.Summary("Describe the groups"), help, *rows, add], open=is_open)
 
 
@@ -177,10 +177,10 @@ def register(app: dash.Dash) -> None:
     def doubt(_: int, drawn_for: int) -> Component:
         shown = widgets.shown_for(drawn_for)
         results, gallery, level = shown.results, shown.gallery, shown.display.level
-        if results.smoothing.method != "paper":
+        if not results.smoothing.undersmooths:
             return None
         if results.model.account.rows_used > _CHECKED_UNASKED_ROWS and "coverage" not in shown.extras:
-            return widgets.note("The Coverage tab checks how well these intervals hold on your data.")
+            return widgets.note("The Coverage tab checks how well these confidence intervals hold on your data.")
         if not widgets.job_for(
             shown.extras, "coverage", lambda report: results.coverage(None, level, report)
         ).succeeded:

@@ -70,7 +70,7 @@ def difference(row: Any, what: str, first: str, second: str, level: float, as_ra
     if not row.supported:
         return f"There are too few subjects to compare the {what} {first} and {second}."
     shown = [number(math.exp(min(value, 700)) if as_ratio else value) for value in (row.estimate, row.lower, row.upper)]
-    interval = f"{percent(level)} interval {shown[1]} to {shown[2]}"
+    interval = f"{percent(level)} confidence interval {shown[1]} to {shown[2]}"
     if row.lower <= 0 <= row.upper:
         size = f"ratio {shown[0]}" if as_ratio else f"difference {shown[0]}"
         return (
@@ -119,8 +119,8 @@ def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float)
         parts += [f"{side} {' and '.join(spans)}"] if spans else []
     if not parts:
         return (
-            f"The {percent(level)} band includes zero wherever it is drawn, so these data do not show a link between "
-            f"{label} and {names.response} here. That does not rule one out."
+            f"The {percent(level)} simultaneous confidence band includes zero wherever it is drawn, so these data do "
+            f"not show a link between {label} and {names.response} here. That does not rule one out."
         )
     factors = next(one.factors for one in model.terms if one.name == term)
     if len(factors) > 1:

@@ -1,4 +1,4 @@
-"""The left rail: Data, Model and Smoothing, and the Fit button."""
+"""The left sidebar: Data, Model and Smoothing, and the Fit button."""
 
 import contextlib
 import json
