@@ -10,7 +10,7 @@ from PIL import Image
 
 import tvcm
 from tests.cohorts import MODEL, PBC, PBC_FILE, ROOT, adaptive, clinic
-from tvcm.report.exports import FIGURES
+from tvcm.report.exports import titles
 from tvcm.simulation.clinic import Clinic
 
 
@@ -18,7 +18,7 @@ def words(path):
     return " ".join(re.findall(r">([^<]+)</text>", path.read_text()))
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", titles())
 def test_every_figure_saves_with_the_datas_name_and_the_date(fitted, name, tmp_path):
     fitted.save_figure(tmp_path / "figure.svg", name, data_label="$5 <trial> $6")
     assert f"Data: $5 &lt;trial&gt; $6 (synthetic). tvcm, {datetime.date.today()}." in words(tmp_path / "figure.svg")

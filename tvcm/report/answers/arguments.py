@@ -9,7 +9,7 @@ POINTS = Option("points", "points", "Points", "A file with the columns time and 
 TIMES = Option("times", "times", "Times", "Before the event, or for survivors since entry.", "Round ones")
 FIRST = Option("first", "time", "Over the first", "A stretch from entry.")
 LAST = Option("last", "time", "Over the last", "A stretch up to the event.")
-LIVED = Option("lived", "time", "Followed at least", "Pools those whose event came no sooner.", "As long as needed")
+LIVED = Option("lived", "time", "Least follow-up", "Pools those whose event came no sooner.", "As long as needed")
 BEYOND = Option("beyond", "time", "Event-free at", "Survivors are those still event-free at this time.")
 VERSUS = Option("versus", "profile", "Minus", "A profile to subtract, such as trt=0.")
 BY = Option("by", "covariate", "By", "The covariate whose groups are kept apart.", "Everyone together")
