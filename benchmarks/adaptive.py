@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import itertools
+import multiprocessing
 import tempfile
 import warnings
 from pathlib import Path
@@ -21,10 +22,20 @@ METHODS = ("paper", "corrected", "adaptive")
 VARIANTS = {method: {"method": method} for method in METHODS}
 VARIANTS["exchangeable"] = {"method": "adaptive", "correlation": "exchangeable"}
 FIRST_SEED = 1000
+_WORK = []
 
 
 def replicated(work, count):
-    return list(parallel.stream(work, range(FIRST_SEED, FIRST_SEED + count)))
+    """In forked processes, since a small fit spends much of its time in Python. They inherit `work`, unpickled."""
+    _WORK[:] = [work]
+    first = _one(FIRST_SEED)  # loads the compiled code once for all
+    with multiprocessing.get_context("fork").Pool(parallel.cores()) as pool:
+        return [first, *pool.map(_one, range(FIRST_SEED + 1, FIRST_SEED + count))]
+
+
+def _one(seed):
+    with parallel.serial():
+        return _WORK[0](seed)
 
 
 def limits(fit, points):

@@ -116,7 +116,7 @@ def false_alarms(count):
         print(f"{name}: " + ", ".join(f"{kind} {share:.3f}" for kind, share in shares.items()), flush=True)
 
 
-_WARNINGS = {"misfit": "departs from the observed", "influence": "One subject moves"}
+_WARNINGS = {"misfit": "departs from the observed", "influence": "One subject moves", "attendance": "Who is measured"}
 
 
 def main():

@@ -13,7 +13,7 @@ from benchmarks.timing import analyse, timed
 from benchmarks.truths import MODEL, SLICES
 from tvcm.simulation.clinic import Clinic
 
-COURSES = {"decline": people.Decline(), "slump": people.Slump()}
+COURSES = {"decline": people.Decline(), "slump": people.Slump(), "stairs": people.Stairs()}
 CORRELATIONS = ("individual", "exchangeable")
 
 
@@ -49,7 +49,7 @@ def _compare(name, schedule, deaths, count, with_peer):
 def schedules(arguments):
     """Each line gives the RMSE and the coverage of the mean and of the group's effect, and the mean's bias at death."""
     for name in COURSES:
-        for schedule in people.SCHEDULES:
+        for schedule in people.SCHEDULES[: 1 if name == "slump" else None]:
             _compare(name, schedule, 600, arguments.cohorts, True)
 
 

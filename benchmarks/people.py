@@ -1,6 +1,7 @@
 """Synthetic cohorts in which everyone has a course of their own, and how they are may decide who is measured.
 
-Low values are the ill ones. The covariance of individual courses was tuned on `Decline`, and not on the others.
+Low values are the ill ones. The covariance of individual courses was tuned on `Decline` and `Slump`, and not on
+`Stairs`.
 """
 
 import numpy as np
@@ -44,6 +45,20 @@ class Slump:
     def truth(self, t, s):
         share = 0.3 / 2.5 * (np.logaddexp(0, (2.5 - s) / 0.3) - np.logaddexp(0, -s / 0.3))
         return np.array([-0.04 * t - 2.4 * share, 0.04 * t + 0 * s])
+
+
+class Stairs:
+    """Setbacks that come at random, ever more often towards death, and last. Each person has their own size of them."""
+
+    def draw(self, rng, n):
+        return rng.normal(0, 0.7, n), rng.normal(-0.02, 0.05, n), rng.gamma(8, 0.075, n), rng.exponential(1.5, (4, n))
+
+    def value(self, own, t, s, group):
+        level, slope, size, before = own
+        return level + slope * t + 0.25 * group - size * (before > s).sum(axis=0)
+
+    def truth(self, t, s):
+        return np.array([-0.02 * t - 2.4 * np.exp(-s / 1.5), 0.25 + 0 * t])
 
 
 def cohort(course, n, seed, schedule="regular"):

@@ -14,9 +14,10 @@ from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
 
 SIZES = (1, 4, 7)  # nested sets of shapes, of which AIC picks one
-# The later shapes are independent of all others. Only those who stay to the end show how a last fall goes with the
-# course before it, and carrying that over to those who left leaves half of the bias of dropout in place.
-CORRELATED = 4
+# The first shapes are freely correlated, and the last two are independent. Between them is the last fall. Only those
+# who stay to the end show how it goes with the course before it. Carried over in full to those who left, that leaves
+# half of the bias of dropout in place; ignored, it lets a fall that levels off go on. So those ties are shrunk.
+_CORRELATED, _TIES = 4, 0.4  # the penalty is for each subject, on the ties' share of the shapes' variance
 _DENSE_VISITS = 25  # for each subject, on average: enough to tell a quick serial process from the slow one
 _MOST_SUBJECTS, _MOST_ROWS, _FEWEST_SAMPLED = 1500, 40_000, 300  # a larger sample would add time, and little else
 _RIDGE = 2.0  # on log(1 + the shapes' variances). It keeps a few subjects from a wild covariance.
@@ -60,7 +61,7 @@ class Likelihood:
         (t, s), shapes, free = coordinates(visits, rows), Shapes(span, origin, SIZES[-1]), _free(SIZES[-1])
         z, serial = shapes.at(t, s), 5 if counts.mean() >= _DENSE_VISITS else 3
         # The ridge shrinks a shape that the visits cannot tell from the others, as on a schedule of two or three times.
-        moments = np.where(free | free.T, z.T @ z / len(z), 0) + 1e-4 * np.eye(shapes.count)
+        moments = np.where(_unshrunk(shapes.count), z.T @ z / len(z), 0) + 1e-4 * np.eye(shapes.count)
         turn = np.linalg.inv(np.linalg.cholesky(moments)).T
         start = np.append(_SERIAL_MEAN[:serial], np.diag([1.0] + [0.3] * (shapes.count - 1))[free])
         return cls(shapes, rows, offsets, gaps_between(t, span), shapes.lateness(s), z @ turn, turn, serial, start)
@@ -125,10 +126,8 @@ class Likelihood:
         in_factor -= scores[:, row] * (scores @ factor)[:, column] / noise
         by_subject = np.hstack([(differences[:, 0] + differences[:, 1] / noise) / _STEP, 2 * in_factor])
 
-        size, spread = 1 + (factor[1:] ** 2).sum(), _SERIAL_SD[: self.serial]
-        off = (parameters[: self.serial] - _SERIAL_MEAN[: self.serial]) / spread
-        deviance = len(columns) * np.log(noise) + values[:, 0].sum() + _RIDGE * np.log(size) + off @ off
-        of_penalty = np.append(2 * off / spread, 2 * _RIDGE * factor[row, column] / size * (row > 0))
+        penalty, of_penalty = self._penalty(parameters)
+        deviance = len(columns) * np.log(noise) + values[:, 0].sum() + penalty
         gradient = by_subject.sum(axis=0) + of_penalty
 
         # What a subject's gradient shares with that in σ² is no curvature, since σ² is profiled out.
@@ -138,12 +137,25 @@ class Likelihood:
             parameters, deviance, gradient, noise, by_subject, products.sum(axis=0) - scores.T @ scores / noise
         )
 
+    def _penalty(self, parameters: Floats) -> tuple[float, Floats]:
+        """With its gradient: the prior on the serial parameters, the ridge on the shapes, and the shrinking of ties."""
+        spread, factor = _SERIAL_SD[: self.serial], self._factor(parameters)
+        off = (parameters[: self.serial] - _SERIAL_MEAN[: self.serial]) / spread
+        varying, ties = factor * (np.arange(len(factor)) > 0)[:, None], factor * ~_unshrunk(len(factor))
+        size, strength = 1 + (varying**2).sum(), _TIES * (len(self.offsets) - 1)
+        share = (ties**2).sum() / size
+        in_factor = 2 * (_RIDGE * varying + strength * (ties - share * varying)) / size
+        value = off @ off + _RIDGE * np.log(size) + strength * share
+        return value, np.append(2 * off / spread, in_factor[_free(len(factor))])
+
     def _curvature(self, point: _Point) -> Floats:
         """The outer product of the gradients (BHHH), and the bend of LL' itself, which rules where L is singular."""
         values, vectors = np.linalg.eigh(point.in_covariance)
         bend, (row, column) = 2 * (vectors * np.abs(values)) @ vectors.T, np.nonzero(_free(len(values)))
         of_prior = np.diag(2 / _SERIAL_SD[: self.serial] ** 2)
-        own = linalg.block_diag(of_prior, bend[np.ix_(row, row)] * (column[:, None] == column))
+        size = 1 + (self._factor(point.parameters)[1:] ** 2).sum()
+        of_ties = np.diag(2 * _TIES * len(point.by_subject) / size * ~_unshrunk(len(values))[row, column])
+        own = linalg.block_diag(of_prior, of_ties + bend[np.ix_(row, row)] * (column[:, None] == column))
         return point.by_subject.T @ point.by_subject / 2 + own + 0.1 * np.eye(len(own))
 
 
@@ -156,4 +168,9 @@ class Maximum(NamedTuple):
 
 def _free(count: int) -> Flags:
     """The entries of L that are not 0."""
-    return np.tri(count, dtype=bool) & (np.arange(count)[:, None] < CORRELATED) | np.eye(count, dtype=bool)
+    return np.tri(count, dtype=bool) & (np.arange(count)[:, None] <= _CORRELATED) | np.eye(count, dtype=bool)
+
+
+def _unshrunk(count: int) -> Flags:
+    first = np.arange(count) < _CORRELATED
+    return first[:, None] & first | np.eye(count, dtype=bool)
