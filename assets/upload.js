@@ -55,6 +55,6 @@
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();
     const role = event.target.closest("[data-upload]")?.dataset.upload ?? "visits";
-    if (event.target.closest("#rail") && document.querySelector("[data-upload]")) send(role, event.dataTransfer.files[0]);
+    if (event.target.closest("#sidebar") && document.querySelector("[data-upload]")) send(role, event.dataTransfer.files[0]);
   });
 })();

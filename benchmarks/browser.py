@@ -64,17 +64,17 @@ def _small(page):
 def _large(page, other, file):
     with _timed(f"Uploading and reading {file.stat().st_size / 1e6:.0f} MB"):
         page.find("#file-visits").send_keys(str(file))
-        page.until(lambda: file.name in page.text("#rail"), 600)
+        page.until(lambda: file.name in page.text("#sidebar"), 600)
     page.settle()
     page.step("Model")
     page.choose({"field": "covariates"}, "secondary")
     page.settle()
     page.click("#fit")
-    page.until(lambda: "Fitting" in page.text("#rail .job:not([hidden])"), 300)
+    page.until(lambda: "Fitting" in page.text("#sidebar .job:not([hidden])"), 300)
     time.sleep(2)
     with _timed("Cancelling the fit"):
-        page.press("Cancel", "#rail")
-        page.until(lambda: not page.all("#rail .job:not([hidden])"))
+        page.press("Cancel", "#sidebar")
+        page.until(lambda: not page.all("#sidebar .job:not([hidden])"))
     with _timed("Fitting it"):
         page.click("#fit")
         print("A second user's slider meanwhile:", _redraws(other, 8))

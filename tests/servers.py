@@ -91,7 +91,7 @@ class Visitor:
     def message(self):
         version = _name({"version": "message"})
         inputs, outputs = (
-            [_prop({"version": "message"}, "data"), _prop("rail", "id")],
+            [_prop({"version": "message"}, "data"), _prop("sidebar", "id")],
             [_prop("message", "children"), _prop("steps", "value")],
         )
         shown = self._call(version, inputs, f"{version}.data", outputs=outputs)["response"]["message"]["children"]
@@ -105,11 +105,11 @@ class Visitor:
 
     def press_fit(self, **form):
         fields = [_prop({"field": name}, "value", form.get(name)) for name, f in FIELDS.items() if f.kind != "switch"]
-        state = [fields, [], [], _prop("rail-stamp", "data", self.poll()[0]["rail"])]
+        state = [fields, [], [], _prop("sidebar-stamp", "data", self.poll()[0]["sidebar"])]
         self._call("fit", [_prop("fit", "n_clicks", 1), []], "fit.n_clicks", state)
 
     def press_cancel(self):
-        button = {"cancel": "rail"}
+        button = {"cancel": "sidebar"}
         self._call('{"cancel":["ALL"]}', [[_prop(button, "n_clicks", 1)], []], f"{_name(button)}.n_clicks")
 
     def download(self, file):

@@ -21,7 +21,7 @@ def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
     with running(tmp_path, command=(sys.executable, "-c", code), PYTHONPATH=str(target)) as server:
         assert (tmp_path / "log").read_text().startswith(str(target))
         visitor = Visitor(server.url)
-        assert "#rail" in visitor.http.get(server.url + "assets/style.css").text
+        assert "#sidebar" in visitor.http.get(server.url + "assets/style.css").text
         assert "Analysed,725,140" in visitor.download("flow.csv").text
 
 

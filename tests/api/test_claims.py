@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import tvcm
 from tests.cohorts import ROLES, adaptive, clinic
-from tvcm.inference.stencils import Window
+from tvcm.inference.contrast_weights import Window
 from tvcm.report.words import windows
 
 METHODS = {"paper": {"bandwidth": 1.5}, "corrected": {"bandwidth": 3}, "adaptive": {}}

@@ -9,11 +9,11 @@ import pandas as pd
 from tvcm.analysis.results import Results
 from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
-from tvcm.inference import intervals, stencils
+from tvcm.inference import contrast_weights, intervals
 from tvcm.inference.averages import Kind, summarise
+from tvcm.inference.contrast_weights import Pool, Window
 from tvcm.inference.curves import Curves
 from tvcm.inference.scales import MODEL_SCALE
-from tvcm.inference.stencils import Pool, Window
 from tvcm.request import checks
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
@@ -60,12 +60,12 @@ def pooled_curve(
     lived, group = living(results, lived, float(s.max()))
 
     def compute() -> PooledCurve:
-        stencil = stencils.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
-        sums = summarise(results.estimator, curves, stencil, progress=progress)
+        contrast = contrast_weights.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
+        sums = summarise(results.estimator, curves, contrast, progress=progress)
         shown = np.flatnonzero(sums.found.supported.any(axis=0))
         shown = shown if len(shown) > 1 else np.arange(len(s))
         start, stop = shown[s[shown].argmax()], shown[s[shown].argmin()]
-        ends, kept = stencil.pool.event_times, np.flatnonzero(sums.kept.any(axis=0))
+        ends, kept = contrast.pool.event_times, np.flatnonzero(sums.kept.any(axis=0))
         borders = np.concatenate([[0], (ends[1:] + ends[:-1]) / 2, [np.inf]])
         return PooledCurve(
             sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level, banded=True),
@@ -81,7 +81,7 @@ def window(results: Results, first: float | None, last: float | None) -> Window:
         raise TvcmError("A window is the first stretch or the last, not both. Leave one out.", "first")
     if first is None and last is None:
         return Window("all", day=results.model.day)
-    end: stencils.End = "last" if first is None else "first"
+    end: contrast_weights.End = "last" if first is None else "first"
     length = checks.finite_number(last if first is None else first, end, "a length of time above 0", 0)
     return Window(end, length, results.model.day)
 
@@ -112,12 +112,6 @@ def total(
     alike: bool = False,
 ) -> pd.DataFrame:
     """`curves` are on the model's scale. A term's total is what one unit more adds to the intercept's."""
-    if transform := results.model.data.transform:
-        raise TvcmError(
-            f"A total needs the mean, and after the {transform} transform the fit does not give it: carried back, it "
-            'would be far too low. Fit with no transform, and with family="cost" if the response is skewed.',
-            "family",
-        )
     is_effect, measure = curves.combinations[:, :1] == 0, results.measures[0]
     base = is_effect * np.eye(len(results.model.terms))[0]
     names = ["difference of totals" if effect or versus else "total" for effect in is_effect[:, 0]]
@@ -168,14 +162,14 @@ def _over_window(
         pool = Pool.one(event_time)
 
     def compute() -> pd.DataFrame:
-        stencil = stencils.over_window(results.estimator, pool, over, as_total)
+        contrast = contrast_weights.over_window(results.estimator, pool, over, as_total)
         place = {"lived": lived} if event_time is None else {"event_time": event_time}
         where = {
             name: np.array([value])
             for name, value in {**place, "window": over.end, "length": length or math.nan}.items()
         }
         kind: Kind = "one slice" if event_time else "pooled alike" if alike else "pooled"
-        return summarise(results.estimator, curves, stencil, less, kind, progress).table(where, level)
+        return summarise(results.estimator, curves, contrast, less, kind, progress).table(where, level)
 
     key = ("window", event_time, over, lived, curves.key, None if less is None else less.tobytes(), level, as_total)
     return results.kept((*key, alike), compute).copy()
@@ -195,5 +189,7 @@ def rates(results: Results, event_time: float, curves: Curves, level: float) -> 
         replace(m, name=f"change per {per}: {m.name or MODEL_SCALE}", is_ratio=False) for m in curves.measures
     )
     where = {**intervals.places(t, end - t), "event_time": np.full(len(t), end)}
-    sums = summarise(results.estimator, replace(curves, scaled=scaled), stencils.rates(end, t), kind="one slice")
+    sums = summarise(
+        results.estimator, replace(curves, scaled=scaled), contrast_weights.rates(end, t), kind="one slice"
+    )
     return sums.table(where, level, banded=True)

@@ -11,7 +11,7 @@ from tvcm.analysis.results import Results
 from tvcm.errors import TvcmError
 from tvcm.inference import checks, observed
 from tvcm.inference.attendance import Dependence, dependence
-from tvcm.inference.checks import Leverage, Misfit
+from tvcm.inference.checks import Dfbeta, Misfit
 from tvcm.inference.curves import Curves, describe
 from tvcm.inference.observed import EVERYONE, Selection
 from tvcm.request.checks import choice, finite_number
@@ -106,11 +106,11 @@ def misfits(results: Results) -> list[Misfit]:
     return results.kept_whole("misfits", lambda: checks.misfits(results.estimator, groups, leaves_raw_means(results)))
 
 
-def leverage(results: Results, curves: Curves | None = None, event_times: Sequence[float] = ()) -> Leverage | None:
+def dfbeta(results: Results, curves: Curves | None = None, event_times: Sequence[float] = ()) -> Dfbeta | None:
     """On these slices. By default, each term on the default slices and through the oddest subject."""
 
-    def compute() -> Leverage | None:
+    def compute() -> Dfbeta | None:
         ends = event_times or [*results.model.default_slices(), *checks.oddest_event_time(results.estimator)]
-        return checks.leverage(results.estimator, curves or results.model.curves(), ends)
+        return checks.dfbeta(results.estimator, curves or results.model.curves(), ends)
 
-    return results.kept(("leverage", curves and curves.key, tuple(event_times)), compute)
+    return results.kept(("dfbeta", curves and curves.key, tuple(event_times)), compute)

@@ -54,7 +54,7 @@ class Results:
 
     def tested(self, progress: Progress = silent) -> "Results":
         """The fit that the tests come from. They would mistake the bias of the paper's method for shape."""
-        if self.smoothing.method != "paper":
+        if not self.smoothing.undersmooths:
             return self
 
         def compute() -> Results:
@@ -66,10 +66,10 @@ class Results:
 
         return self._wholes.get("corrected", compute)
 
-    def freedom(self) -> pd.DataFrame | None:
+    def edf(self) -> pd.DataFrame | None:
         if self.adaptive is None:
             return None
-        rows = [(self.model.terms[k].name, name, taken) for (k, name), taken in self.adaptive.freedom().items()]
+        rows = [(self.model.terms[k].name, name, taken) for (k, name), taken in self.adaptive.edf().items()]
         return pd.DataFrame(rows, columns=["term", "component", "degrees_of_freedom"])
 
     @property
@@ -107,7 +107,7 @@ class Results:
 
         def compute() -> pd.DataFrame:
             t = self.estimator.slice_times(end)
-            found = self.estimator.at(t, end - t, curves.combinations, with_loadings=True)
+            found = self.estimator.at(t, end - t, curves.combinations, with_influence_terms=True)
             return intervals.table(found, curves, intervals.places(t, end - t), level, True).assign(event_time=end)
 
         return self.kept((end, curves.key, level), compute)
@@ -131,7 +131,7 @@ class Results:
         return intervals.table(found, curves, intervals.places(t, s), level)
 
     def contrast(self, points: tuple[Point, Point], first: Curves, second: Curves, level: float) -> pd.DataFrame:
-        """Each of `first` at the first point, less its partner in `second` at the second."""
+        """Each of `first` at the first point, minus its partner in `second` at the second."""
         return contrasts.contrast(self.estimator, points, first, second, level)
 
     def tests(self, progress: Progress = silent) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def survivors(
         Profile(tuple(complete(results.model.covariates, p).items()), n) for p, n in zip(profiles, names, strict=False)
     ]
     curves = own.curves(same, scale)
-    found = own.estimator.at(t, np.maximum(beyond - t, 0), curves.combinations, with_loadings=True)
+    found = own.estimator.at(t, np.maximum(beyond - t, 0), curves.combinations, with_influence_terms=True)
     table = intervals.table(found, curves, {"time": t, "beyond": np.full(len(t), float(beyond))}, level, banded=True)
     account = own.model.account
     return table.drop(columns="degree").assign(subjects=account.subjects_used, visits=account.rows_used)

@@ -71,7 +71,7 @@ class Fit(Asking, Plotting):
         >>> fit.refit(method="paper", bandwidth=0.5).bandwidth
         0.5
         """
-        return self._results.kernel.bandwidth if self._results.kernel else None
+        return self._results.estimator.bandwidth
 
     @property
     def cv(self) -> pd.DataFrame | None:
@@ -119,7 +119,7 @@ class Fit(Asking, Plotting):
         >>> fit.binned
         False
         """
-        return bool(self._results.kernel and self._results.kernel.binned)
+        return self._results.estimator.binned
 
     @property
     def degrees_of_freedom(self) -> pd.DataFrame | None:
@@ -136,7 +136,7 @@ class Fit(Asking, Plotting):
         >>> bool(edf["Intercept"] > 3)
         True
         """
-        return self._results.freedom()
+        return self._results.edf()
 
     @property
     def flow(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The largest of many correlated standardised errors: the basis of simultaneous bands and of the tests.
 
-Multiplying each loading by a standard normal draw gives a Gaussian vector whose covariance is the sandwich.
+Multiplying each influence term by a standard normal draw gives a Gaussian vector whose covariance is the sandwich.
 It is drawn from that covariance directly, so the cost does not grow with the number of subjects.
 """
 

@@ -1,6 +1,6 @@
 """What every method offers. Inference is written against this alone.
 
-For a combination c'β(t, s) an estimator gives the estimate and its loadings: independent error terms u_k, with
+For a combination c'β(t, s) an estimator gives the estimate and its influence terms: independent error terms u_k, with
 
     variance = Σ_k u_k²,        covariance of two estimates = Σ_k u_k u'_k.
 """
@@ -14,6 +14,7 @@ import numpy as np
 
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits
+from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, silent
 
@@ -21,7 +22,7 @@ MIN_EFFECTIVE_SUBJECTS = 5
 HYPOTHESES = ("zero", "constant", "no_event_dependence", "no_time_dependence")
 
 
-class Gap(enum.IntEnum):
+class Reason(enum.IntEnum):
     """Why the data do not support an estimate."""
 
     NONE = 0
@@ -41,18 +42,18 @@ class Estimates:
 
     estimate: Floats  # (combinations, points)
     variance: Floats  # (combinations, points)
-    degrees: Floats  # (combinations, points) of freedom; infinite for normal quantiles
+    df: Floats  # (combinations, points) of the t quantile; infinite for normal quantiles
     effective: Floats  # (combinations, points) how many subjects it rests on
-    gap: Ints  # (combinations, points) of `Gap`
-    outside: Flags  # (combinations, points) beyond the data, whatever else the gap says
+    reason: Ints  # (combinations, points) of `Reason`
+    outside: Flags  # (combinations, points) beyond the data, whatever the reason that is given
     subjects: Ints  # (points,) with a visit nearby
-    degree: Ints  # (points,) of the polynomial that is fitted there
-    loadings: Floats  # (combinations, points, error terms); no error terms unless asked for
+    polynomial_degree: Ints  # (points,) of the polynomial that is fitted there
+    influence_terms: Floats  # (combinations, points, error terms); no error terms unless asked for
 
     @property
     def supported(self) -> Flags:
         """The one rule for what figures show."""
-        return self.gap == Gap.NONE
+        return self.reason == Reason.NONE
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,11 @@ class WeightedSums:
     starts: Ints  # (sums + 1,) sum k has the points starts[k]:starts[k + 1], at least one
     mass: Floats  # (curves, points) how much of its sum a point stands for; 0 leaves it out
 
-    def gaps(self, of_points: Ints, tolerated: float) -> Ints:
-        """(curves, sums) of `Gap`. A sum has one if more than the `tolerated` share of its mass has."""
-        gaps, starts = of_points * (self.mass > 0), self.starts[:-1]
-        outside, whole = (np.add.reduceat(mass, starts, axis=1) for mass in (self.mass * (gaps > 0), self.mass))
-        return np.where(outside > tolerated * whole, np.maximum.reduceat(gaps, starts, axis=1), Gap.NONE)
+    def reasons(self, of_points: Ints, tolerated: float) -> Ints:
+        """(curves, sums) of `Reason`. A sum has one if more than the `tolerated` share of its mass has."""
+        reasons, starts = of_points * (self.mass > 0), self.starts[:-1]
+        outside, whole = (np.add.reduceat(mass, starts, axis=1) for mass in (self.mass * (reasons > 0), self.mass))
+        return np.where(outside > tolerated * whole, np.maximum.reduceat(reasons, starts, axis=1), Reason.NONE)
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,18 @@ class Estimator(Protocol):
         """(rows,) the response less the mean that `at` gives. They may take a while, where they are not the same."""
 
     @property
+    def bandwidth(self) -> float | None:
+        """The width over which it averages, if it has one. It blurs any change that is faster."""
+
+    @property
+    def binned(self) -> bool:
+        """Whether any step used the binned approximation."""
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """Along which times each term may vary."""
+
+    @property
     def has_courses(self) -> bool:
         """Whether each subject has a course of their own, which corrects for attendance that depends on values seen."""
 
@@ -122,12 +135,17 @@ class Estimator(Protocol):
         """Times from 0 to the event that are close enough to draw the slice."""
 
     def at(
-        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+        self,
+        t: Floats,
+        s: Floats,
+        combinations: Floats,
+        with_influence_terms: bool = False,
+        progress: Progress = silent,
     ) -> Estimates:
         """Each combination (count, terms), in the covariates' own units, at each point."""
 
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
-        """As (curves, sums), with loadings. Support is judged on each sum as a whole."""
+        """As (curves, sums), with influence terms. Support is judged on each sum as a whole."""
 
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         """(combinations, points, subjects) how far each subject's residuals move each estimate."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from tvcm.cohort.cohort import Covariate, Term
 from tvcm.estimators.groups import Coding, Split, group_of, splits
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Gap, WeightedSums
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Reason, WeightedSums
 from tvcm.estimators.visits import Visits, coordinates, spread_sample
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints
@@ -24,7 +24,7 @@ _MOVE_UNSEEN = 0.1  # in standard deviations, over times when nobody is seen
 _MOVE_BY_CHANCE, _NEXT_SUBJECTS = 0.8, 20
 _SAMPLE = 50_000  # rows that show the pace
 _AXES: dict[Effect, list[int]] = {"surface": [0, 1, 2], "time": [0], "time_to_event": [1], "constant": []}
-_CAUSES = (Gap.NO_VISITS_THEN, Gap.NO_EVENTS_THEN), (Gap.GROUP_UNSEEN, Gap.GROUP_ENDED)
+_CAUSES = (Reason.NO_VISITS_THEN, Reason.NO_EVENTS_THEN), (Reason.GROUP_UNSEEN, Reason.GROUP_ENDED)
 
 
 @dataclass(frozen=True)
@@ -47,24 +47,24 @@ class Support:
         needed[..., 0] = True
         return needed
 
-    def gaps(self, t: Floats, s: Floats, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
-        """(combinations, points) of `Gap`; `needed` is (combinations, points or 1, groups).
+    def reasons(self, t: Floats, s: Floats, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
+        """(combinations, points) of `Reason`; `needed` is (combinations, points or 1, groups).
 
         A term that is assumed not to vary along a time needs no visits there.
         """
-        gaps = np.zeros((len(needed), len(t)), np.int64)
+        reasons = np.zeros((len(needed), len(t)), np.int64)
         for k, group in reversed(list(enumerate(self.groups))):  # the first cause is written last
             if group.subjects < MIN_EFFECTIVE_SUBJECTS:
-                gaps[np.broadcast_to(needed[..., k], gaps.shape)] = Gap.TOO_FEW
+                reasons[np.broadcast_to(needed[..., k], reasons.shape)] = Reason.TOO_FEW
                 continue
             for axis in _AXES[effects[group.term] if effects and k else "surface"]:
                 (low, high), times = group.limits[axis], (t, s, t + s)[axis]
-                gaps[((times < low) | (times > high)) & needed[..., k]] = _CAUSES[k > 0][axis == 2]
-        return gaps
+                reasons[((times < low) | (times > high)) & needed[..., k]] = _CAUSES[k > 0][axis == 2]
+        return reasons
 
-    def gaps_of_sums(self, sums: WeightedSums, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
+    def reasons_of_sums(self, sums: WeightedSums, needed: Flags, effects: Sequence[Effect] | None = None) -> Ints:
         """(curves, sums)"""
-        return sums.gaps(self.gaps(sums.t, sums.s, needed, effects), SHARE_OUTSIDE)
+        return sums.reasons(self.reasons(sums.t, sums.s, needed, effects), SHARE_OUTSIDE)
 
 
 def _groups(visits: Visits, split: Split) -> list[Group]:

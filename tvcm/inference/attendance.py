@@ -43,7 +43,7 @@ class Dependence:
 
     def ratios(self, level: float) -> Floats:
         """The estimate and its confidence limits."""
-        half = self.se * intervals.multiplier((1 - level) / 2, self._df)
+        half = self.se * intervals.critical_value((1 - level) / 2, self._df)
         return np.exp(self.estimate + half * np.array([0, -1, 1]))
 
     @property

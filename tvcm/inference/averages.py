@@ -1,6 +1,6 @@
 """Weighted sums of a curve's values on either scale, by the delta method.
 
-    result = Σ_p w_p g(η_p),        its loadings = Σ_p w_p g'(η_p) × the loadings of η_p.
+    result = Σ_p w_p g(η_p),        its influence terms = Σ_p w_p g'(η_p) × the influence terms of η_p.
 
 A ratio is averaged as its logarithm, since a mean of ratios would change with the reference level. A pooled result is
 conditional on the observed event times.
@@ -13,12 +13,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from tvcm.estimators.protocol import Estimates, Estimator, Gap, WeightedSums
+from tvcm.estimators.protocol import Estimates, Estimator, Reason, WeightedSums
 from tvcm.inference import intervals, pooling
+from tvcm.inference.contrast_weights import ContrastWeights, Pool
 from tvcm.inference.curves import Curves
 from tvcm.inference.pooling import Coverage
 from tvcm.inference.scales import Measure
-from tvcm.inference.stencils import Pool, Stencil
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -48,18 +48,18 @@ class Sums:
     def change(self, earlier: int, later: int) -> "Sums":
         """One result minus another, which so are of the same subjects."""
         found, a, b = self.found, np.s_[:, [earlier]], np.s_[:, [later]]
-        loadings = found.loadings[b] - found.loadings[a]
-        difference, variance = found.estimate[b] - found.estimate[a], (loadings**2).sum(axis=2)
+        influence_terms = found.influence_terms[b] - found.influence_terms[a]
+        difference, variance = found.estimate[b] - found.estimate[a], (influence_terms**2).sum(axis=2)
         changed = Estimates(
             estimate=difference,
             variance=np.where(variance > 0, variance, found.variance[a] + found.variance[b]) + 0 * difference,
-            degrees=np.minimum(found.degrees[a], found.degrees[b]),
+            df=np.minimum(found.df[a], found.df[b]),
             effective=np.minimum(found.effective[a], found.effective[b]),
-            gap=np.maximum(found.gap[a], found.gap[b]),
+            reason=np.maximum(found.reason[a], found.reason[b]),
             outside=found.outside[a] | found.outside[b],
             subjects=found.subjects[[later]],
-            degree=found.degree[[later]],
-            loadings=loadings,
+            polynomial_degree=found.polynomial_degree[[later]],
+            influence_terms=influence_terms,
         )
         return replace(self, found=changed, lengths=0 * self.lengths)
 
@@ -75,15 +75,18 @@ class Sums:
             elif not measure.is_ratio:
                 measure = Measure(measure.name)
             measures.append(measure)
-        variance, loadings = found.variance * stretch**2, found.loadings * np.nan_to_num(stretch)[..., None]
-        moved = replace(found, estimate=estimate, variance=variance + 0 * estimate, loadings=loadings)
+        variance, influence_terms = (
+            found.variance * stretch**2,
+            found.influence_terms * np.nan_to_num(stretch)[..., None],
+        )
+        moved = replace(found, estimate=estimate, variance=variance + 0 * estimate, influence_terms=influence_terms)
         return moved, replace(self.curves, scaled=tuple(measures))
 
 
 def summarise(
     estimator: Estimator,
     curves: Curves,
-    stencil: Stencil,
+    contrast: ContrastWeights,
     versus: Floats | None = None,
     kind: Kind = "pooled",
     progress: Progress = silent,
@@ -94,33 +97,35 @@ def summarise(
     reach, the same for all its results, and is judged as a whole.
     """
     sides = _Sides.of(curves, versus)
-    points = estimator.at(stencil.t, stencil.s, sides.stacked, progress=part(progress, 0, 0.5))
+    points = estimator.at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))
     coverage = sides.coverage(points)
     if kind == "one slice":
         kept = np.ones((len(curves.names), 1))
     else:
-        kept = pooling.members(stencil, coverage, curves.are_profiles, kind == "pooled alike") * stencil.pool.counts
-    mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, stencil.member] * stencil.weight
+        kept = pooling.members(contrast, coverage, curves.are_profiles, kind == "pooled alike") * contrast.pool.counts
+    mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, contrast.member] * contrast.weight
 
     values, gradients = sides.linearised(points.estimate)
     judged = np.abs(mass) * ~coverage.certain
-    sums = WeightedSums(stencil.t, stencil.s, mass[..., None] * gradients, stencil.starts, judged)
+    sums = WeightedSums(contrast.t, contrast.s, mass[..., None] * gradients, contrast.starts, judged)
     found = estimator.add_up(sums if judged.any() else replace(sums, mass=judged + 1), part(progress, 0.5, 1))
-    unknown = np.isnan(found.estimate) | (stencil.add(coverage.unknown * np.abs(mass)) > 0)
-    gap = _gaps(found.gap, stencil, coverage, judged, unknown, kind == "one slice")
-    found = replace(found, estimate=np.where(unknown, np.nan, stencil.add(mass * values)), gap=gap)
+    unknown = np.isnan(found.estimate) | (contrast.add(coverage.unknown * np.abs(mass)) > 0)
+    reason = _reasons(found.reason, contrast, coverage, judged, unknown, kind == "one slice")
+    found = replace(found, estimate=np.where(unknown, np.nan, contrast.add(mass * values)), reason=reason)
 
-    lengths = stencil.add(mass)[:, 0] * (stencil.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
-    return Sums(found, curves, lengths, None if kind == "one slice" else stencil.pool, kept)
+    lengths = contrast.add(mass)[:, 0] * (contrast.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
+    return Sums(found, curves, lengths, None if kind == "one slice" else contrast.pool, kept)
 
 
-def _gaps(whole: Ints, stencil: Stencil, coverage: Coverage, judged: Floats, unknown: Flags, strict: bool) -> Ints:
+def _reasons(
+    whole: Ints, contrast: ContrastWeights, coverage: Coverage, judged: Floats, unknown: Flags, strict: bool
+) -> Ints:
     """(curves, results). `whole` is the estimator's verdict on each sum. A point's own cause comes before it."""
     counted = judged > 0
-    decisive = counted & (strict | coverage.unknown) | np.repeat(stencil.add(counted) == 0, stencil.sizes, axis=1)
-    gaps = np.maximum.reduceat(coverage.gap * decisive, stencil.starts[:-1], axis=1)
-    gaps = np.where(gaps, gaps, whole)
-    return np.where(unknown & (gaps == Gap.NONE), Gap.TOO_FEW, gaps)
+    decisive = counted & (strict | coverage.unknown) | np.repeat(contrast.add(counted) == 0, contrast.sizes, axis=1)
+    reasons = np.maximum.reduceat(coverage.reason * decisive, contrast.starts[:-1], axis=1)
+    reasons = np.where(reasons, reasons, whole)
+    return np.where(unknown & (reasons == Reason.NONE), Reason.TOO_FEW, reasons)
 
 
 @dataclass(frozen=True)
@@ -146,10 +151,10 @@ class _Sides:
             return (values.reshape(*self.signs.shape, -1) * (self.signs != 0)[..., None]).max(axis=0)
 
         # Where the response is constant, a level is certain on the response's scale and infinite on the model's.
-        at_edge = either((points.gap == Gap.CONSTANT) & (self.stacked[:, :1] != 0))
+        at_edge = either((points.reason == Reason.CONSTANT) & (self.stacked[:, :1] != 0))
         certain = at_edge & np.array([[measure.inverse_of != "identity"] for measure in self.measures])
         unknown = either(np.isnan(points.estimate)) | at_edge & ~certain
-        return Coverage(either(points.gap), unknown, either(points.outside) & ~certain, certain)
+        return Coverage(either(points.reason), unknown, either(points.outside) & ~certain, certain)
 
     def linearised(self, estimates: Floats) -> tuple[Floats, Floats]:
         """Each curve's values (curves, points), and their gradients in β (curves, points, terms)."""

@@ -34,7 +34,7 @@ class Misfit:
 
 
 @dataclass(frozen=True)
-class Leverage:
+class Dfbeta:
     subject: int  # their place in the visits
     curve: str
     time: float
@@ -85,7 +85,7 @@ def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Se
     return found[(off > chance) & (off > matters) & (count >= _FEWEST_SUBJECTS) & (se > 0)]
 
 
-def leverage(estimator: Estimator, curves: Curves, event_times: Sequence[float]) -> Leverage | None:
+def dfbeta(estimator: Estimator, curves: Curves, event_times: Sequence[float]) -> Dfbeta | None:
     """The subject who moves a drawn point of these slices most, if that is by more than the standard error that the
     others give, and by more than one of so few subjects would by chance.
     """
@@ -108,7 +108,7 @@ def leverage(estimator: Estimator, curves: Curves, event_times: Sequence[float])
         curve, point = np.unravel_index(excess.argmax(), excess.shape)
         if excess[curve, point] > (found.standard_errors if found else 0):
             subject = int(moves[curve, point].argmax())
-            found = Leverage(subject, curves.names[curve], t[point], s[point], excess[curve, point])
+            found = Dfbeta(subject, curves.names[curve], t[point], s[point], excess[curve, point])
     return found
 
 

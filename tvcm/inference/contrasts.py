@@ -15,7 +15,7 @@ Point = tuple[float, float]  # time since entry, time to the event
 def contrast(
     estimator: Estimator, points: tuple[Point, Point], first: Curves, second: Curves, level: float
 ) -> pd.DataFrame:
-    """Each of `first` at the first point, less its partner in `second` at the second. Loadings subtract too."""
+    """Each of `first` at the first point, minus its partner in `second` at the second. Influence terms subtract too."""
     t, s = checks.points(*zip(*points, strict=True))
     count = len(first.names)
     if points[0] == points[1]:
@@ -26,19 +26,19 @@ def contrast(
         sides: list[tuple[slice, int]] = [np.s_[:, 0]] * 2
         difference, variance = found.estimate[:, 0], found.variance[:, 0]
     else:
-        found = estimator.at(t, s, np.vstack([first.combinations, second.combinations]), with_loadings=True)
+        found = estimator.at(t, s, np.vstack([first.combinations, second.combinations]), with_influence_terms=True)
         one, other = sides = [np.s_[:count, 0], np.s_[count:, 1]]
         difference = found.estimate[one] - found.estimate[other]
-        variance = ((found.loadings[one] - found.loadings[other]) ** 2).sum(axis=1)
-        # Both sides may be flat, with no loadings at all. Their variances are then the floor of round-off.
+        variance = ((found.influence_terms[one] - found.influence_terms[other]) ** 2).sum(axis=1)
+        # Both sides may be flat, with no influence terms at all. Their variances are then the floor of round-off.
         variance = np.where(variance > 0, variance, found.variance[one] + found.variance[other])
-    degrees, effective, supported = (
-        np.minimum(values[sides[0]], values[sides[1]]) for values in (found.degrees, found.effective, found.supported)
+    df, effective, supported = (
+        np.minimum(values[sides[0]], values[sides[1]]) for values in (found.df, found.effective, found.supported)
     )
     se = np.where(np.isnan(difference), np.nan, np.sqrt(variance))
-    half = se * intervals.multiplier((1 - level) / 2, degrees)
+    half = se * intervals.critical_value((1 - level) / 2, df)
     with np.errstate(divide="ignore", invalid="ignore"):
-        p_value = intervals.p_value(difference / se, degrees)
+        p_value = intervals.p_value(difference / se, df)
     return pd.DataFrame(
         {
             "term": [a if a == b else f"{a} minus {b}" for a, b in zip(first.names, second.names, strict=True)],

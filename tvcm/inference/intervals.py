@@ -1,4 +1,4 @@
-"""From estimates and their loadings to intervals and simultaneous bands, as a labelled table."""
+"""From estimates and their influence terms to intervals and simultaneous bands, as a labelled table."""
 
 from collections.abc import Mapping
 
@@ -7,41 +7,41 @@ import pandas as pd
 from scipy import special
 
 from tvcm.estimators.maxima import DRAWS, MOST_POINTS, draw_maxima
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Gap
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Reason
 from tvcm.inference.curves import Curves
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats
 
 REASONS = {
-    Gap.NONE: "",
-    Gap.NO_VISITS: "no visits nearby",
-    Gap.TOO_FEW: f"fewer than {MIN_EFFECTIVE_SUBJECTS} effective subjects",
-    Gap.NO_VARIATION: "the covariates do not vary enough here",
-    Gap.NO_VISITS_THEN: "outside the times of the visits",
-    Gap.NO_EVENTS_THEN: "outside the times of the events",
-    Gap.GROUP_UNSEEN: "outside the times of a group's visits",
-    Gap.GROUP_ENDED: "outside the times of a group's events",
-    Gap.CONSTANT: "the response is the same in every row there",
+    Reason.NONE: "",
+    Reason.NO_VISITS: "no visits nearby",
+    Reason.TOO_FEW: f"fewer than {MIN_EFFECTIVE_SUBJECTS} effective subjects",
+    Reason.NO_VARIATION: "the covariates do not vary enough here",
+    Reason.NO_VISITS_THEN: "outside the times of the visits",
+    Reason.NO_EVENTS_THEN: "outside the times of the events",
+    Reason.GROUP_UNSEEN: "outside the times of a group's visits",
+    Reason.GROUP_ENDED: "outside the times of a group's events",
+    Reason.CONSTANT: "the response is the same in every row there",
 }
-_REASON_TEXTS = np.array([REASONS[gap] for gap in Gap], object)
+_REASON_TEXTS = np.array([REASONS[reason] for reason in Reason], object)
 
 
-def multiplier(tail: Floats | float, degrees: Floats) -> Floats:
+def critical_value(tail: Floats | float, df: Floats) -> Floats:
     """Standard errors from the estimate to a limit that leaves `tail` on each side."""
-    return -np.where(np.isinf(degrees), special.ndtri(tail), special.stdtrit(degrees, tail))
+    return -np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(df, tail))
 
 
-def p_value(statistic: Floats, degrees: Floats) -> Floats:
+def p_value(statistic: Floats, df: Floats) -> Floats:
     """Two-sided."""
-    return 2 * np.where(np.isinf(degrees), special.ndtr(-abs(statistic)), special.stdtr(degrees, -abs(statistic)))
+    return 2 * np.where(np.isinf(df), special.ndtr(-abs(statistic)), special.stdtr(df, -abs(statistic)))
 
 
-def band_tail(loadings: Floats, level: float) -> float:
+def band_tail(influence_terms: Floats, level: float) -> float:
     """The one-sided tail at each point with which all the points hold together at `level`.
 
-    `loadings` is (points, error terms).
+    `influence terms` is (points, error terms).
     """
-    covariance = loadings @ loadings.T
+    covariance = influence_terms @ influence_terms.T
     varying = np.diag(covariance) > 0
     pointwise = (1 - level) / 2
     bonferroni = pointwise / max(int(varying.sum()), 1)
@@ -55,7 +55,7 @@ def band_tail(loadings: Floats, level: float) -> float:
 def table(
     found: Estimates, curves: Curves, where: Mapping[str, Floats], level: float, banded: bool = False
 ) -> pd.DataFrame:
-    """A row for each curve at each point. `where` holds the columns that place the points. A band needs loadings."""
+    """A row for each curve at each point. `where` places the points. A band needs influence terms."""
     (count, points), se = found.estimate.shape, np.sqrt(found.variance)
 
     def carried(values: Floats) -> Floats:
@@ -63,12 +63,12 @@ def table(
         return np.concatenate([measure.back(row) for measure, row in zip(curves.measures, values, strict=True)])
 
     def limits(tail: Floats | float, prefix: str) -> dict[str, Floats]:
-        half = se * multiplier(tail, found.degrees)
+        half = se * critical_value(tail, found.df)
         return {f"{prefix}lower": carried(found.estimate - half), f"{prefix}upper": carried(found.estimate + half)}
 
     band = {}
     if banded:
-        tails = parallel.each(lambda loadings: band_tail(loadings, level), list(found.loadings))
+        tails = parallel.each(lambda influence_terms: band_tail(influence_terms, level), list(found.influence_terms))
         band = limits(np.array(tails)[:, None], "band_")
     return pd.DataFrame(
         {
@@ -81,8 +81,8 @@ def table(
             **band,
             "effective_subjects": found.effective.ravel(),
             "supported": found.supported.ravel(),
-            "reason": _REASON_TEXTS[found.gap.ravel()].astype(str),
-            "degree": np.tile(found.degree, count),
+            "reason": _REASON_TEXTS[found.reason.ravel()].astype(str),
+            "degree": np.tile(found.polynomial_degree, count),
             **({"measure": np.repeat([measure.name for measure in curves.scaled], points)} if curves.scaled else {}),
         }
     )

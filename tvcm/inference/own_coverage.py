@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from tvcm.estimators.protocol import Estimates, Estimator
-from tvcm.inference.intervals import multiplier
+from tvcm.inference.intervals import critical_value
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -22,11 +22,11 @@ class PilotCheck:
     def coverage(self, level: float) -> Floats:
         """P(|bias + sd·Z| ≤ q·se), with se² varying as a χ² on the effective number of subjects."""
         df = self.estimates.effective
-        reach = multiplier((1 - level) / 2, self.estimates.degrees) * np.sqrt(self.estimates.variance)
-        reach = reach[..., None] * np.sqrt(special.chdtri(df[..., None], _CHI_LEVELS) / df[..., None])
+        half_width = critical_value((1 - level) / 2, self.estimates.df) * np.sqrt(self.estimates.variance)
+        half_width = half_width[..., None] * np.sqrt(special.chdtri(df[..., None], _CHI_LEVELS) / df[..., None])
         bias, sd = self.bias[..., None], self.sd[..., None]
         with np.errstate(divide="ignore", invalid="ignore"):
-            return (special.ndtr((reach - bias) / sd) - special.ndtr((-reach - bias) / sd)).mean(axis=-1)
+            return (special.ndtr((half_width - bias) / sd) - special.ndtr((-half_width - bias) / sd)).mean(axis=-1)
 
 
 def check_against_pilot(

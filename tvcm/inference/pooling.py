@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
-from tvcm.inference.stencils import Stencil
+from tvcm.inference.contrast_weights import ContrastWeights
 from tvcm.runtime.arrays import Flags, Floats, Ints
 
 _OWN_SHARE = 0.25  # of one subject's window, that may lie beyond the data
@@ -14,21 +14,21 @@ _WORTH_KEEPING = 0.25  # of those whom the best result can pool. No other result
 
 
 class Coverage(NamedTuple):
-    """What the data say at a stencil's points. Each field is (curves, points)."""
+    """What the data say at a contrast's points. Each field is (curves, points)."""
 
-    gap: Ints
+    reason: Ints
     unknown: Flags  # there is no finite estimate
     outside: Flags  # there is one, but beyond the data
     certain: Flags  # the response is constant there
 
 
-def members(stencil: Stencil, coverage: Coverage, are_profiles: Flags, alike: bool) -> Flags:
+def members(contrast: ContrastWeights, coverage: Coverage, are_profiles: Flags, alike: bool) -> Flags:
     """(curves, members of the pool). Profiles are read against each other, so what one's data miss, all leave out.
 
     With `alike`, so do they what one cannot estimate.
     """
-    counts = stencil.pool.counts
-    unknown, beyond = _shares(stencil, coverage.unknown) > 0, _shares(stencil, coverage.outside) > _OWN_SHARE
+    counts = contrast.pool.counts
+    unknown, beyond = _shares(contrast, coverage.unknown) > 0, _shares(contrast, coverage.outside) > _OWN_SHARE
     beyond &= (beyond @ counts > _STRAGGLERS * counts.sum())[..., None]
     reached = np.array([_in_common(~own, counts, _WORTH_KEEPING) for own in beyond])
     if are_profiles.sum() > 1:
@@ -37,10 +37,10 @@ def members(stencil: Stencil, coverage: Coverage, are_profiles: Flags, alike: bo
     return np.array([kept & _in_common(~own, counts * kept, 0) for own, kept in zip(unknown, reached, strict=True)])
 
 
-def _shares(stencil: Stencil, flags: Flags) -> Floats:
+def _shares(contrast: ContrastWeights, flags: Flags) -> Floats:
     """(curves, results, members) of each one's weight that is flagged."""
-    shape, size = (len(stencil.sizes), len(stencil.pool.counts)), np.abs(stencil.weight)
-    slot = np.repeat(np.arange(shape[0]) * shape[1], stencil.sizes) + stencil.member
+    shape, size = (len(contrast.sizes), len(contrast.pool.counts)), np.abs(contrast.weight)
+    slot = np.repeat(np.arange(shape[0]) * shape[1], contrast.sizes) + contrast.member
     whole = np.maximum(np.bincount(slot, size, shape[0] * shape[1]), 1e-300)
     return np.array([np.bincount(slot, size * row, len(whole)) / whole for row in flags]).reshape(-1, *shape)
 

@@ -61,18 +61,18 @@ event.register("numba:compile", _Announcer())
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Serial on purpose: with `parallel=True`, two calling threads can abort the process."""
     try:
-        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+        machine_code = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the home folder can be written
         _move_cache_to_temporary_folder()
-        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+        machine_code = numba.njit(cache=True, **_OPTIONS)(function)
     key = fingerprint(function)
     try:
         # Numba watches only the function's own file, and has no public way to add others. It compares this version
         # before it unpickles the index, which may name classes that an upgrade has removed.
-        kernel._cache._cache_file._version += f"+{key}"
+        machine_code._cache._cache_file._version += f"+{key}"
     except AttributeError:  # a Numba that is laid out otherwise: better to compile at each start than to run old code
         return numba.njit(**_OPTIONS)(function)
-    return kernel
+    return machine_code
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

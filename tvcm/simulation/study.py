@@ -12,12 +12,12 @@ import pandas as pd
 
 from tvcm.cohort.cohort import Term
 from tvcm.errors import TvcmError
-from tvcm.estimators.kernel.estimator import KernelEstimator, final_bandwidth
+from tvcm.estimators.kernel.estimator import final_bandwidth
 from tvcm.estimators.kernel.search import Search
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.visits import arrange
-from tvcm.inference.intervals import multiplier
+from tvcm.inference.intervals import critical_value
 from tvcm.request import checks
 from tvcm.request.smoothing import Correlation, Method, Smoothing
 from tvcm.runtime.arrays import Floats
@@ -259,6 +259,6 @@ def _replicate(study: Study, smoothing: Smoothing, index: int, progress: Progres
     estimator = smoother.estimator(smoothing, progress)
     found = estimator.at(*study.points, np.eye(len(smoother.terms)), progress=progress)
     se = np.sqrt(found.variance)
-    half_width = se * multiplier((1 - study.level) / 2, found.degrees)
-    bandwidth = estimator.bandwidth if isinstance(estimator, KernelEstimator) else np.nan
+    half_width = se * critical_value((1 - study.level) / 2, found.df)
+    bandwidth = estimator.bandwidth or np.nan
     return bandwidth, np.array([found.estimate, se, half_width, found.effective])

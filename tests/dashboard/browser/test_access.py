@@ -66,7 +66,7 @@ def test_a_tab_left_behind_cannot_fit_data_that_it_has_not_shown(page, server, v
     page.open(server.url).upload(visits)
     page.driver.switch_to.window(first)
     page.fit()
-    page.shows("visits.csv", "#rail")
+    page.shows("visits.csv", "#sidebar")
     assert "no column" not in page.text("#message")
 
 

@@ -40,7 +40,7 @@ def test_upload_set_roles_fit_slide_and_download(page, frame, tmp_path):
     names = {"id": "who", "time": "when", "end": "until", "died": "fate", "y": "level"}
     frame.assign(died=frame["died"] + 1).rename(columns=names).to_csv(tmp_path / "mine.csv", index=False)
     page.upload(tmp_path / "mine.csv")
-    page.shows(f"{len(frame):,} rows", "#rail")
+    page.shows(f"{len(frame):,} rows", "#sidebar")
     page.shows("What do the data look like?")
     assert page.all("#status, #slices") == []
     for role, column in (("id", "who"), ("time", "when"), ("event_time", "until"), ("status", "fate")):
@@ -201,13 +201,13 @@ def test_claims_go_from_stays_to_dollars_and_a_presentation(page):
     page.shows("on the way to graft failure")
     page.press("Present")
     page.shows("times as high just before graft failure", "#story-caption")
-    assert not page.find("#rail").is_displayed()
+    assert not page.find("#sidebar").is_displayed()
     page.press("2", "#story")
     page.shows("is lower from 0", "#story-caption")
     page.press("Play")
     page.until(lambda: page.traces("story-chart", role="estimate")[0]["meta"]["event_time"] > 950)
     page.press("Leave")
-    page.until(lambda: page.find("#rail").is_displayed())
+    page.until(lambda: page.find("#sidebar").is_displayed())
 
 
 def test_a_workbook_is_asked_for_its_sheet_and_a_second_table_is_joined(page, frame, tmp_path):

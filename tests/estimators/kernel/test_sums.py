@@ -16,7 +16,7 @@ from tvcm.estimators.kernel.sums.grid import GridSums
 from tvcm.estimators.kernel.sums.nodes import Scratch
 from tvcm.estimators.kernel.sums.sparse import SparseSums
 from tvcm.estimators.kernel.sums.window import window_at
-from tvcm.estimators.kernel.weights import REACH
+from tvcm.estimators.kernel.weights import CUTOFF
 from tvcm.estimators.visits import coordinates
 from tvcm.runtime import parallel
 from tvcm.runtime.progress import silent
@@ -88,7 +88,7 @@ def test_scattered_points_keep_their_neighbours_and_shed_most_other_rows(whole_d
     for share in (1e-9, 1 / 90, 1 / 45, 0.05, 0.1, 0.3, 2):
         for count in (2, 5, 20):
             points, radius = np.sort(rng.choice(rows, count, replace=False)), share * visits.event_time[-1]
-            sources = window_at(visits, points.astype(np.int32), radius / REACH, 0, fold, 0).sources
+            sources = window_at(visits, points.astype(np.int32), radius / CUTOFF, 0, fold, 0).sources
             nearest = np.hypot(t - t[points, None], s - s[points, None]).min(axis=0)
             assert np.isin(rows[nearest <= radius * (1 + 1e-12)], sources).all()
             assert nearest[sources].max() <= 1.5 * radius + 0.2 * visits.event_time[-1]

@@ -53,7 +53,7 @@ def layout() -> Component:
         dmc.Button("Fit", id="fit", fullWidth=True),
     ]
     steps = dmc.Tabs([dmc.TabsList(tabs, grow=True), *panels], id="steps", value="data")
-    return html.Aside([steps, html.Div(footer, className="rail-footer")], id="rail", **{"aria-label": "Settings"})  # type: ignore[arg-type]
+    return html.Aside([steps, html.Div(footer, className="sidebar-footer")], id="sidebar", **{"aria-label": "Settings"})  # type: ignore[arg-type]
 
 
 def _effects(values: Form) -> list[Component]:
@@ -74,7 +74,7 @@ def _effects(values: Form) -> list[Component]:
 
 def _steps(workspace: Workspace) -> list[Component]:
     with workspace.lock:
-        data, values, version = workspace.data, workspace.form, workspace.versions["rail"]
+        data, values, version = workspace.data, workspace.form, workspace.versions["sidebar"]
 
     def controls(own: Sequence[Option]) -> list[Component]:
         return [widgets.control(f, _id(f), values.get(f.name), choices(f.name, data, values)) for f in own]
@@ -87,7 +87,7 @@ def _steps(workspace: Workspace) -> list[Component]:
         open=any(values.get(field.name) for field in fields.SHAPES),
     )
     after_covariates = fields.MODEL.index(FIELDS["covariates"]) + 1
-    stamp = dcc.Store(id="rail-stamp", data=version)
+    stamp = dcc.Store(id="sidebar-stamp", data=version)
     return [
         [stamp, *file_controls.layout(data, values), *controls(fields.ROLES), more],
         [
@@ -121,7 +121,7 @@ def _take_form(stamp: int) -> Workspace:
     """Controls that were drawn for earlier data, perhaps in another tab, must not act on these."""
     workspace = current()
     with workspace.lock:
-        if stamp != workspace.versions["rail"]:
+        if stamp != workspace.versions["sidebar"]:
             widgets.wake()
             raise PreventUpdate
         given = widgets.given("field") | widgets.given("switch")
@@ -171,10 +171,10 @@ def register(app: dash.Dash) -> None:
     file_controls.register(app)
 
     # Dash skips a first call whose only input the poll left unchanged, so these also listen to something constant.
-    on_load = Input("rail", "id")
+    on_load = Input("sidebar", "id")
 
     @app.callback(
-        [Output({"step": step}, "children") for step in _STEP_NAMES], Input({"version": "rail"}, "data"), on_load
+        [Output({"step": step}, "children") for step in _STEP_NAMES], Input({"version": "sidebar"}, "data"), on_load
     )
     def draw_steps(*_: Any) -> list[Component]:
         return _steps(current())
@@ -191,7 +191,7 @@ def register(app: dash.Dash) -> None:
         Output("stale", "hidden"),
         *_VALUES,
         Input({"version": "result"}, "data"),
-        State("rail-stamp", "data", allow_optional=True),
+        State("sidebar-stamp", "data", allow_optional=True),
     )
     def remember(*arguments: Any) -> bool:
         if arguments[-1] is None:
@@ -250,7 +250,7 @@ def register(app: dash.Dash) -> None:
         Input("fit", "n_clicks"),
         Input({"answer": ALL}, "n_clicks"),
         *states,
-        State("rail-stamp", "data"),
+        State("sidebar-stamp", "data"),
         prevent_initial_call=True,
     )
     def fit(*arguments: Any) -> None:
@@ -269,5 +269,5 @@ def register(app: dash.Dash) -> None:
                 workspace.pools_measurements = True
             else:
                 workspace.form["keep"] = [*(workspace.form["keep"] or ()), value]
-            workspace.changed("rail")
+            workspace.changed("sidebar")
         actions.fit(workspace)

@@ -49,7 +49,7 @@ def _warning(place: int, warning: Note) -> Component:
 
 def fit_with(workspace: Workspace, values: form.Form) -> None:
     workspace.form = values
-    workspace.changed("rail")
+    workspace.changed("sidebar")
     actions.fit(workspace)
     widgets.wake()
 

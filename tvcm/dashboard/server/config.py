@@ -39,7 +39,7 @@ class Config:
     allow_host: str = _setting("", "names, with commas between, by which a proxy is reached", "NAMES")
     scheduler: str = _setting("", "a Dask cluster for coverage studies", "ADDRESS")
     workspaces: int = _setting(50, "the most visitors held at once; default 50", "N")
-    queue: int = _setting(12, "the most jobs running or waiting; default 12", "N")
+    queue: int = _setting(48, "the most jobs running or waiting; default 48", "N")
     memory_gb: float = _setting(0.0, "take no work past this much memory; default: what is free at start", "GB")
     expiry_minutes: float = _setting(120.0, "delete a visitor's data after this long unused; default 120", "M")
 

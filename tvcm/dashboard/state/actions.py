@@ -25,7 +25,7 @@ from tvcm.request.request import SETTINGS, Request
 from tvcm.runtime.progress import Progress, part
 from tvcm.simulation.study import Study, run_study
 
-RAIL = "rail"  # reading and fitting share this key, so the later one replaces the earlier
+RAIL = "sidebar"  # reading and fitting share this key, so the later one replaces the earlier
 _BYTES_PER_FILE_BYTE = 3
 _MOST_EXTENSIONS = 2
 _TIMED_VIEWS = ("answers", "contrast", "lived")  # choices that may not suit other rows, units or covariates
@@ -47,7 +47,7 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
                 workspace.pending = files if is_question else None
                 workspace.say(job.error)
                 if files:  # the controls for sheets and encoding go back to what is in use
-                    workspace.changed("rail")
+                    workspace.changed("sidebar")
             elif workspace.pending is files:
                 workspace.pending = None
             workspace.discard(files)
@@ -56,7 +56,7 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
         earlier, workspace.pending, workspace.used = workspace.pending, files, True
         workspace.say(None)
         if workspace.active(RAIL):  # it may be opening an example, which the sidebar already names
-            workspace.changed("rail")
+            workspace.changed("sidebar")
         try:
             workspace.start(RAIL, work, ended, memory)
         except TvcmError as error:
@@ -97,7 +97,7 @@ def _adopt(workspace: Workspace, data: Data, values: form.Form) -> None:
         workspace.changed("result")
     workspace.discard(earlier)
     workspace.say(None)
-    workspace.changed("rail")
+    workspace.changed("sidebar")
 
 
 def open_example(workspace: Workspace, examples: Examples, key: str) -> None:

@@ -23,7 +23,7 @@ from tvcm.runtime.progress import Progress
 from tvcm.simulation.study import Tally
 
 # What the page redraws when its version changes.
-PARTS = ("rail", "form", "message", "result", "display", "extra", "study")
+PARTS = ("sidebar", "form", "message", "result", "display", "extra", "study")
 MOST_KEPT = 5
 
 _versions = itertools.count(int(time.time() * 1000))  # never repeats, so a page from before a restart is out of date

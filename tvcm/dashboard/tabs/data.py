@@ -98,7 +98,7 @@ def register(app: dash.Dash) -> None:
         Output("data-events", "children"),
         Output("data-flow", "children"),
         Input({"version": "form"}, "data"),
-        Input({"version": "rail"}, "data"),
+        Input({"version": "sidebar"}, "data"),
         Input({"version": "message"}, "data"),
         Input({"version": "extra"}, "data"),
         Input("drawn-for", "data"),

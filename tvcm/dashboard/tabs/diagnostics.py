@@ -20,7 +20,7 @@ def _smoothing(gallery: Gallery) -> Component:
     if gallery.results.smoothing.has_bandwidth:
         help = note("Each bandwidth is scored on subjects that its fit did not see. Lower is better.")
         return card("Which bandwidth predicts best?", chart("search-curve", gallery.search()), help)
-    taken = methods.freedom_by_place(gallery.results)
+    taken = methods.edf_by_place(gallery.results)
     rows = [
         (gallery.names.terms[term], *(f"{value:.1f}" for value in (own.sum(), *own))) for term, own in taken.iterrows()
     ]

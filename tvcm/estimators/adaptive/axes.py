@@ -16,7 +16,7 @@ from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 
 EDGE_VISITS, EDGE_SUBJECTS = 250, 20  # the least that can show a change near an edge
-# Of the reach. In a small cohort those visits lie so far in that the intervals would forget a change nearer the edge.
+# Of the edge width. In a small cohort those visits lie so far in that intervals would forget a change nearer the edge.
 _WIDEST = 1 / 14
 _EVEN_CELLS, _CELLS_PER_LOG = 24, 2.5
 
@@ -34,7 +34,7 @@ class Span:
         return cls(float(np.quantile(visits.event_time, 0.9)) or longest, longest)
 
     @property
-    def reach(self) -> float:
+    def edge_width(self) -> float:
         """The distance over which an edge fades."""
         return 0.24 * self.usual
 
@@ -128,8 +128,10 @@ def _edge_scale(visits: Visits, span: Span, before_event: bool) -> tuple[float, 
     nearest = distances(np.arange(len(visits.event_time)), 4)
     first = float(nearest.min())
     by_visits = holding(distances(np.argsort(nearest[:, 0])[: EDGE_VISITS + 1], EDGE_VISITS + 1), EDGE_VISITS)
-    by_visits = min(by_visits, _WIDEST * span.reach)
-    finest = np.clip(2 * max(by_visits, holding(nearest[:, 0], EDGE_SUBJECTS)), span.reach / 2000, span.reach / 2)
+    by_visits = min(by_visits, _WIDEST * span.edge_width)
+    finest = np.clip(
+        2 * max(by_visits, holding(nearest[:, 0], EDGE_SUBJECTS)), span.edge_width / 2000, span.edge_width / 2
+    )
     # Where all are seen at the edge itself, nothing finer than the way to their next visits can be told.
     later = np.where(nearest > first + 1e-9 * span.longest, nearest, np.inf).min(axis=1)
     return first, max(float(finest), holding(later, min(EDGE_SUBJECTS // 2, len(later) // 10)))

@@ -24,7 +24,7 @@ SINCE_ENTRY, BEFORE_EVENT = ("t", "edge t", OWN[0]), ("s", "edge s", OWN[1], FIN
 AT_EDGES = ("edge t", "edge s", "both edges", "edge s by t", "edge t by s", FINE)
 _SMOOTH_LENGTH = 0.35  # of the longest T
 _EDGE_LENGTH = 2.6  # in log(1 + distance / τ)
-_FINE_LENGTH, _FINE_FADING = 0.7, 0.5  # in the same unit; as a share of the reach
+_FINE_LENGTH, _FINE_FADING = 0.7, 0.5  # in the same unit; as a share of the edge width
 _BROAD_LENGTH = 0.45  # of the longest T
 
 
@@ -139,15 +139,15 @@ def _broad(share: Floats) -> Floats:
 def _edge(axis: Axis, span: Span, length: float = _EDGE_LENGTH, count: int = 10, fades: float = 1) -> Floats:
     """(nodes, 10) smooth in the logarithm of the distance from the edge, and fading with that distance."""
     logs = np.log1p((axis.nodes - axis.origin) / axis.finest)
-    grid = np.linspace(0, min(logs[-1], math.log1p(12 * fades * span.reach / axis.finest)), 60)
+    grid = np.linspace(0, min(logs[-1], math.log1p(12 * fades * span.edge_width / axis.finest)), 60)
 
     def covariance(u: Floats) -> Floats:
-        fade = np.exp(-np.add.outer(np.expm1(u), np.expm1(grid)) * axis.finest / (fades * span.reach))
+        fade = np.exp(-np.add.outer(np.expm1(u), np.expm1(grid)) * axis.finest / (fades * span.edge_width))
         return fade * _matern(u, grid, length)
 
-    # More room at the very edge. Without it, a rise that is steepest at death is cut short there.
-    room = 0.3 + 0.7 * np.exp(-logs)
-    return 1.5 * room[:, None] * covariance(logs) @ _leading(covariance(grid), count)
+    # More variance at the very edge. Without it, a rise that is steepest at death is cut short there.
+    emphasis = 0.3 + 0.7 * np.exp(-logs)
+    return 1.5 * emphasis[:, None] * covariance(logs) @ _leading(covariance(grid), count)
 
 
 def _products(one: Floats, other: Floats) -> Floats:

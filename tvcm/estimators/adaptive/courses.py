@@ -23,8 +23,8 @@ from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
 
-# Each shape's time, and how many times it fades over the span's reach; 0 is a straight line. Without the quick one at
-# entry, a rise in the first weeks would be carried on for years.
+# Each shape's time, and how many times it fades over the span's edge width; 0 is a straight line. Without the quick one
+# at entry, a rise in the first weeks would be carried on for years.
 SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("t", 0), ("s", 5), ("t", 1), ("s", 0.5))
 _GROWTH_RATE = 1.5  # in the same unit
 _BLOCK_ROWS = 1024
@@ -41,13 +41,13 @@ class Shapes:
         times = {"": np.ones_like(t) * self.span.usual, "t": np.maximum(t - self.origin, 0), "s": s}
         return np.column_stack(
             [
-                np.exp(times[time] * (-rate / self.span.reach)) if rate else times[time] / self.span.usual
+                np.exp(times[time] * (-rate / self.span.edge_width)) if rate else times[time] / self.span.usual
                 for time, rate in SHAPES[: self.count]
             ]
         )
 
     def lateness(self, s: Floats) -> Floats:
-        return np.exp(s * (-_GROWTH_RATE / self.span.reach))
+        return np.exp(s * (-_GROWTH_RATE / self.span.edge_width))
 
 
 class Serial(NamedTuple):
@@ -88,10 +88,10 @@ class Courses:
     def variances(self, t: Floats, s: Floats) -> tuple[Floats, Floats]:
         """Of a Pearson residual: the part that is the subject's own smooth course, and the rest.
 
-        Wandering that outlasts the span's reach cannot be told from a shape, and counts as the course.
+        Wandering that outlasts the span's edge width cannot be told from a shape, and counts as the course.
         """
         span, wandering = self.shapes.span, self.serial.terms(0 * s, self.shapes.lateness(s))[0] ** 2
-        lasting = wandering[:, 0] * np.exp(-span.reach / span.usual / np.exp(self.serial.range))
+        lasting = wandering[:, 0] * np.exp(-span.edge_width / span.usual / np.exp(self.serial.range))
         between = ((self.shapes.at(t, s) @ self.factor) ** 2).sum(axis=1) + lasting
         return self.noise * between, self.noise * (1 + wandering.sum(axis=1) - lasting)
 

@@ -6,9 +6,9 @@ With variances `within` and `between`, a subject of n visits has k = between / (
     score_i = (scores_i − k_i totals_i columns_i) / within.
 
 Weighting would turn the marginal slope of a term that changes within subjects into a within-subject one. Its columns U
-get plain equations instead, (U − WΓ)'r over their design effect, where Γ is their ridge regression on the weighted
-columns W. Without Γ, wherever the covariate does not vary, both kinds of equation would claim the same mean and
-disagree. The information is not symmetric.
+get GEE with working independence instead (Pepe and Anderson): (U − WΓ)'r over their design effect, where Γ is their
+ridge regression on the weighted columns W. Without Γ, wherever the covariate does not vary, both kinds of equation
+would claim the same mean and disagree. The information is not symmetric.
 """
 
 from dataclasses import dataclass
@@ -30,29 +30,31 @@ _BLOCK = 256  # subjects whose scores stay in the cache
 
 
 @dataclass(frozen=True)
-class Plain:
+class WorkingIndependence:
     """The columns U − WΓ. They depend on no residual, so a Gaussian fit finds them once."""
 
-    regression: Floats  # (weighted, plain) Γ
-    rows: Floats  # (plain, coefficients) their products with every column
-    alone: Floats  # (plain, plain) their own products, summed over visits
-    shared: Floats  # (plain, plain) the same of their sums within subjects
+    regression: Floats  # (weighted, independent) Γ
+    rows: Floats  # (independent, coefficients) their products with every column
+    alone: Floats  # (independent, independent) their own products, summed over visits
+    shared: Floats  # (independent, independent) the same of their sums within subjects
 
     @classmethod
-    def of(cls, sums: Sums, layout: Layout) -> "Plain":
-        plain, weighted = layout.unweighted, ~layout.unweighted
-        if not plain.any():
-            return cls(np.empty((len(plain), 0)), np.empty((0, len(plain))), np.empty((0, 0)), np.empty((0, 0)))
+    def of(cls, sums: Sums, layout: Layout) -> "WorkingIndependence":
+        independent, weighted = layout.unweighted, ~layout.unweighted
+        if not independent.any():
+            return cls(
+                np.empty((len(independent), 0)), np.empty((0, len(independent))), np.empty((0, 0)), np.empty((0, 0))
+            )
         ridged = sums.gram[np.ix_(weighted, weighted)] + np.diag(np.where(layout.varying, _RIDGE, 1e-8)[weighted])
-        regression = np.asarray(np.linalg.solve(ridged, sums.gram[np.ix_(weighted, plain)]), float)
-        rows = sums.gram[plain] - regression.T @ sums.gram[weighted]
+        regression = np.asarray(np.linalg.solve(ridged, sums.gram[np.ix_(weighted, independent)]), float)
+        rows = sums.gram[independent] - regression.T @ sums.gram[weighted]
 
         def by_subject(subjects: slice) -> Floats:
             columns = sums.columns[subjects]
-            return _side_by_side(columns, plain) - _side_by_side(columns, weighted) @ regression
+            return _side_by_side(columns, independent) - _side_by_side(columns, weighted) @ regression
 
         shared = blas.cross_product_of(by_subject, len(sums.columns), len(rows))
-        return cls(regression, rows, rows[:, plain] - rows[:, weighted] @ regression, shared)
+        return cls(regression, rows, rows[:, independent] - rows[:, weighted] @ regression, shared)
 
 
 @dataclass(frozen=True)
@@ -60,48 +62,63 @@ class Weighting:
     shrink: Floats  # (subjects,) k
     scale: Floats  # (coefficients,) what each equation is divided by
     weighted: Flags  # (coefficients,)
-    plain: Plain
-    plain_variance: Floats  # (plain, plain) of Σ (U − WΓ)'r, under the working model
+    independent: WorkingIndependence
+    independent_variance: Floats  # (independent, independent) of Σ (U − WΓ)'r, under the working model
     correlation: float
 
     @classmethod
-    def of(cls, sums: Sums, plain: Plain, counts: Ints, layout: Layout, least_variance: float) -> "Weighting":
+    def of(
+        cls, sums: Sums, independent: WorkingIndependence, counts: Ints, layout: Layout, least_variance: float
+    ) -> "Weighting":
         """From the moments of the residuals."""
         variance, pairs = max(sums.squares / counts.sum(), least_variance), float(counts @ (counts - 1.0))
         between = float(np.clip((sums.totals @ sums.totals - sums.squares) / (pairs or np.inf), 0, 0.95 * variance))
         within, block = variance - between, layout.block[layout.unweighted]
-        shared, alone = (np.bincount(block, np.diag(matrix)) for matrix in (plain.shared, plain.alone))
+        shared, alone = (np.bincount(block, np.diag(matrix)) for matrix in (independent.shared, independent.alone))
         scale = np.full(len(layout.term), within)
         scale[layout.unweighted] += between * np.clip(shared / np.maximum(alone, 1e-300), 0, counts.max())[block]
-        plain_variance, shrink = within * plain.alone + between * plain.shared, between / (within + counts * between)
-        return cls(shrink, scale, ~layout.unweighted, plain, plain_variance, between / variance)
+        independent_variance, shrink = (
+            within * independent.alone + between * independent.shared,
+            between / (within + counts * between),
+        )
+        return cls(shrink, scale, ~layout.unweighted, independent, independent_variance, between / variance)
 
     def information(self, sums: Sums) -> Floats:
         root = np.sqrt(self.shrink)[:, None]
         information = blas.cross_product_of(lambda rows: sums.columns[rows] * root[rows], *sums.columns.shape)
         np.subtract(sums.gram, information, out=information)
-        information[~self.weighted] = self.plain.rows
+        information[~self.weighted] = self.independent.rows
         information /= self.scale[:, None]
         return information
 
     def score_variance(self, information: Floats) -> Floats:
         """That of Σ score_i under the working model. It is the information only if every equation is weighted."""
-        plain, variance = ~self.weighted, information.copy()
-        variance[:, plain] = information[plain].T
-        variance[np.ix_(plain, plain)] = self.plain_variance / np.outer(self.scale[plain], self.scale[plain])
+        independent, variance = ~self.weighted, information.copy()
+        variance[:, independent] = information[independent].T
+        variance[np.ix_(independent, independent)] = self.independent_variance / np.outer(
+            self.scale[independent], self.scale[independent]
+        )
         return variance
 
     def scores(self, sums: Sums) -> Floats:
         """(subjects, coefficients), in the place of `sums.scores`."""
-        pull, plain_runs = self.shrink * sums.totals, stretches(~self.weighted)
+        shrunk_totals, independent_runs = self.shrink * sums.totals, stretches(~self.weighted)
 
         def turn(first: int) -> None:
             rows = slice(first, first + _BLOCK)
             scores = sums.scores[rows]
-            explained = _side_by_side(scores, self.weighted) @ self.plain.regression
-            _weigh(scores, sums.columns[rows], pull[rows], self.weighted, plain_runs, explained, 1 / self.scale)
+            explained = _side_by_side(scores, self.weighted) @ self.independent.regression
+            _weigh(
+                scores,
+                sums.columns[rows],
+                shrunk_totals[rows],
+                self.weighted,
+                independent_runs,
+                explained,
+                1 / self.scale,
+            )
 
-        parallel.each(turn, range(0, len(pull), _BLOCK), parallel=len(pull) > 2 * _BLOCK)
+        parallel.each(turn, range(0, len(shrunk_totals), _BLOCK), parallel=len(shrunk_totals) > 2 * _BLOCK)
         return sums.scores
 
 
@@ -124,9 +141,9 @@ class Exchangeable:
             self.unit = max(fresh.squares / len(visits.y), self._least_variance) if self._linear else 1.0
             self._least_variance = max(self._least_variance, 1e-9 * self.unit)
         self._sums = fresh if len(fresh.gram) else fresh._replace(gram=self._sums.gram, columns=self._sums.columns)
-        plain = Plain.of(self._sums, layout) if len(fresh.gram) else self.weighting.plain
+        independent = WorkingIndependence.of(self._sums, layout) if len(fresh.gram) else self.weighting.independent
         self.weighting: Weighting = Weighting.of(
-            self._sums, plain, np.diff(visits.offsets), layout, self._least_variance
+            self._sums, independent, np.diff(visits.offsets), layout, self._least_variance
         )
         self._first, self.spread, self.scores = False, fresh.spread, self.weighting.scores(self._sums)
 
@@ -150,14 +167,20 @@ def _side_by_side(matrix: Floats, chosen: Flags) -> Floats:
 
 @compiled
 def _weigh(
-    scores: Floats, columns: Floats, pull: Floats, weighted: Flags, plain_runs: Ints, explained: Floats, factor: Floats
+    scores: Floats,
+    columns: Floats,
+    shrunk_totals: Floats,
+    weighted: Flags,
+    independent_runs: Ints,
+    explained: Floats,
+    factor: Floats,
 ) -> None:
     for i in range(len(scores)):
         done = 0
-        for run in range(len(plain_runs)):
-            start, count = plain_runs[run, 0], plain_runs[run, 1] - plain_runs[run, 0]
+        for run in range(len(independent_runs)):
+            start, count = independent_runs[run, 0], independent_runs[run, 1] - independent_runs[run, 0]
             for k in range(count):
                 scores[i, np.uint64(start + k)] -= explained[i, np.uint64(done + k)]
             done += count
         for k in range(len(factor)):
-            scores[i, k] = (scores[i, k] - pull[i] * weighted[k] * columns[i, k]) * factor[k]
+            scores[i, k] = (scores[i, k] - shrunk_totals[i] * weighted[k] * columns[i, k]) * factor[k]

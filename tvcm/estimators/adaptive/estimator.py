@@ -1,7 +1,8 @@
 """The adaptive fit, as inference sees it.
 
-A combination of β's values is z'b for a row z of the basis. With R'R = meat + P, its loadings are R C'z: those of the
-clustered sandwich, and those of the prior, which allow for the bias of smoothing.
+A combination of β's values is z'b for a row z of the basis. With R'R = meat + P, its influence terms are R C'z: those
+of the clustered sandwich, and those of the prior. They add up to the Bayesian covariance of a penalised spline, made
+robust to the working correlation.
 """
 
 import math
@@ -24,7 +25,7 @@ from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, pearson, predictors, weights_at
 from tvcm.estimators.adaptive.nearby import Nearby
 from tvcm.estimators.links import Link
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Outcome, Reason, WeightedSums
 from tvcm.estimators.support import SHARE_OUTSIDE, Support
 from tvcm.estimators.visits import Visits, on_own_scale
 from tvcm.request.smoothing import Effect
@@ -53,6 +54,8 @@ class AdaptiveEstimator:
     root: Floats  # (error terms, coefficients) R C'
 
     differentiable: ClassVar[bool] = True
+    bandwidth: ClassVar[None] = None
+    binned: ClassVar[bool] = False
 
     @classmethod
     @blas.one_thread()
@@ -89,6 +92,10 @@ class AdaptiveEstimator:
     @property
     def reported_residuals(self) -> Floats:
         return self.residuals
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        return self.layout.effects
 
     @property
     def has_courses(self) -> bool:
@@ -130,23 +137,31 @@ class AdaptiveEstimator:
 
     @blas.one_thread()
     def at(
-        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+        self,
+        t: Floats,
+        s: Floats,
+        combinations: Floats,
+        with_influence_terms: bool = False,
+        progress: Progress = silent,
     ) -> Estimates:
         scaled = on_own_scale(self.visits, combinations)
         if len(t) <= _FEW_POINTS:
             rows = self._rows(t, s, scaled)
-            estimate, loadings = rows @ self.coefficients, rows @ self.root.T
-            variance, loadings = (loadings**2).sum(axis=2), loadings[..., : len(self.root) * with_loadings]
+            estimate, influence_terms = rows @ self.coefficients, rows @ self.root.T
+            variance, influence_terms = (
+                (influence_terms**2).sum(axis=2),
+                influence_terms[..., : len(self.root) * with_influence_terms],
+            )
         else:
-            estimate, variance, loadings = self._at_many(t, s, scaled, with_loadings, progress)
+            estimate, variance, influence_terms = self._at_many(t, s, scaled, with_influence_terms, progress)
         estimate += scaled[:, :1] * self.solution.mean.offset
         if self.edges:
             fixed = scaled[:, :1] * self._at_edges(t, s)
             estimate, variance = np.where(fixed, fixed, estimate), np.where(fixed, 0, variance)
-            loadings[fixed != 0] = 0
+            influence_terms[fixed != 0] = 0
         needed = self.support.needed(combinations[:, None])
         counts = self.nearby.fewest(t, s, needed), self.nearby.subjects(t, s)
-        return _labelled(estimate, variance, loadings, *counts, self._gaps(t, s, needed))
+        return _labelled(estimate, variance, influence_terms, *counts, self._reasons(t, s, needed))
 
     @blas.one_thread()
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
@@ -162,13 +177,18 @@ class AdaptiveEstimator:
                 adding = sparse.csr_array((weight, np.arange(points), sums.starts), (len(out), points))
                 out[:, at : at + count] = ((adding @ on_nodes) @ self.basis.values)[:, function : function + count]
         offsets = np.add.reduceat(scaled[..., 0] * self.solution.mean.offset + fixed, sums.starts[:-1], axis=1)
-        loadings, needed = rows @ self.root.T, self.support.needed(sums.weights)
+        influence_terms, needed = rows @ self.root.T, self.support.needed(sums.weights)
         effective = self.nearby.behind_sums(sums, self.nearby.fewest(sums.t, sums.s, needed))
         everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
         subjects = self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64)
-        gaps = sums.gaps(self._gaps(sums.t, sums.s, needed), SHARE_OUTSIDE)
+        reasons = sums.reasons(self._reasons(sums.t, sums.s, needed), SHARE_OUTSIDE)
         return _labelled(
-            rows @ self.coefficients + offsets, (loadings**2).sum(axis=2), loadings, effective, subjects, gaps
+            rows @ self.coefficients + offsets,
+            (influence_terms**2).sum(axis=2),
+            influence_terms,
+            effective,
+            subjects,
+            reasons,
         )
 
     @blas.one_thread()
@@ -208,15 +228,15 @@ class AdaptiveEstimator:
         relaxed = np.linalg.solve(information + np.diag(precision / variances), target)
         return replace(self, coefficients=np.asarray(relaxed, float))
 
-    def freedom(self) -> dict[tuple[int, str], float]:
+    def edf(self) -> dict[tuple[int, str], float]:
         """The effective degrees of freedom of each component of each term."""
         table: dict[tuple[int, str], float] = {}
-        for key, freedom in zip(
+        for key, edf in zip(
             zip(self.layout.term.tolist(), self.layout.component.tolist(), strict=True),
-            self.solution.posterior.freedom.tolist(),
+            self.solution.posterior.edf.tolist(),
             strict=True,
         ):
-            table[key] = table.get(key, 0) + freedom
+            table[key] = table.get(key, 0) + edf
         return table
 
     def _at_edges(self, t: Floats, s: Floats) -> Floats:
@@ -226,9 +246,9 @@ class AdaptiveEstimator:
             eta[edge.holds(t, s)] = MOST_MOVE if edge.value else min(self.solution.mean.offset, 0) - MOST_MOVE
         return eta
 
-    def _gaps(self, t: Floats, s: Floats, needed: Flags) -> Ints:
-        gaps = self.support.gaps(t, s, needed, self.layout.effects)
-        return np.where(self._at_edges(t, s), Gap.CONSTANT, gaps)
+    def _reasons(self, t: Floats, s: Floats, needed: Flags) -> Ints:
+        reasons = self.support.reasons(t, s, needed, self.layout.effects)
+        return np.where(self._at_edges(t, s), Reason.CONSTANT, reasons)
 
     def _rows(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         """(combinations, points, coefficients) of the model's matrix."""
@@ -236,24 +256,24 @@ class AdaptiveEstimator:
         return weights * self.basis.at(t, s)[:, self.layout.function]
 
     def _at_many(
-        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool, progress: Progress
+        self, t: Floats, s: Floats, combinations: Floats, with_influence_terms: bool, progress: Progress
     ) -> tuple[Floats, Floats, Floats]:
-        """Estimates less the offset, variances and loadings. The terms are added up first, which is then cheaper."""
+        """Estimates less the offset, variances and influence terms. Adding up the terms first is cheaper."""
         surfaces, roots = (self._by_function(values, combinations) for values in (self.coefficients, self.root))
-        covariances = None if with_loadings else roots.transpose(0, 2, 1) @ roots
+        covariances = None if with_influence_terms else roots.transpose(0, 2, 1) @ roots
         estimate, variance = np.empty((2, len(combinations), len(t)))
-        loadings = np.empty((*estimate.shape, len(self.root) * with_loadings))
+        influence_terms = np.empty((*estimate.shape, len(self.root) * with_influence_terms))
         for first in range(0, len(t), _BLOCK_POINTS):
             progress(first / len(t), "Estimating")
             block = slice(first, first + _BLOCK_POINTS)
             rows = self.basis.at(t[block], s[block])
             estimate[:, block] = surfaces @ rows.T
             if covariances is None:
-                loadings[:, block] = rows @ roots.transpose(0, 2, 1)
-                variance[:, block] = (loadings[:, block] ** 2).sum(axis=2)
+                influence_terms[:, block] = rows @ roots.transpose(0, 2, 1)
+                variance[:, block] = (influence_terms[:, block] ** 2).sum(axis=2)
             else:
                 variance[:, block] = np.maximum(((rows @ covariances) * rows).sum(axis=2), 0)
-        return estimate, variance, loadings
+        return estimate, variance, influence_terms
 
     def _by_function(self, values: Floats, combinations: Floats) -> Floats:
         """From (..., coefficients) to (combinations, ..., functions), adding up the terms."""
@@ -273,17 +293,17 @@ def _root(solution: Solution, precision: Floats | float) -> Floats:
 
 
 def _labelled(
-    estimate: Floats, variance: Floats, loadings: Floats, effective: Floats, subjects: Ints, gaps: Ints
+    estimate: Floats, variance: Floats, influence_terms: Floats, effective: Floats, subjects: Ints, reasons: Ints
 ) -> Estimates:
-    causes = [gaps != Gap.NONE, np.broadcast_to(subjects == 0, gaps.shape), effective < MIN_EFFECTIVE_SUBJECTS]
+    causes = [reasons != Reason.NONE, np.broadcast_to(subjects == 0, reasons.shape), effective < MIN_EFFECTIVE_SUBJECTS]
     return Estimates(
         estimate=estimate,
         variance=variance,
-        degrees=np.maximum(effective, MIN_EFFECTIVE_SUBJECTS),
+        df=np.maximum(effective, MIN_EFFECTIVE_SUBJECTS),
         effective=effective,
-        gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.TOO_FEW], Gap.NONE),
+        reason=np.select(causes, [reasons, Reason.NO_VISITS, Reason.TOO_FEW], Reason.NONE),
         outside=causes[0] | causes[1],
         subjects=subjects,
-        degree=np.full(len(subjects), 2),
-        loadings=loadings,
+        polynomial_degree=np.full(len(subjects), 2),
+        influence_terms=influence_terms,
     )

@@ -13,7 +13,7 @@ from tvcm.estimators.adaptive.individual import Individual
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
-from tvcm.estimators.adaptive.variances import Posterior, Prior, settle
+from tvcm.estimators.adaptive.variances import Posterior, Prior, estimate_variances
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
 from tvcm.runtime import blas, limits
@@ -100,7 +100,7 @@ class _Fit:
                 self._estimate_dispersion()
             step = self._estimate_variances(report)
             moved = math.sqrt(abs(step @ self.information @ step + step**2 @ self.posterior.prior.precision))
-            change = max(self.posterior.unsettled, abs(self.dispersion / dispersion - 1))
+            change = max(self.posterior.remaining_change, abs(self.dispersion / dispersion - 1))
             self.converged = done > 0 and moved < _SETTLED_MOVE and change < _SETTLED_CHANGE
             if self.converged:
                 self.coefficients = self.posterior.coefficients
@@ -132,7 +132,7 @@ class _Fit:
         # half of them. Individual ones allow for all, since their covariance is fitted to the same residuals.
         subjects, posterior = len(self.visits.event_time), replace(self.posterior, coefficients=self.coefficients)
         share = 1 if isinstance(self.equations, Individual) else 0.5
-        inflation = subjects / max(subjects - posterior.freedom.sum() * share, subjects / 2)
+        inflation = subjects / max(subjects - posterior.edf.sum() * share, subjects / 2)
         scores, meat = self.equations.scores, self.meat * (inflation / self.dispersion**2)
         scores *= math.sqrt(inflation) / self.dispersion
         extreme = not self.linear and bool(np.abs(self._moves(self.coefficients)).max() > _EXTREME)
@@ -149,8 +149,8 @@ class _Fit:
         tolerance, steps = (_SETTLED_CHANGE, 8 if self.linear else 3) if self.prior else (0.7, 4)
         prior = self.prior or _first_prior(self.equations.layout, self.unit, self.linear)
         self.information /= self.dispersion
-        right = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
-        self.posterior = settle(self.information, right, prior, tolerance, steps, progress)
+        target = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
+        self.posterior = estimate_variances(self.information, target, prior, tolerance, steps, progress)
         self.prior = self.posterior.prior
         return self.posterior.coefficients - self.coefficients
 

@@ -15,7 +15,7 @@ from scipy import special
 from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, OWN, SINCE_ENTRY, Basis
 from tvcm.estimators.adaptive.fitting import Solution
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.variances import Prior, settle
+from tvcm.estimators.adaptive.variances import Prior, estimate_variances
 from tvcm.estimators.protocol import HYPOTHESES, Estimates, Estimator, Outcome
 from tvcm.estimators.visits import on_own_scale, triangle
 from tvcm.runtime import parallel
@@ -43,7 +43,7 @@ def test_shapes(
         weights = on_own_scale(estimator.visits, term) @ layout.standardise.T
         own = _Term(estimator, basis, layout, solution, weights, flips, report)
         p_values = parallel.each(own.p_value, list(_KEPT.values()))
-        found = estimator.at(t, s, term[None], with_loadings=True)
+        found = estimator.at(t, s, term[None], with_influence_terms=True)
         outcomes.append([_outcome(p, found, group, t, s) for p, group in zip(p_values, groups, strict=True)])
     return outcomes
 
@@ -82,7 +82,7 @@ class _Term:
         )
         self._to_scores = whole @ bread  # (functions, coefficients)
         self._to_coefficients = posterior.inverse @ adding.T @ whole  # how the fit follows a change in θ
-        self._information, self._right = whole - np.diag(1 / variance), whole @ self._estimate
+        self._information, self._target = whole - np.diag(1 / variance), whole @ self._estimate
         names, first, block = np.unique(self._component, return_index=True, return_inverse=True)
         floor = posterior.prior.floor[layout.block[abs(adding[first]).argmax(axis=1)]]
         ceiling = posterior.prior.ceiling * float(weights @ weights)
@@ -101,12 +101,14 @@ class _Term:
             prior = replace(
                 old, block=block, variance=old.variance[blocks], free=old.free[blocks], floor=old.floor[blocks]
             )
-            fit = settle(information[np.ix_(kept, kept)], self._right[kept], prior, 0.03, 20, self._progress)
+            fit = estimate_variances(
+                information[np.ix_(kept, kept)], self._target[kept], prior, 0.03, 20, self._progress
+            )
             null[kept], explained, precision = fit.coefficients, information[:, kept] @ fit.inverse, fit.prior.precision
 
         scores = self._scores_at(null)
         scores = (scores - scores[:, kept] @ explained.T)[:, ~kept]
-        seen = (self._right - information @ null)[~kept]
+        seen = (self._target - information @ null)[~kept]
         # What the prior takes from the fitted components is left in the residuals, and adds to the scores.
         shrunk = np.random.default_rng(1).standard_normal((_FLIPS, len(precision))) * np.sqrt(precision)
         draws = self._flips @ scores.astype(np.float32) + shrunk @ explained[~kept].T
@@ -146,7 +148,10 @@ def _outcome(p_value: float, found: Estimates, group: Ints | None, t: Floats, s:
     if group is not None:
         together = (group[used, None] == group[used]) * found.effective[0, used]
         contrasts -= together / together.sum(axis=1, keepdims=True)
-    difference, variance = contrasts @ found.estimate[0, used], ((contrasts @ found.loadings[0, used]) ** 2).sum(axis=1)
+    difference, variance = (
+        contrasts @ found.estimate[0, used],
+        ((contrasts @ found.influence_terms[0, used]) ** 2).sum(axis=1),
+    )
     real = variance > 1e-12 * found.variance[0, used]
     if np.isnan(p_value) or not real.any():
         return Outcome()

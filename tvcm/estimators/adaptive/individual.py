@@ -40,7 +40,7 @@ def why_exchangeable(visits: Visits, of_stays: bool) -> str:
 class Individual:
     def __init__(self, visits: Visits, basis: Basis, layout: Layout, linear: bool, start: Maximum) -> None:
         self.visits, self.basis, self.layout = visits, basis, layout
-        self._plain = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
+        self._independent = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
         self._maximum, self.courses = start, start.courses
         self._gain, self._weights = np.inf, np.empty(0)
 
@@ -56,27 +56,27 @@ class Individual:
             self._gain, self._weights = 0.0, sample
         sums = self._sums(self.visits, mean, residuals, progress)
         self.spread, self.scores = sums.spread, sums.scores
-        if self._plain:
-            self._plain.update(mean, progress)
-            np.copyto(self.scores, self._plain.scores, where=self.layout.unweighted)
+        if self._independent:
+            self._independent.update(mean, progress)
+            np.copyto(self.scores, self._independent.scores, where=self.layout.unweighted)
 
     def information(self) -> Floats:
         information = self._whitened / self.courses.noise
-        if self._plain:
-            weighting, plain = self._plain.weighting, self.layout.unweighted
-            information[plain] = weighting.plain.rows / weighting.scale[plain, None]
+        if self._independent:
+            weighting, independent = self._independent.weighting, self.layout.unweighted
+            information[independent] = weighting.independent.rows / weighting.scale[independent, None]
         return information
 
     def score_variance(self, information: Floats) -> Floats:
-        return self._plain.score_variance(information) if self._plain else information
+        return self._independent.score_variance(information) if self._independent else information
 
     def scores_at(self, visits: Visits, mean: Mean, shift: Floats | None, progress: Progress) -> Floats:
         weights, residuals = pearson(visits, mean)
         if shift is not None:
             residuals -= weights * predictors(visits, mean._replace(surfaces=shift, offset=0.0))
         scores = self._sums(visits, mean, residuals, progress).scores
-        if self._plain:
-            np.copyto(scores, self._plain.scores_at(visits, mean, shift, progress), where=self.layout.unweighted)
+        if self._independent:
+            np.copyto(scores, self._independent.scores_at(visits, mean, shift, progress), where=self.layout.unweighted)
         return scores
 
     def _sums(self, visits: Visits, mean: Mean, residuals: Floats, progress: Progress) -> Sums:

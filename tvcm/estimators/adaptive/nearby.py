@@ -20,7 +20,7 @@ from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.compiled import compiled
 
 _CELL = 0.0797  # of the usual longest T; not a round number, so that no schedule of visits lies on the cells' borders
-_REACH = 2
+_NEAR_CELLS = 2
 
 
 class Nearby:
@@ -62,7 +62,7 @@ class Nearby:
         out = np.empty((len(local), count))
         for k, (counts, mass) in enumerate(zip(local, sums.mass, strict=True)):
             total, weight = (np.bincount(slot, v, count * strips).reshape(count, -1) for v in (counts * mass, mass))
-            overlap = np.clip(np.count_nonzero(weight, axis=1), 1, 2 * _REACH + 1)
+            overlap = np.clip(np.count_nonzero(weight, axis=1), 1, 2 * _NEAR_CELLS + 1)
             out[k] = (total / np.maximum(weight, 1e-300)).sum(axis=1) / overlap
         return np.minimum(out.round(6), self._everyone)
 
@@ -87,9 +87,9 @@ def _count(visits: Visits, coding: Coding, groups: int, borders: Floats, along_t
             if (level, i, j) == before:
                 continue
             before = (level, i, j)
-            for p in range(max(i - _REACH, 0), min(i + _REACH + 1, shape[1])):
-                for q in range(max(j - _REACH, 0), min(j + _REACH + 1, shape[2])):
-                    if abs(p + q - i - j) <= _REACH and last_counted[level, p, q] != subject:
+            for p in range(max(i - _NEAR_CELLS, 0), min(i + _NEAR_CELLS + 1, shape[1])):
+                for q in range(max(j - _NEAR_CELLS, 0), min(j + _NEAR_CELLS + 1, shape[2])):
+                    if abs(p + q - i - j) <= _NEAR_CELLS and last_counted[level, p, q] != subject:
                         last_counted[level, p, q] = subject
                         counts[level, p, q] += 1
     return counts

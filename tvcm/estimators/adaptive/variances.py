@@ -1,7 +1,7 @@
 """Each block's variance σ², by REML with a floor.
 
 With information M, right-hand side g and prior precision P = diag(1/σ²), the coefficients are b = (M + P)⁻¹g. In units
-of their prior, u = b/σ and A = (σMσ + I)⁻¹. A block's variance is settled when
+of their prior, u = b/σ and A = (σMσ + I)⁻¹. A block's variance is at its estimate when
 
     ‖u‖² + ν = edf,        edf = its size − the trace of its part of A.
 
@@ -38,19 +38,19 @@ class Posterior:
     prior: Prior
     coefficients: Floats
     inverse: Floats  # C = (M + P)⁻¹
-    unsettled: float  # the largest change in a log variance that is still wanted
+    remaining_change: float  # the largest change in a log variance that is still wanted
 
     @property
-    def freedom(self) -> Floats:
+    def edf(self) -> Floats:
         """(coefficients,) effective degrees of freedom: the diagonal of CM."""
         return 1 - np.diag(self.inverse) * self.prior.precision
 
 
-def settle(
-    information: Floats, right: Floats, prior: Prior, tolerance: float, steps: int, progress: Progress
+def estimate_variances(
+    information: Floats, target: Floats, prior: Prior, tolerance: float, steps: int, progress: Progress
 ) -> Posterior:
     """Newton's method on log(‖u‖² + ν) − log(edf), in log σ². The usual fixed-point rule takes ten times the steps."""
-    size, damping, before = len(right), 0.02, np.inf
+    size, damping, before = len(target), 0.02, np.inf
     members = sparse.csr_array((np.ones(size), (prior.block, np.arange(size))), (len(prior.variance), size))
     for step in range(steps):
         progress(0, "")
@@ -58,22 +58,22 @@ def settle(
         scaled = information * sd[:, None] * sd
         scaled.flat[:: size + 1] += 1
         inverse = _inverse(scaled)
-        u: Floats = inverse @ (sd * right)
+        u: Floats = inverse @ (sd * target)
         squares, trace = members @ u**2, members @ np.diag(inverse)
-        freedom = np.maximum(np.bincount(prior.block, minlength=len(trace)) - trace, 1e-9)
-        wanted = np.log((squares + prior.floor) / freedom)
+        edf = np.maximum(np.bincount(prior.block, minlength=len(trace)) - trace, 1e-9)
+        wanted = np.log((squares + prior.floor) / edf)
         moving = prior.free & ((wanted < 0) | (prior.variance < prior.ceiling))
-        unsettled = float(np.abs(wanted[moving]).max(initial=0))
-        if unsettled < tolerance or step == steps - 1:
+        remaining_change = float(np.abs(wanted[moving]).max(initial=0))
+        if remaining_change < tolerance or step == steps - 1:
             break
 
         # ∂‖u_c‖²/∂log σ²_d = 2 u_c'A_cd u_d − δ‖u_c‖²,   ∂edf_c/∂log σ²_d = δ tr A_cc − tr(A_cd A_dc)
         weighted = members.multiply(u).tocsr()
         of_squares = 2 * (weighted @ inverse) @ weighted.T - np.diag(squares)
-        of_freedom = np.diag(trace) - (members @ (inverse * inverse.T)) @ members.T
-        slopes = (of_squares / (squares + prior.floor)[:, None] - of_freedom / freedom[:, None])[np.ix_(moving, moving)]
+        of_edf = np.diag(trace) - (members @ (inverse * inverse.T)) @ members.T
+        slopes = (of_squares / (squares + prior.floor)[:, None] - of_edf / edf[:, None])[np.ix_(moving, moving)]
         # The shift keeps a step uphill in the likelihood where that is not concave, and grows if a step overshot.
-        damping, before = max(damping * (4 if unsettled > before else 0.5), 0.02), unsettled
+        damping, before = max(damping * (4 if remaining_change > before else 0.5), 0.02), remaining_change
         shift = damping + 2 * max(np.linalg.eigvals(slopes).real.max(), 0)
         move = np.linalg.solve(shift * np.eye(len(slopes)) - slopes, wanted[moving])
         variance = prior.variance.copy()
@@ -82,7 +82,7 @@ def settle(
         prior = replace(prior, variance=variance)
     inverse *= sd[:, None]
     inverse *= sd
-    return Posterior(prior, sd * u, inverse, unsettled)
+    return Posterior(prior, sd * u, inverse, remaining_change)
 
 
 def _inverse(matrix: Floats) -> Floats:

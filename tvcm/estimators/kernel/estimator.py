@@ -13,10 +13,10 @@ from tvcm.estimators.kernel.local_fit import Residuals, residuals, supports_slop
 from tvcm.estimators.kernel.search import Search, cross_validate, default_grid
 from tvcm.estimators.links import Link
 from tvcm.estimators.maxima import MOST_POINTS
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Gap, Outcome, WeightedSums
+from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Outcome, Reason, WeightedSums
 from tvcm.estimators.support import Support
 from tvcm.estimators.visits import Visits
-from tvcm.request.smoothing import Smoothing
+from tvcm.request.smoothing import Effect, Smoothing
 from tvcm.runtime import limits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.memo import Memo
@@ -52,6 +52,10 @@ class KernelEstimator:
         return residuals(self.visits, self.bandwidth, 2, None, self.exact).values if self.corrected else self.residuals
 
     @property
+    def effects(self) -> tuple[Effect, ...]:
+        return tuple("surface" for _ in range(len(self.visits.x) + 1))
+
+    @property
     def innovations(self) -> Floats:
         return self.reported_residuals
 
@@ -76,16 +80,21 @@ class KernelEstimator:
         return np.linspace(0, event_time, steps + 1)
 
     def at(
-        self, t: Floats, s: Floats, combinations: Floats, with_loadings: bool = False, progress: Progress = silent
+        self,
+        t: Floats,
+        s: Floats,
+        combinations: Floats,
+        with_influence_terms: bool = False,
+        progress: Progress = silent,
     ) -> Estimates:
         needed = self.support.needed(combinations[:, None])
-        fits = self._fit_at(t, s, combinations, with_loadings, progress)
-        return self._labelled(fits, self.support.gaps(t, s, needed))
+        fits = self._fit_at(t, s, combinations, with_influence_terms, progress)
+        return self._labelled(fits, self.support.reasons(t, s, needed))
 
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
         needed = self.support.needed(sums.weights)
         fits = add_up(self.visits, self.residuals, self.bandwidth, self.degree, sums, progress)
-        return self._labelled(fits, self.support.gaps_of_sums(sums, needed))
+        return self._labelled(fits, self.support.reasons_of_sums(sums, needed))
 
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         moves = np.zeros((len(combinations), len(t), len(self.visits.event_time)))
@@ -107,19 +116,19 @@ class KernelEstimator:
         local = (self.visits, self.residuals, self.bandwidth, self.degree)
         return estimate(*local, t, s, combinations, with_influence, progress)
 
-    def _labelled(self, fits: LocalFits, gaps: Ints) -> Estimates:
+    def _labelled(self, fits: LocalFits, reasons: Ints) -> Estimates:
         crowded = fits.subjects >= MIN_EFFECTIVE_SUBJECTS + len(self.visits.x) + 1
         causes = [fits.effective >= MIN_EFFECTIVE_SUBJECTS, fits.subjects == 0, np.isnan(fits.estimate) & crowded]
         return Estimates(
             estimate=fits.estimate,
             variance=fits.variance,
-            degrees=fits.effective if self.corrected else np.full_like(fits.effective, np.inf),
+            df=fits.effective if self.corrected else np.full_like(fits.effective, np.inf),
             effective=fits.effective,
-            gap=np.select(causes, [gaps, Gap.NO_VISITS, Gap.NO_VARIATION], Gap.TOO_FEW),
-            outside=gaps != Gap.NONE,
+            reason=np.select(causes, [reasons, Reason.NO_VISITS, Reason.NO_VARIATION], Reason.TOO_FEW),
+            outside=reasons != Reason.NONE,
             subjects=fits.subjects,
-            degree=fits.degree,
-            loadings=fits.influence,
+            polynomial_degree=fits.degree,
+            influence_terms=fits.influence,
         )
 
 

@@ -18,7 +18,7 @@ _INFLUENCE_BYTES = 2**28
 # A large error swells its own sandwich, so far out, where a maximum over many points falls, the tails are lighter than
 # t on the effective subjects, and a contrast draws on more subjects than its point. These degrees of freedom per
 # effective subject were set by simulation: at 1, a 5% test rejects only 2% to 4% of the time.
-_POINT_DEGREES, _CONTRAST_DEGREES = 1.5, 2.0
+_POINT_DF, _CONTRAST_DF = 1.5, 2.0
 
 
 def test_shapes(
@@ -32,7 +32,7 @@ def test_shapes(
 
     terms = np.eye(len(visits.x) + 1)
     batch = max(_INFLUENCE_BYTES // (8 * len(t) * len(ends)), 1)
-    gaps, outcomes = support.gaps(t, s, support.needed(terms[:, None])), []
+    reasons, outcomes = support.reasons(t, s, support.needed(terms[:, None])), []
     for first in range(0, len(terms), batch):
         share = part(progress, first / len(terms), min((first + batch) / len(terms), 1), "Testing")
         estimates = fit_at(t, s, terms[first : first + batch], True, share)
@@ -40,7 +40,7 @@ def test_shapes(
             share(1, "")
             covariance = influence @ influence.T
             # A point with no variance is not used.
-            covariance[gaps[first + k] > 0] = 0
+            covariance[reasons[first + k] > 0] = 0
             outcomes.append([_test(estimates, k, covariance, group, t, s) for group in groups])
     return outcomes
 
@@ -65,8 +65,8 @@ def _test(estimates: LocalFits, k: int, covariance: Floats, group: Ints | None, 
     if not real.any():
         return Outcome()
     difference, at = (contrasts @ estimates.estimate[k, used])[real], used[real]
-    degrees = (_POINT_DEGREES if group is None else _CONTRAST_DEGREES) * estimates.effective[k, at]
-    tail = special.stdtr(degrees, -np.abs(difference) / np.sqrt(variance[real]))
+    df = (_POINT_DF if group is None else _CONTRAST_DF) * estimates.effective[k, at]
+    tail = special.stdtr(df, -np.abs(difference) / np.sqrt(variance[real]))
     z = -special.ndtri(np.maximum(tail, 1e-300))
     peak = int(z.argmax())
     exceeded = np.count_nonzero(draw_maxima(covariance[np.ix_(real, real)]) >= z[peak])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcm.estimators.kernel.weights import REACH, is_independent, monomials, parent_monomial, weight
+from tvcm.estimators.kernel.weights import CUTOFF, is_independent, monomials, parent_monomial, weight
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, WeightedSums
 from tvcm.estimators.visits import Visits, first_at_least, on_own_scale
 from tvcm.runtime import parallel
@@ -79,8 +79,8 @@ def add_up(
 
 def subjects_near(visits: Visits, bandwidth: float, event_times: Floats) -> slice:
     """Those who can have a visit in a window at one of these T."""
-    reach = math.sqrt(2) * REACH * bandwidth * (1 + 1e-9)
-    limits = [event_times.min(initial=np.inf) - reach, event_times.max(initial=0) + reach]
+    half_span = math.sqrt(2) * CUTOFF * bandwidth * (1 + 1e-9)
+    limits = [event_times.min(initial=np.inf) - half_span, event_times.max(initial=0) + half_span]
     first, last = np.searchsorted(visits.event_time, limits)
     return slice(first, max(first, last))
 
@@ -120,7 +120,7 @@ class _Work(NamedTuple):
             amplitude=np.zeros((shape[0], len(starts) - 1, (near.stop - near.start) * with_amplitude)),
         )
         # Blocks of at most some millions of rows, so that Cancel is prompt.
-        width = 2 * math.sqrt(2) * REACH * self.bandwidth
+        width = 2 * math.sqrt(2) * CUTOFF * self.bandwidth
         window_rows = len(visits.time) * min(1.0, (width / (visits.event_time[-1] or width)) ** 2)
         block = int(min(max(4e6 / monomials(self.degree) / max(window_rows, 1), 1), 32))
         fixed = (visits, self.residuals, float(self.bandwidth), monomials(self.degree), points, scaled, slots)
@@ -209,7 +209,7 @@ def _estimate(
 def _find_runs(visits: Visits, t: float, s: float, bandwidth: float, runs: Ints) -> int:
     """Writes (subject, first row, end row) for each subject whose line of visits has one in the window."""
     ends, offsets, time = visits.event_time, visits.offsets, visits.time
-    radius, count = REACH * bandwidth, 0
+    radius, count = CUTOFF * bandwidth, 0
     first = first_at_least(ends, 0, len(ends), t + s - math.sqrt(2) * radius)
     for i in range(first, first_at_least(ends, first, len(ends), t + s + math.sqrt(2) * radius)):
         gap = (ends[i] - t - s) / 2

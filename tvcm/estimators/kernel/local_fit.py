@@ -20,7 +20,7 @@ from tvcm.estimators.kernel.sums.choice import BackEnds
 from tvcm.estimators.kernel.sums.direct import DirectSums
 from tvcm.estimators.kernel.sums.nodes import MEMORY
 from tvcm.estimators.kernel.sums.window import Window, WindowSums, window_at
-from tvcm.estimators.kernel.weights import REACH, monomials, products
+from tvcm.estimators.kernel.weights import CUTOFF, monomials, products
 from tvcm.estimators.visits import Box, Visits, coordinates, rows_in_box, spread_sample
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
@@ -99,7 +99,7 @@ def supports_slopes(visits: Visits) -> bool:
 
 
 def _holds_everything(visits: Visits, bandwidth: float) -> bool:
-    return REACH * bandwidth > math.sqrt(2) * float(visits.event_time[-1])
+    return CUTOFF * bandwidth > math.sqrt(2) * float(visits.event_time[-1])
 
 
 def _is_full(fit: Fitted) -> np.ndarray:

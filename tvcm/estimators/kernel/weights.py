@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from tvcm.runtime.compiled import inlined
 
 LIMIT = -2 * math.log(0.05)  # the disc r² ≤ LIMIT holds 95% of the Gaussian
-REACH = math.sqrt(LIMIT)  # a window's radius, in bandwidths
+CUTOFF = math.sqrt(LIMIT)  # a window's radius, in bandwidths
 
 # Powers of (u, v), the offsets in t and s over h. A basis of lower degree is a prefix of this list.
 POWERS = np.array([(i, total - i) for total in range(5) for i in range(total, -1, -1)])

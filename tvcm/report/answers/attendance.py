@@ -9,7 +9,7 @@ from tvcm.report.answers.answer import Answer, Asked, Words
 from tvcm.report.answers.arguments import LEVEL
 from tvcm.report.figures import style
 from tvcm.report.figures.style import Figure, Panels
-from tvcm.report.words import doubts
+from tvcm.report.words import diagnostics
 from tvcm.report.words.names import number, percent
 from tvcm.report.words.sentences import p_text
 
@@ -30,7 +30,7 @@ def on_page(asked: Asked) -> pd.DataFrame:
 
 
 def words(asked: Asked, table: pd.DataFrame) -> Words:
-    found = doubts.attendance_finding(asked.results, asked.names)
+    found = diagnostics.attendance_finding(asked.results, asked.names)
     if table["estimate"].isna().all():
         found = "Too few subjects have several visits to tell."
     rows = [

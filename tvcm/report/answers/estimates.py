@@ -14,7 +14,7 @@ from tvcm.report.answers.arguments import (
     T,
 )
 from tvcm.report.spreadsheets import by_term
-from tvcm.report.words import doubts
+from tvcm.report.words import diagnostics
 
 
 def compute(asked: Asked) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def compute(asked: Asked) -> pd.DataFrame:
 def _slice(asked: Asked, end: float) -> pd.DataFrame:
     results, curves, level = asked.results, asked.curves(), asked.level
     table = answers.rates(results, end, curves, level) if asked["rate"] else results.slices([end], curves, level)
-    for note in doubts.influence_warnings(evidence.leverage(results, curves, [end]), results, asked.names):
+    for note in diagnostics.influence_warnings(evidence.dfbeta(results, curves, [end]), results, asked.names):
         if not any(note.confidential in known.for_analyst for known in asked.gallery.warnings()):
             asked.warn([note.for_analyst])
     return asked.checked(table, curves)

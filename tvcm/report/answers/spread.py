@@ -6,7 +6,7 @@ import pandas as pd
 from tvcm.analysis import answers
 from tvcm.analysis.results import Results
 from tvcm.errors import TvcmError
-from tvcm.inference import stencils
+from tvcm.inference import contrast_weights
 from tvcm.report.answers.answer import Answer, Asked, Words
 from tvcm.report.answers.arguments import LIVED, TIMES
 from tvcm.report.figures import style
@@ -35,8 +35,8 @@ def compute(asked: Asked) -> pd.DataFrame:
     s = np.array(findings.round_times(results)) if asked["times"] is None else asked["times"]
     if not len(s):
         raise TvcmError("No time before the event is given. Give at least one.")
-    pool = stencils.Pool.of(answers.living(results, asked["lived"], float(s.max()))[1], _POOLED_TIMES)
-    points = stencils.before_event(pool, s)
+    pool = contrast_weights.Pool.of(answers.living(results, asked["lived"], float(s.max()))[1], _POOLED_TIMES)
+    points = contrast_weights.before_event(pool, s)
     variances = np.reshape(results.estimator.course_variances(points.t, points.s), (2, len(s), -1))
     between, within = np.sqrt(np.average(variances, axis=2, weights=pool.counts))
     if (s < (unseen := results.model.unseen_before_event)).any():

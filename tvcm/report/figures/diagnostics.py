@@ -15,9 +15,9 @@ _CELLS = 40
 
 def search_figure(results: Results, names: Names) -> Figure:
     search, colour = results.search, style.METHOD_COLOURS[results.smoothing.method]
-    panels = Panels(1, 1, _HEIGHT)
-    if search is None or results.kernel is None:
-        why = "The bandwidth was given" if results.kernel else "The adaptive method has no bandwidth"
+    panels, used = Panels(1, 1, _HEIGHT), results.estimator.bandwidth
+    if search is None or used is None:
+        why = "The bandwidth was given" if used else "The adaptive method has no bandwidth"
         panels.note(0, 0, f"{why}, so there was no search.")
         for axis in panels.axes(0, 0):
             axis["visible"] = False
@@ -28,8 +28,8 @@ def search_figure(results: Results, names: Names) -> Figure:
     top = min(high, low + 8 * (np.median(search.scores) - low)) or high  # a wild end would flatten the minimum
     margin = 0.06 * (top - low) or 0.01 * top or 1
     marks = {"Chosen": (search.best, "dash")}
-    if results.kernel.bandwidth != search.best:
-        marks["Undersmoothed and used"] = (results.kernel.bandwidth, "solid")
+    if used != search.best:
+        marks["Undersmoothed and used"] = (used, "solid")
     for label, (bandwidth, dash) in marks.items():
         mark = style.line([bandwidth] * 2, [low - margin, top + margin], style.INK, dash, 1.4, hoverinfo="skip")
         panels.add(0, 0, mark, f"{label}: {number(bandwidth)}")

@@ -69,11 +69,11 @@ def draw_counts(
     (low, high), (start, end) = y_axis["range"], sorted(x_axis["range"])
     is_log = y_axis.get("type") == "log"
     step = _COUNTS_ROW * (high - low) * 340 / (panels.plot_height * np.diff(y_axis["domain"])[0])
-    room = 0.055 * (end - start) / panels.widths[spot[1]]
+    spacing = 0.055 * (end - start) / panels.widths[spot[1]]
     for row, (bins, pen) in enumerate(groups, 1):
-        x, shown = np.clip(bins[along].to_numpy(), start + room / 3, end - room / 3), list[int]()
+        x, shown = np.clip(bins[along].to_numpy(), start + spacing / 3, end - spacing / 3), list[int]()
         for k in sorted(range(len(x)), key=lambda k: k not in (0, len(x) - 1)):  # the two ends matter most
-            shown += [k] * all(abs(x[k] - x[other]) >= room for other in shown)
+            shown += [k] * all(abs(x[k] - x[other]) >= spacing for other in shown)
         y = low - (row - 0.4) * step
         counts = style.line(x[shown], [10**y if is_log else y] * len(shown), pen.colour, mode="text", hoverinfo="skip")
         words = {
@@ -101,10 +101,13 @@ def add_keys(panels: Panels, level: float, bands: bool, observed: bool) -> None:
             "Observed",
         )
     panels.add(
-        0, 0, style.line(nothing, nothing, style.faded(style.MUTED, 0.25), width=12), f"{percent(level)} interval"
+        0,
+        0,
+        style.line(nothing, nothing, style.faded(style.MUTED, 0.25), width=12),
+        f"{percent(level)} confidence interval",
     )
     if bands:
-        panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "dot", 1.4), "Band for the whole curve")
+        panels.add(0, 0, style.line(nothing, nothing, style.MUTED, "dot", 1.4), "Simultaneous confidence band")
 
 
 def _dot(colour: str, panels: Panels) -> dict[str, Any]:

@@ -11,9 +11,9 @@ import pandas as pd
 from tvcm.analysis import answers
 from tvcm.analysis.results import Results
 from tvcm.cohort.subjects.clock import DAYS_IN
+from tvcm.inference.contrast_weights import Window
 from tvcm.inference.curves import describe
 from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
-from tvcm.inference.stencils import Window
 from tvcm.report.words.names import Names, number, percent
 from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress, part, silent
@@ -126,7 +126,7 @@ def findings(
     )
     what = level_words(results, names)
     heading = (
-        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} intervals, among "
+        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} confidence intervals, among "
         f"{pooled(curve.levels, followed)}{held_fixed(results, profiles)}:"
     )
     # Effects are quoted up to the last time that has visits. Over stays, every day is seen.
@@ -168,7 +168,7 @@ def _change(row: Any, results: Results, names: Names) -> str:
     who, over = "" if row.term == EVERYONE else f"{row.term}: ", _over(row.start, row.stop, names)
     if not row.supported:
         text = f"the change {over} cannot be told ({row.reason})."
-    elif results.kernel and results.kernel.bandwidth > row.start - row.stop:
+    elif (results.estimator.bandwidth or 0) > row.start - row.stop:
         text = f"the change {over} cannot be told (the bandwidth is longer than that)."
     elif row.lower <= 0 <= row.upper:
         text = f"no clear change {over}: {with_interval(row)}{_left_out(row)}."
@@ -212,7 +212,7 @@ def _effects(results: Results, names: Names, window: Window, level: float, progr
     for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
         said = f"{_effect(late, names)} {_over(window.length, window.start, names)}{_left_out(late)}; "
         said += f"{_effect(overall, names)} over the whole time from entry{_left_out(overall)}"
-        if results.adaptive and results.adaptive.layout.effects[k] == "constant":
+        if results.estimator.effects[k] == "constant":
             said = f"{_effect(overall if overall.supported else late, names)}, taken to be the same at all times"
         lines.append(f"{_comparison(results, names, k)}: {said}.")
     return lines

@@ -42,16 +42,16 @@ def sentence(results: Results) -> str:
     name, kernel = METHOD_NAMES[results.smoothing.method], results.kernel
     if kernel is None:
         family = "" if results.smoothing.family == "gaussian" else f", {results.smoothing.family} family"
-        return f"{name}{family}, {freedom_by_place(results).to_numpy().sum():.1f} degrees of freedom."
+        return f"{name}{family}, {edf_by_place(results).to_numpy().sum():.1f} degrees of freedom."
     how = "as given" if kernel.search is None else "by cross-validation"
     if kernel.search and kernel.search.best != kernel.bandwidth:
         how = f"undersmoothed from {number(kernel.search.best)}"
     return f"{name}, bandwidth {Names.of(results, Display()).time(kernel.bandwidth, 3)} ({how})."
 
 
-def freedom_by_place(results: Results) -> pd.DataFrame:
+def edf_by_place(results: Results) -> pd.DataFrame:
     """Of an adaptive fit: a row for each term, and a column for each part of the plane."""
-    table = results.freedom()
+    table = results.edf()
     assert table is not None
     places = table["component"].map(_PLACES).fillna("over the whole course")
     wide = table.groupby([table["term"], places], sort=False)["degrees_of_freedom"].sum().unstack(fill_value=0)
@@ -63,7 +63,7 @@ def notes(results: Results) -> list[Note]:
     if results.kernel:
         return _kernel_notes(results.kernel)
     terms = []
-    for term, taken in freedom_by_place(results).iterrows():
+    for term, taken in edf_by_place(results).iterrows():
         where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
         terms.append(f"{term} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
     assert results.adaptive
@@ -199,7 +199,8 @@ def paragraph(results: Results, names: Names, level: float) -> str:
 
 def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[str]:
     assert results.adaptive
-    solution, kinds = results.adaptive.solution, zip(names.terms.values(), results.adaptive.layout.effects, strict=True)
+    solution, layout = results.adaptive.solution, results.adaptive.layout
+    kinds = zip(names.terms.values(), layout.effects, strict=True)
     limited = [f"{term} as {EFFECT_WORDS[effect]}" for term, effect in kinds if effect != "surface"]
     link = {
         "identity": "",
@@ -207,15 +208,20 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
         "log": f", a log link, a variance proportional to the mean to the power {solution.mean.power:.2f}",
     }[results.estimator.link]
     return [
-        "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: each is a "
-        "constant plus penalised components for both times and for the edges at entry and at the event, with variances "
-        f"chosen by restricted maximum likelihood ({freedom_by_place(results).to_numpy().sum():.1f} effective degrees "
-        "of freedom in all).",
+        "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: penalised "
+        "generalised estimating equations (GEE) with a Gaussian-process basis in both times and at the edges at entry "
+        "and at the event, and smoothing parameters chosen by restricted maximum likelihood "
+        f"({edf_by_place(results).to_numpy().sum():.1f} effective degrees of freedom in all).",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
-        f"The estimating equations had marginal means{link} and {_covariance(results.adaptive)}, "
-        "which was not applied to covariates that change within a subject.",
-        f"Pointwise {percent(level)} intervals add an allowance for smoothing bias to the subject-clustered sandwich "
-        "variance, and simultaneous bands use the largest standardised deviation under that covariance.",
+        f"The equations had marginal means{link} and {_covariance(results.adaptive)}.",
+        *["Covariates that change within a subject had working independence."] * bool(layout.unweighted.any()),
+        "Visits were assumed to be missing at random, given the subject's earlier values, the covariates and the event "
+        "time."
+        if results.estimator.has_courses
+        else "Attendance was assumed not to depend on the response, given the covariates and the event time.",
+        f"Pointwise {percent(level)} confidence intervals use the Bayesian covariance of a penalised spline, with a "
+        "subject-clustered sandwich for its sampling part. Simultaneous confidence bands use the largest standardised "
+        "deviation under that covariance.",
         "Tests are score tests with the subjects' signs flipped at random, and are not adjusted for one another.",
     ]
 
@@ -260,7 +266,7 @@ def _kernel_paragraph(results: Results, kernel: KernelEstimator, names: Names, l
         )
     return [
         *text,
-        f"Pointwise {percent(level)} intervals use the subject-clustered sandwich variance, with {quantiles}.",
-        "Simultaneous bands and tests use the largest standardised deviation under Gaussian multipliers on each "
-        "subject's influence. Tests come from the bias-corrected fit, and are not adjusted for one another.",
+        f"Pointwise {percent(level)} confidence intervals use the subject-clustered sandwich, with {quantiles}.",
+        "Simultaneous confidence bands and tests use the largest standardised deviation under Gaussian multipliers on "
+        "each subject's influence. Tests come from the bias-corrected fit, and are not adjusted for one another.",
     ]

@@ -12,7 +12,7 @@ from tvcm.analysis.results import Results
 from tvcm.cohort.cohort import Account
 from tvcm.inference.curves import Curves
 from tvcm.inference.observed import nearest_count
-from tvcm.report.words import doubts, findings, methods
+from tvcm.report.words import diagnostics, findings, methods
 from tvcm.report.words.names import METHOD_NAMES, Names, number, percent
 from tvcm.request.display import Display, Scale
 from tvcm.request.notes import Note, texts
@@ -51,16 +51,12 @@ def title(results: Results) -> str:
 
 
 def tests_caveat(results: Results) -> str:
-    kernel, apart = (
-        results.tested().kernel,
-        "Each allows for looking at all times at once, but not for the other tests.",
-    )
-    if kernel is None:
+    bandwidth = results.tested().estimator.bandwidth
+    apart = "Each allows for looking at all times at once, but not for the other tests."
+    if bandwidth is None:
         return f"These are the adaptive method's score tests. {apart}"
-    bandwidth = Names.of(results, Display()).time(kernel.bandwidth, 3)
-    source = (
-        f"Tests come from the corrected method (bandwidth {bandwidth}), since they need estimates with little bias."
-    )
+    width = Names.of(results, Display()).time(bandwidth, 3)
+    source = f"Tests come from the corrected method (bandwidth {width}), since they need estimates with little bias."
     return " ".join([source, apart, *tests_warnings(results)])
 
 
@@ -74,15 +70,15 @@ def study_sentence(tally: Tally) -> str:
     study, table = tally.study, tally.table()
     smoothing, shown = study.smoothing, table[table["supported"]]
     how = {"pilot": "chosen on pilot data", "each": "the mean of those chosen in each"}[study.search]
-    how += f", γ = {smoothing.gamma:g}" if smoothing.method == "paper" else ""
+    how += f", γ = {smoothing.gamma:g}" if smoothing.undersmooths else ""
     how = "fixed" if smoothing.bandwidth else how
-    bandwidth = "" if smoothing.method == "adaptive" else f", h = {number(tally.mean_bandwidth)} ({how})"
+    bandwidth = f", h = {number(tally.mean_bandwidth)} ({how})" if smoothing.has_bandwidth else ""
     text = (
         f"{METHOD_NAMES[smoothing.method]}, n = {study.n:,}, {tally.done:,} of "
         f"{counted(study.replications, 'replication')}{bandwidth}."
     )
     if len(shown):
-        text += f" Mean coverage of {percent(study.level)} intervals: {shown['coverage'].mean():.1%}."
+        text += f" Mean coverage of {percent(study.level)} confidence intervals: {shown['coverage'].mean():.1%}."
     if failed := int(table["failed"].sum()):
         text += f" {counted(failed, 'estimate')} of {tally.done * len(table):,} could not be made."
     if len(shown) < len(table):
@@ -137,9 +133,9 @@ def warnings(results: Results, display: Display | None = None) -> list[Note]:
     return [
         *(Note("data", text, account.remedies.get(text, ())) for text in account.warnings),
         *methods.warnings(results),
-        *doubts.attendance_warnings(results, names),
-        *doubts.misfit_warnings(results, names),
-        *doubts.influence_warnings(evidence.leverage(results), results, names),
+        *diagnostics.attendance_warnings(results, names),
+        *diagnostics.misfit_warnings(results, names),
+        *diagnostics.influence_warnings(evidence.dfbeta(results), results, names),
     ]
 
 
@@ -155,7 +151,10 @@ def survivors_note(own: Results, beyond: float, names: Names) -> str:
 def survivors_warnings(own: Results, results: Results) -> list[str]:
     """What their rows bring that the main fit's did not."""
     new = [text for text in own.model.account.warnings if text not in results.model.account.warnings]
-    return [f"Among the survivors: {text}" for text in (*new, *texts(methods.warnings(own) if own.adaptive else ()))]
+    return [
+        f"Among the survivors: {text}"
+        for text in (*new, *texts(() if own.estimator.bandwidth else methods.warnings(own)))
+    ]
 
 
 def left_out(table: pd.DataFrame) -> list[str]:
@@ -212,6 +211,6 @@ def doubt(coverage: pd.DataFrame, level: float, names: Names) -> str | None:
     if overall < 0.1 and at_event < 0.25:
         return None
     return (
-        f"These {percent(level)} intervals look unreliable: coverage is estimated below {percent(floor)} at "
+        f"These {percent(level)} confidence intervals look unreliable: coverage is estimated below {percent(floor)} at "
         f"{overall:.0%} of points, and at {at_event:.0%} of those just before {names.the_event}."
     )

@@ -59,7 +59,7 @@ def answer(row: Any, names: Names, level: float) -> str:
 def tested(results: Results) -> pd.DataFrame:
     """The tests worth a sentence. Nobody asks whether a mean is zero, nor about what the model was told to assume."""
     table = results.tests()
-    kinds = results.adaptive.layout.effects if results.adaptive else ["surface"] * len(results.model.terms)
+    kinds = results.estimator.effects
     asked = [hypothesis not in _ASSUMED[kind] for kind in kinds for hypothesis in HYPOTHESES]
     table["time"] = table["time"].where([kind != "constant" for kind in kinds for _ in HYPOTHESES])
     return table[asked].query("term != 'Intercept' or hypothesis != 'zero'")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tvcm.analysis import answers
 from tvcm.analysis.results import Results
-from tvcm.inference.stencils import Window
+from tvcm.inference.contrast_weights import Window
 from tvcm.report.words import findings
 from tvcm.report.words.names import Names, percent
 from tvcm.request.display import Scale

@@ -12,7 +12,7 @@ from tvcm.estimators.kernel.sums.line import LineSums, lies_on_a_line, line_seco
 from tvcm.estimators.kernel.sums.nodes import Scratch
 from tvcm.estimators.kernel.sums.sparse import SparseSums, sparse_seconds
 from tvcm.estimators.kernel.sums.window import Window, WindowSums
-from tvcm.estimators.kernel.weights import REACH
+from tvcm.estimators.kernel.weights import CUTOFF
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.progress import Progress
 
@@ -43,7 +43,7 @@ class BackEnds:
         return bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
 
     def keeps_to_lattice(self, bandwidth: float) -> bool:
-        return REACH * bandwidth <= _LATTICE_RADIUS * self._visits.step
+        return CUTOFF * bandwidth <= _LATTICE_RADIUS * self._visits.step
 
     def exact_seconds(self, window: Window) -> float:
         return min(direct_seconds(window, self._terms), self._lattice_seconds(window), self._sparse_seconds(window))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tvcm.estimators.kernel.sums.window import Window
-from tvcm.estimators.kernel.weights import REACH, monomials, parent_monomial, products, weight
+from tvcm.estimators.kernel.weights import CUTOFF, monomials, parent_monomial, products, weight
 from tvcm.estimators.visits import Visits, coordinates
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
@@ -34,7 +34,7 @@ class DirectSums:
         t_from, t_to, s_from, s_to = window.source_box
         extent = max(t_to - t_from, s_to - s_from)
         # Cells that hold about one group each, and are never many more than the rows.
-        side = REACH * window.bandwidth * max(math.sqrt(_GROUP * math.pi / window.neighbours), 0.1)
+        side = CUTOFF * window.bandwidth * max(math.sqrt(_GROUP * math.pi / window.neighbours), 0.1)
         side = max(side, extent / math.sqrt(len(window.sources)))
         self._cells = (t_from, s_from, side, int((t_to - t_from) / side) + 1, int((s_to - s_from) / side) + 1)
         order, self._starts = _sort_into_cells(*coordinates(visits, window.sources), self._cells)
@@ -98,7 +98,7 @@ def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwi
     count, moments, width = out.shape
     near = aligned(len(sources), _CHUNK)
     scratch = aligned(width, _CHUNK), aligned(moments * (2 if moments == 6 else 4), _CHUNK)
-    radius = REACH * bandwidth * (1 + 1e-9)
+    radius = CUTOFF * bandwidth * (1 + 1e-9)
     first = 0
     while first < count:
         last, home = first + 1, _cell(at[0, first], at[1, first], cells)
@@ -110,9 +110,9 @@ def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwi
         for strip in range(_cell(t_from - radius, s_from, cells)[0], _cell(t_to + radius, s_to, cells)[0] + 1):
             edge = cells[0] + strip * cells[2]
             gap = max(edge - t_to, t_from - edge - cells[2], 0.0)
-            reach = math.sqrt(max(radius * radius - gap * gap, 0.0))
-            row = starts[strip * cells[4] + _cell(edge, s_from - reach, cells)[1]]
-            stop = starts[strip * cells[4] + _cell(edge, s_to + reach, cells)[1] + 1]
+            half_span = math.sqrt(max(radius * radius - gap * gap, 0.0))
+            row = starts[strip * cells[4] + _cell(edge, s_from - half_span, cells)[1]]
+            stop = starts[strip * cells[4] + _cell(edge, s_to + half_span, cells)[1] + 1]
             while row < stop:
                 taken = min(stop - row, _CHUNK - filled)
                 for column in range(len(near)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from tvcm.estimators.kernel.sums.nodes import MEMORY, Nodes, Scratch, disc, nodes_in
 from tvcm.estimators.kernel.sums.window import Window
-from tvcm.estimators.kernel.weights import POWERS, REACH, monomials, products
+from tvcm.estimators.kernel.weights import CUTOFF, POWERS, monomials, products
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
@@ -29,7 +29,7 @@ def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> flo
     values = planes * width * (in_t * in_s + moments * out_t * out_s)
     if 8 * values > MEMORY:
         return math.inf
-    radius = REACH * window.bandwidth / spacing + 1
+    radius = CUTOFF * window.bandwidth / spacing + 1
     passes = planes * width * out_t * radius * ((2 * window.degree + 1) * in_s + moments * out_s)
     corners = (1 if exact else 4) * (width + 8) * (len(window.sources) + moments * len(window.points))
     return 1e-9 * (0.1 * passes + 0.7 * values + 0.35 * corners)

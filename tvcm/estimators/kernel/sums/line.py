@@ -12,7 +12,7 @@ import numpy as np
 
 from tvcm.estimators.kernel.sums.nodes import MEMORY
 from tvcm.estimators.kernel.sums.window import Window
-from tvcm.estimators.kernel.weights import POWERS, REACH, monomials, products
+from tvcm.estimators.kernel.weights import CUTOFF, POWERS, monomials, products
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.progress import Progress
@@ -27,7 +27,7 @@ def lies_on_a_line(visits: Visits) -> bool:
 def _nodes(window: Window, spacing: float) -> tuple[int, int, int]:
     """The points' first node, their count of nodes, and the window's radius in nodes along t."""
     first, last = (int(edge / spacing) for edge in window.point_box[:2])
-    radius = min(REACH * window.bandwidth / math.sqrt(2), window.source_box[1] - window.source_box[0] + 2 * spacing)
+    radius = min(CUTOFF * window.bandwidth / math.sqrt(2), window.source_box[1] - window.source_box[0] + 2 * spacing)
     return first, last - first + 3, int(radius / spacing)
 
 

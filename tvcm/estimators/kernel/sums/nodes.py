@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from tvcm.estimators.kernel.weights import LIMIT, REACH
+from tvcm.estimators.kernel.weights import CUTOFF, LIMIT
 from tvcm.estimators.visits import Box
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import inlined
@@ -26,7 +26,7 @@ def disc(bandwidth: float) -> tuple[Floats, Floats, Ints]:
 
     The bandwidth is in nodes. Offsets are added in pairs, which meets zero twice, so its factor is halved.
     """
-    offsets = np.arange(int(REACH * bandwidth) + 1) / bandwidth
+    offsets = np.arange(int(CUTOFF * bandwidth) + 1) / bandwidth
     gaussian = np.exp(-0.5 * offsets**2)
     gaussian[0] = 0.5
     return offsets, gaussian, np.array([int(bandwidth * math.sqrt(max(LIMIT - v * v, 0.0))) for v in offsets])

@@ -13,7 +13,7 @@ import numpy as np
 
 from tvcm.estimators.kernel.sums.nodes import MEMORY, Nodes, Scratch, disc, nodes_in
 from tvcm.estimators.kernel.sums.window import Window
-from tvcm.estimators.kernel.weights import POWERS, REACH, monomials, products
+from tvcm.estimators.kernel.weights import CUTOFF, POWERS, monomials, products
 from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
@@ -39,7 +39,7 @@ def sparse_seconds(window: Window, terms: int, step: float) -> float:
     lines = min(nodes_in(window.point_box, step)[1], len(window.points))
     _, in_t, _, in_s = nodes_in(window.source_box, step)
     rows, points, vectors, planes = len(window.sources), len(window.points), _vectors(terms), max(window.folds, 1)
-    radius, powers = REACH * window.bandwidth / step + 1, 2 * window.degree + 1
+    radius, powers = CUTOFF * window.bandwidth / step + 1, 2 * window.degree + 1
     if 8 * LANES * (rows * vectors + (in_s + 2 * radius) * planes) + 4 * in_t * in_s > MEMORY:
         return math.inf
     adds = lines * rows * min(2 * radius / in_t, 1)

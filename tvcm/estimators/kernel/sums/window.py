@@ -14,7 +14,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tvcm.estimators.kernel.weights import REACH
+from tvcm.estimators.kernel.weights import CUTOFF
 from tvcm.estimators.visits import Box, Visits, bounds, coordinates, rows_in_box, spread_sample
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
@@ -51,7 +51,7 @@ class WindowSums(Protocol):
 
 def window_at(visits: Visits, points: Ints, bandwidth: float, degree: int, fold: Ints, folds: int) -> Window:
     point_box = t_from, t_to, s_from, s_to = bounds(visits, points)
-    radius = REACH * bandwidth
+    radius = CUTOFF * bandwidth
     margin = radius + 1e-9 * visits.event_time[-1]
     sources = rows_in_box(visits, (t_from - margin, t_to + margin, s_from - margin, s_to + margin), _ALL_ROWS)
     share = _share_within(
@@ -78,18 +78,18 @@ def _near(visits: Visits, rows: Ints, points: Ints, box: Box, radius: float) -> 
     time, subject, ends = visits.time, visits.subject, visits.event_time
     extent = max(box[1] - box[0], box[3] - box[2])
     side = max(radius / _CELLS_IN_RADIUS, extent / min(_MOST_CELLS, math.sqrt(len(rows)) / 4))
-    scale, reach = 1 / side, int(radius / side) + 1
+    scale, half_span = 1 / side, int(radius / side) + 1
     t_from, s_from, cells = (
-        box[0] - (reach + 1) * side,
-        box[2] - (reach + 1) * side,
-        int(extent * scale) + 2 * reach + 4,
+        box[0] - (half_span + 1) * side,
+        box[2] - (half_span + 1) * side,
+        int(extent * scale) + 2 * half_span + 4,
     )
     wanted, taken = np.zeros((cells, cells), np.bool_), np.zeros((cells, cells), np.bool_)
     for row in points:
         i, j = int((time[row] - t_from) * scale), int((ends[subject[row]] - time[row] - s_from) * scale)
         if not taken[i, j]:
             taken[i, j] = True
-            for a in range(-reach, reach + 1):
+            for a in range(-half_span, half_span + 1):
                 height = int(math.sqrt(max((radius / side) ** 2 - max(abs(a) - 1, 0) ** 2, 0.0))) + 1
                 wanted[i + a, j - height : j + height + 1] = True
     near, count = np.empty_like(rows), 0

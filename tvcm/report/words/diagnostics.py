@@ -4,7 +4,7 @@ import numpy as np
 
 from tvcm.analysis import evidence
 from tvcm.analysis.results import Results
-from tvcm.inference.checks import Leverage, Misfit
+from tvcm.inference.checks import Dfbeta, Misfit
 from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.report.words.names import Names, number
 from tvcm.report.words.sentences import place
@@ -51,7 +51,7 @@ def misfit_warnings(results: Results, names: Names) -> list[Note]:
         return []
     what = results.measures[0].name.partition(",")[0].replace("back-transformed", "back-transformed mean")
     where = " ".join(_misfit(one, what, results, names) for one in found)
-    if results.kernel:
+    if results.estimator.bandwidth:
         advice = "One bandwidth cannot follow a change this fast. Use the adaptive method."
         return [Note("misfit", f"The fit departs from the observed means. {where} {advice}", (USE_ADAPTIVE,))]
     advice = (
@@ -73,7 +73,7 @@ def _misfit(one: Misfit, what: str, results: Results, names: Names) -> str:
     )
 
 
-def influence_warnings(found: Leverage | None, results: Results, names: Names) -> list[Note]:
+def influence_warnings(found: Dfbeta | None, results: Results, names: Names) -> list[Note]:
     if found is None:
         return []
     text = (

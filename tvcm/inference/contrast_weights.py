@@ -38,7 +38,7 @@ class Pool:
 
 
 @dataclass(frozen=True)
-class Stencil:
+class ContrastWeights:
     """Result k is the mean over the pool of Σ weight × value, over a member's points in starts[k]:starts[k + 1]."""
 
     pool: Pool
@@ -65,21 +65,21 @@ class Window:
     start: float = 0.0  # the distance from its end at which it begins
 
 
-def before_event(pool: Pool, s: Floats) -> Stencil:
+def before_event(pool: Pool, s: Floats) -> ContrastWeights:
     size = len(pool.counts)
     left, member = np.repeat(s, size), np.tile(np.arange(size), len(s))
     t = np.maximum(pool.event_times[member] - left, 0)
-    return Stencil(pool, t, left, np.ones(len(t)), member, np.arange(len(s) + 1) * size)
+    return ContrastWeights(pool, t, left, np.ones(len(t)), member, np.arange(len(s) + 1) * size)
 
 
-def rates(event_time: float, t: Floats) -> Stencil:
+def rates(event_time: float, t: Floats) -> ContrastWeights:
     pairs = np.clip(t[:, None] + [-_RATE_STEP * event_time, _RATE_STEP * event_time], 0, event_time)
     weight, times = (np.array([-1, 1]) / np.diff(pairs)).ravel(), pairs.ravel()
     member, starts = np.zeros(len(times), np.int64), np.arange(0, len(times) + 1, 2)
-    return Stencil(Pool.one(event_time), times, event_time - times, weight, member, starts)
+    return ContrastWeights(Pool.one(event_time), times, event_time - times, weight, member, starts)
 
 
-def over_window(estimator: Estimator, pool: Pool, window: Window, total: bool) -> Stencil:
+def over_window(estimator: Estimator, pool: Pool, window: Window, total: bool) -> ContrastWeights:
     """A total's weights add up to the window's length, or its number of days; an average's to 1."""
     rules = [_rule(estimator, end, window, fine=len(pool.counts) == 1) for end in pool.event_times.tolist()]
     member = np.repeat(np.arange(len(rules)), [len(distance) for distance, _ in rules])
@@ -87,7 +87,7 @@ def over_window(estimator: Estimator, pool: Pool, window: Window, total: bool) -
     weight = np.concatenate([w if total else w / w.sum() if w.sum() else np.full(len(w), 1 / len(w)) for _, w in rules])
     rest = np.maximum(pool.event_times[member] - distance, 0)
     t, s = (rest, distance) if window.end == "last" else (distance, rest)
-    return Stencil(pool, t, s, weight, member, np.array([0, len(t)]))
+    return ContrastWeights(pool, t, s, weight, member, np.array([0, len(t)]))
 
 
 def _rule(estimator: Estimator, event_time: float, window: Window, fine: bool) -> tuple[Floats, Floats]:
