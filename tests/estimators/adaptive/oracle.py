@@ -1,6 +1,7 @@
 """The adaptive method as its equations read: a dense matrix, each subject's own covariance, and plain iteration.
 
-It takes the knots, the functions' values at the nodes, the floors and the variance's power from a fit.
+It takes the knots, the functions' values at the nodes, the floors, the variance's power and any
+parameters of individual courses from a fit.
 """
 
 import numpy as np
@@ -18,6 +19,18 @@ def functions(basis, t, s):
     return (along_t[:, :, None] * along_s[:, None, :]).reshape(len(t), -1) @ basis.values
 
 
+def covariance_of(courses, t, s):
+    """One subject's V."""
+    usual, serial, apart = courses.shapes.span.usual, courses.serial, np.abs(t[:, None] - t)
+    u, v = (t - courses.shapes.origin) / (0.24 * usual), s / (0.24 * usual)
+    shapes = [1 + 0 * u, np.exp(-20 * u), np.exp(-1.5 * v), 0.24 * u, np.exp(-5 * v), np.exp(-u), np.exp(-v / 2)]
+    z = np.column_stack(shapes[: len(courses.factor)]) @ courses.factor
+    g = np.exp(serial.sd + serial.growth * np.exp(-1.5 * v))
+    slow = np.outer(g, g) * np.exp(-apart / (usual * np.exp(serial.range)))
+    quick = np.exp(2 * serial.quick_sd - apart / (usual * np.exp(serial.quick_range)))
+    return courses.noise * (z @ z.T + slow + quick + np.eye(len(t)))
+
+
 class Dense:
     def __init__(self, frame, covariates, estimator, rounds=150):
         self.basis, self.layout, link = estimator.basis, estimator.layout, estimator.link
@@ -32,6 +45,8 @@ class Dense:
         variances = np.where(prior.free, 0.05 * (y.var() if link == "identity" else 1), prior.variance)
         b, dispersion, bread = np.zeros(matrix.shape[1]), 1.0, None
 
+        t, s = frame["time"].to_numpy(), (frame["end"] - frame["time"]).to_numpy()
+        courses = getattr(estimator.solution.equations, "courses", None)
         for _ in range(rounds):
             mean = MEANS[link](self.offset + matrix @ b)
             slope = {"identity": 1 + 0 * mean, "logit": mean * (1 - mean), "log": mean}[link]
@@ -43,15 +58,17 @@ class Dense:
             between = np.clip(products / sum(len(own) * (len(own) - 1) for own in subjects), 0, 0.95 * np.mean(r**2))
             within = np.mean(r**2) - between
             rest, fixed = d.copy(), d[:, ~plain]
-            ridge = np.diag(np.where(prior.free[block], 50, 0)[~plain])
+            ridge = np.diag(np.where(self.layout.component != "constant", 50, 0)[~plain])
             rest[:, plain] -= fixed @ np.linalg.solve(fixed.T @ fixed + ridge, fixed.T @ d[:, plain])
             together = np.bincount(block, sum(rest[own].sum(axis=0) ** 2 for own in subjects))
             design_effect = (within + between * together / np.bincount(block, (rest**2).sum(axis=0)))[block]
             weighted, expected = np.empty_like(d), 0
             for own in subjects:
                 covariance = within * np.eye(len(own)) + between
-                weighted[own] = np.where(plain, rest[own] / design_effect, np.linalg.solve(covariance, d[own]))
-                expected += weighted[own].T @ covariance @ weighted[own]
+                working = covariance_of(courses, t[own], s[own]) if courses else covariance
+                weighted[own] = np.where(plain, rest[own] / design_effect, np.linalg.solve(working, d[own]))
+                both_plain = np.outer(plain, plain)
+                expected += np.where(both_plain, *(weighted[own].T @ v @ weighted[own] for v in (covariance, working)))
             information, scores = weighted.T @ d, np.array([weighted[own].T @ r[own] for own in subjects])
             if bread is not None:
                 shares = prior.free[block] / variances[block]
@@ -66,7 +83,7 @@ class Dense:
             wanted = (np.bincount(block, b**2) + prior.floor * variances) / np.bincount(block, self.freedom)
             variances = np.where(prior.free, wanted, variances)
 
-        scores *= np.sqrt(len(subjects) / (len(subjects) - self.freedom.sum() / 2))
+        scores *= np.sqrt(len(subjects) / (len(subjects) - self.freedom.sum() / (1 if courses else 2)))
         self.b, self.covariance = b, bread @ (scores.T @ scores + np.diag(precision)) @ bread.T
 
     def rows(self, t, s, x):

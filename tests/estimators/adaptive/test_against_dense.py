@@ -18,17 +18,20 @@ def numbers(fitted, unit=1, **asked):
 
 
 @pytest.mark.parametrize(
-    ("family", "effects"),
+    ("family", "effects", "correlation"),
     [
-        ("gaussian", {"group": "time_to_event"}),
-        ("binary", {"group": "time", "dose": "constant"}),
-        ("count", {"group": "constant", "dose": "time"}),
-        ("cost", {"group": "constant", "dose": "time_to_event"}),
+        ("gaussian", {"group": "time_to_event"}, "exchangeable"),
+        ("binary", {"group": "time", "dose": "constant"}, "exchangeable"),
+        ("count", {"group": "constant", "dose": "time"}, "exchangeable"),
+        ("cost", {"group": "constant", "dose": "time_to_event"}, "exchangeable"),
+        ("gaussian", {"group": "time_to_event", "dose": "time"}, "individual"),
+        ("binary", {"group": "time", "dose": "constant"}, "individual"),
+        ("cost", {"group": "constant", "dose": "constant"}, "individual"),
     ],
 )
-def test_a_dense_implementation_gives_the_same_fit(family, effects):
+def test_a_dense_implementation_gives_the_same_fit(family, effects, correlation):
     frame = clinic(100, 1, family)
-    fitted = adaptive(frame, covariates=BOTH, family=family, effects=effects, correlation="exchangeable")
+    fitted = adaptive(frame, covariates=BOTH, family=family, effects=effects, correlation=correlation)
     with blas.one_thread():
         dense = oracle.Dense(frame, BOTH, fitted._results.estimator)
     (estimate, se), found = dense.at(T, S), fitted.at(T, S)

@@ -66,11 +66,12 @@ class Basis:
         components = {name: slice(end - f.shape[2], end) for (name, f), end in zip(parts.items(), ends, strict=True)}
         return cls(since_entry, before_event, np.ascontiguousarray(values.reshape(t * s, -1)), components)
 
-    def with_shapes(self, shapes: Shapes, covariance: Floats) -> "Basis":
+    def with_shapes(self, shapes: Shapes, covariance: Floats, with_fine: bool) -> "Basis":
         """With the shapes in t, and those in s, each as a component that has their `covariance` between subjects.
 
         The weighted equations know least in these directions, so a penalty alone would shrink real differences there.
-        They see change within subjects well, and so can afford the fine component too.
+        They see change within subjects well, and so can afford the fine component, unless the response is as coarse
+        as a count or a yes or no.
         """
         t, s, parts = self.since_entry.nodes, self.before_event.nodes, {}
         on_nodes = {"t": shapes.at(t, 0 * t)[:, None], "s": shapes.at(0 * s, s)[None]}
@@ -81,7 +82,8 @@ class Basis:
                 block = covariance[np.ix_(own, own)]
                 root = np.linalg.cholesky(block + 1e-6 * covariance.trace() * np.eye(len(own)))
                 parts[f"own {time}"] = on_nodes[f"{time}"][..., own] @ root
-        parts[FINE] = _edge(self.before_event, shapes.span, _FINE_LENGTH, 12, _FINE_FADING)[None]
+        if with_fine:
+            parts[FINE] = _edge(self.before_event, shapes.span, _FINE_LENGTH, 12, _FINE_FADING)[None]
         return self._of_parts(self.since_entry, self.before_event, parts)
 
     def functions(self, effect: Effect, is_intercept: bool) -> slice:

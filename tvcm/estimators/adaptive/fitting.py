@@ -117,7 +117,7 @@ class _Fit:
         start = likelihood.chosen(residuals, progress)
         factor = start.courses.factor
         basis = old.basis.with_shapes(
-            start.courses.shapes, factor @ factor.T * start.courses.noise / np.mean(weights**2)
+            start.courses.shapes, factor @ factor.T * start.courses.noise / np.mean(weights**2), self.linear
         )
         layout, prior = old.layout.on(basis), self.posterior.prior
         kept = np.isin(layout.component, list(old.basis.components))

@@ -20,7 +20,7 @@ from tvcm.runtime.progress import Progress
 
 # The information takes most of a round's time and does not decide the solution, so it is kept until the covariance has
 # gained this much deviance for each subject, or a visit's weight has changed by this share.
-_STALE_GAIN, _STALE_WEIGHT = 0.002, 0.02
+_STALE_GAIN, _STALE_WEIGHT = 0.001, 0.01
 _FEWEST_SUBJECTS = 20
 _DAILY_ROWS = 100  # for each subject. Complete series this long cost much, and gain nothing.
 
@@ -50,9 +50,10 @@ class Individual:
         if len(self._weights):
             self._maximum = likelihood.maximised(residuals[likelihood.rows], progress)
             self._gain, self.courses = self._gain + self._maximum.gain, self._maximum.courses
-        sample = weights[likelihood.rows]
-        if self._gain > _STALE_GAIN or np.linalg.norm(sample - self._weights) > _STALE_WEIGHT * np.linalg.norm(sample):
-            self._whitened = self._whitened_products(weights, progress)
+        # Each sampled visit's weight over the errors' scale, which the gain does not see.
+        sample = weights[likelihood.rows] / max(residuals[likelihood.rows].std(), 1e-150)
+        if self._gain > _STALE_GAIN or (np.abs(sample - self._weights) > _STALE_WEIGHT * sample).any():
+            self._information = self._whitened_products(weights, progress) / self.courses.noise
             self._gain, self._weights = 0.0, sample
         sums = self._sums(self.visits, mean, residuals, progress)
         self.spread, self.scores = sums.spread, sums.scores
@@ -61,7 +62,7 @@ class Individual:
             np.copyto(self.scores, self._independent.scores, where=self.layout.unweighted)
 
     def information(self) -> Floats:
-        information = self._whitened / self.courses.noise
+        information = self._information.copy()
         if self._independent:
             weighting, independent = self._independent.weighting, self.layout.unweighted
             information[independent] = weighting.independent.rows / weighting.scale[independent, None]
