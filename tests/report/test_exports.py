@@ -223,4 +223,4 @@ def test_the_report_states_the_level_that_it_drew(fitted, tmp_path):
     fitted.save_report(tmp_path / "report.html", level=0.8)
     page = (tmp_path / "report.html").read_text()
     assert "<td>level</td><td>0.8</td>" in page
-    assert "Pointwise 80% intervals" in page
+    assert "Pointwise 80% confidence intervals" in page

@@ -20,6 +20,7 @@ def words(path):
 
 @pytest.mark.parametrize("name", titles())
 def test_every_figure_saves_with_the_datas_name_and_the_date(fitted, name, tmp_path):
+    fitted = fitted.refit(method="adaptive") if name == "spread" else fitted
     fitted.save_figure(tmp_path / "figure.svg", name, data_label="$5 <trial> $6")
     assert f"Data: $5 &lt;trial&gt; $6 (synthetic). tvcm, {datetime.date.today()}." in words(tmp_path / "figure.svg")
 

@@ -52,7 +52,11 @@ def misfits(estimator: Estimator, groups: Mapping[str, Selection], given_courses
     if not given_courses and _departures(estimator, estimator.residuals, groups).empty:
         return []
     found = _departures(estimator, estimator.innovations if given_courses else estimator.reported_residuals, groups)
-    worst = found.sort_values(["is_group", "size"], ascending=[True, False]).drop_duplicates("edge").sort_values("edge")
+    worst = (
+        found.sort_values(["is_group", "nested", "size"], ascending=[True, True, False])
+        .drop_duplicates("edge")
+        .sort_values("edge")
+    )
     return [
         Misfit(r.group, r.edge, r.time if r.edge == "entry" else r.time_to_event, r.observed, r.fitted, r.subjects)
         for r in worst.itertuples()

@@ -81,7 +81,7 @@ def test_a_hostile_name_stays_text_and_nothing_is_fetched_from_outside(page, fra
     assert page.download("Save as PDF", "tvcm-terms.pdf").read_bytes().startswith(b"%PDF")
     assert page.download("Save as PNG", "tvcm-terms.png").read_bytes().startswith(b"\x89PNG")
     page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
-    page.until(lambda: len(page.all(".js-plotly-plot")) == 5)
+    page.until(lambda: len(page.all(".js-plotly-plot")) == 7)
     assert HOSTILE in page.text()
     check(("data:", "blob:"))
 

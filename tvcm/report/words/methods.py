@@ -182,7 +182,7 @@ def paragraph(results: Results, names: Names, level: float) -> str:
     account, effects = results.model.account, ", ".join(list(names.terms.values())[1:])
     opening = (
         f"We modelled {'the ' * (results.estimator.link != 'identity')}{names.modelled}"
-        f"{f' on {effects}' if effects else ''} with coefficients that vary with time since entry and time before "
+        f"{f' on {effects}' if effects else ''} with coefficients that may vary with time since entry and time before "
         f"{names.the_event} (Wang, Nan and Kalbfleisch), using the {counted(account.rows_used, 'observation')} of the "
         f"{counted(account.subjects_used, 'subject')} whose {names.event} was observed."
     )
@@ -209,12 +209,13 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
     }[results.estimator.link]
     return [
         "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: penalised "
-        "generalised estimating equations (GEE) with a Gaussian-process basis in both times and at the edges at entry "
-        "and at the event, and smoothing parameters chosen by restricted maximum likelihood "
-        f"({edf_by_place(results).to_numpy().sum():.1f} effective degrees of freedom in all).",
+        "generalised estimating equations (GEE; Liang and Zeger 1986) with a Gaussian-process basis in both times and "
+        "at the edges at entry and at the event, and smoothing parameters by restricted maximum likelihood (Wood 2011), "
+        f"with {edf_by_place(results).to_numpy().sum():.1f} effective degrees of freedom in all.",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
         f"The equations had marginal means{link} and {_covariance(results.adaptive)}.",
-        *["Covariates that change within a subject had working independence."] * bool(layout.unweighted.any()),
+        *["Covariates that change within a subject had working independence, which does not allow for dropout."]
+        * bool(layout.unweighted.any()),
         "Visits were assumed to be missing at random, given the subject's earlier values, the covariates and the event "
         "time."
         if results.estimator.has_courses
