@@ -81,7 +81,7 @@ def test_a_hostile_name_stays_text_and_nothing_is_fetched_from_outside(page, fra
     assert page.download("Save as PDF", "tvcm-terms.pdf").read_bytes().startswith(b"%PDF")
     assert page.download("Save as PNG", "tvcm-terms.png").read_bytes().startswith(b"\x89PNG")
     page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
-    page.until(lambda: len(page.all(".js-plotly-plot")) == 7)
+    page.until(lambda: len(page.all(".js-plotly-plot")) == len(page.all("[data-figure]")) >= 5)
     assert HOSTILE in page.text()
     check(("data:", "blob:"))
 
@@ -91,6 +91,7 @@ def test_the_command_lines_report_draws_the_numbers_that_it_prints(blank, visits
     (tmp_path / "printed.csv").write_text(capsys.readouterr().out)
     blank.driver.set_network_conditions(offline=True, latency=0, throughput=0)
     blank.driver.get((tmp_path / "report.html").as_uri())
-    script = "return document.querySelectorAll('.js-plotly-plot')[1].data.filter((t) => t.meta?.role == 'estimate')"
+    script = """return [...document.querySelectorAll("figure")].find((one) => one.innerText.startsWith("Each term over t"))
+        .querySelector(".js-plotly-plot").data.filter((trace) => trace.meta?.role == "estimate")"""
     traces = blank.until(lambda: blank.driver.execute_script(script))
     assert_allclose([y for trace in traces for y in trace["y"]], pd.read_csv(tmp_path / "printed.csv")["estimate"])

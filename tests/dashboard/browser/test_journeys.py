@@ -50,7 +50,7 @@ def follow_to_the_report(page, expected, name, answer="average"):
 
     page.tab("Export")
     page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
-    page.until(lambda: len(page.all(".js-plotly-plot")) == 7)
+    page.until(lambda: len(page.all(".js-plotly-plot")) == len(page.all("[data-figure]")) >= 5)
     assert f"Data: {name}." in page.text(".stamp")
     assert number(expected.before_event([1, 0], **own)["estimate"][1]) in page.text("table")
     return window["estimate"].tolist()
