@@ -44,7 +44,7 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
         for row in table.itertuples()
     ]
     return Words(
-        [found or f"The last value of {asked.names.response} does not foretell attendance by enough to matter."],
+        [found or f"These data do not show that the last value of {asked.names.response} foretells attendance."],
         ("For a last value one standard deviation higher", f"With its {percent(asked.level)} confidence interval", ""),
         rows,
         notes=["Illness that was never recorded can also decide who is measured. No check can see that."],

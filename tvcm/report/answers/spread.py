@@ -56,7 +56,7 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
     names, ends = asked.names, table.sort_values("time_to_event", ascending=False).iloc[[0, -1]].drop_duplicates()
     between, within = (
         " and ".join(
-            f"{number(row[part], 2)} {findings.when(row['time_to_event'], names)}" for _, row in ends.iterrows()
+            f"{number(row[part], 2)} ({findings.when(row['time_to_event'], names)})" for _, row in ends.iterrows()
         )
         for part in _PARTS
     )

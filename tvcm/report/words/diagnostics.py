@@ -39,7 +39,7 @@ def attendance_warnings(results: Results, names: Names) -> list[Note]:
             f"subject's own course. It cannot correct for illness that was never recorded, so it may still be {errs}."
         )
         return [Note("attendance", f"{finding} {text}")]
-    text = f"{finding} The curve is therefore likely to be {errs}, above all near {names.the_event}."
+    text = f"{finding} For that reason the curve is likely to be {errs}, on top of any bias from smoothing."
     if results.why_exchangeable:
         return [Note("attendance", text)]
     advice = 'The adaptive method with the correlation "individual" corrects for values already seen.'
