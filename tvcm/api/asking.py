@@ -173,6 +173,63 @@ class Asking(Holding):
         """
         return self._ask("before_event", times=time_to_event, lived=lived, level=level, profiles=profiles, scale=scale)
 
+    def change(
+        self,
+        start: Time,
+        stop: Time = 0,
+        T: Time | None = None,
+        lived: Time | None = None,
+        *,
+        profiles: Profiles = None,
+        versus: Values | None = None,
+        scale: Scale = "model",
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """The curve at one time before the event minus that at an earlier one, or a difference in that change.
+
+        Parameters
+        ----------
+        start : time
+            The time before the event at which the change starts.
+        stop : time, default 0
+            The time before the event at which it stops.
+        T : time, optional
+            The event time of one slice. With none, the answer is pooled over event times.
+        lived : time, optional
+            With no `T`, pool those with Tᵢ ≥ `lived`. By default `start`.
+        profiles : dict or list of dict, optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        versus : dict, optional
+            One profile to subtract: each row is then a profile minus this one.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each term: `term`, `lived`, `window`, `length`, `estimate`, `se`, `lower`, `upper`, `subjects`,
+            `effective_subjects`, `supported`, `reason`, `left_out`. With `T`, `event_time` takes the place of the
+            second, and nobody is left out.
+
+        Examples
+        --------
+        >>> fit.change("12 months", profiles={"group": 0})["estimate"].round().tolist()
+        [2.0]
+        """
+        return self._ask(
+            "change",
+            start=start,
+            stop=stop,
+            T=T,
+            lived=lived,
+            profiles=profiles,
+            versus=versus,
+            scale=scale,
+            level=level,
+        )
+
     def average(
         self,
         T: Time | None = None,

@@ -13,6 +13,7 @@ MODULES = (
     "estimates",
     "surface",
     "before_event",
+    "change",
     "average",
     "total",
     "spread",
