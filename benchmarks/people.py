@@ -61,6 +61,38 @@ class Stairs:
         return np.array([-0.02 * t - 2.4 * np.exp(-s / 1.5), 0.25 + 0 * t])
 
 
+class Ageing:
+    """A decline with time alone, which quickens if `bend` is above 0. Dying has no part in it."""
+
+    def __init__(self, bend=0.012):
+        self.bend = bend
+
+    def draw(self, rng, n):
+        return rng.normal(0, 0.7, n), rng.normal(-0.1, 0.06, n)
+
+    def value(self, own, t, s, group):
+        level, slope = own
+        return level + slope * t - self.bend * t**2 + 0.3 * group
+
+    def truth(self, t, s):
+        return np.array([-0.1 * t - self.bend * t**2 + 0 * s, 0.3 + 0 * t])
+
+
+class Both:
+    """Ageing, and the decline before death on top of it."""
+
+    parts = Ageing(), Decline()
+
+    def draw(self, rng, n):
+        return [part.draw(rng, n) for part in self.parts]
+
+    def value(self, own, t, s, group):
+        return sum(part.value(one, t, s, group) for part, one in zip(self.parts, own, strict=True))
+
+    def truth(self, t, s):
+        return sum(part.truth(t, s) for part in self.parts)
+
+
 def cohort(course, n, seed, schedule="regular"):
     """Everyone dies. After the visit at entry, `schedule` says when they come:
 
@@ -87,3 +119,16 @@ def cohort(course, n, seed, schedule="regular"):
         time, wandering = time + wait, kept * wandering + np.sqrt(1 - kept**2) * rng.standard_normal(n)
     frame = pd.DataFrame(np.vstack(rounds), columns=["id", "time", "y", "group", "end"]).assign(died=1)
     return frame.astype({"id": int, "group": int}).sort_values(["id", "time"], ignore_index=True)
+
+
+def censor(frame, seed):
+    """Follow-up stops at random between 2 and 12 years, so that about 40% are censored."""
+    stop = np.random.default_rng([1, seed]).uniform(2, 12, frame["id"].max() + 1)[frame["id"]]
+    ended = frame.assign(died=(frame["end"] <= stop).astype(int), end=np.minimum(frame["end"], stop))
+    return ended[frame["time"] <= stop]
+
+
+def among_survivors(course, t, beyond):
+    """(terms, *points): the true mean at t of those who outlive `beyond`."""
+    later = np.minimum(_LIFE.isf(np.multiply.outer(_LIFE.sf(beyond), (np.arange(200) + 0.5) / 200)), _LONGEST)
+    return course.truth(t[..., None] + 0 * later, later - t[..., None]).mean(axis=-1)

@@ -71,14 +71,15 @@ def test_another_reference_only_turns_a_comparison_over_and_sentences_quote_thei
             turned = 1 / turned if other.get("measure", "").endswith("ratio") else -turned
             assert_allclose(one[LIMITS].tolist(), turned, rtol=1e-4, atol=1e-6)
     lines = fits[0].summary().splitlines()
+    first, of_levels = lines[2], [line for line in lines if line.startswith("  ")]
     levels = fits[0].before_event([1, 0.5, 1 / 12, 0], profiles=[{"arm": "a"}, {"arm": "b"}], scale="response")
-    said = numbers_in(re.sub(r"\d+ months? before", "", lines[2] + lines[3]))
+    said = numbers_in(re.sub(r"\d+ months? before", "", "".join(of_levels)))
     assert_allclose(said, levels[LIMITS].to_numpy().ravel(), rtol=6e-3)
-    if "cannot be told" not in lines[4]:
+    if "cannot be told" not in first:
         change = levels["estimate"][3] - levels["estimate"][0]
-        assert abs(numbers_in(lines[4])[1]) == pytest.approx(abs(change), rel=6e-3)
+        assert abs(numbers_in(first)[1]) == pytest.approx(abs(change), rel=6e-3)
     effect = fits[0].average(last=1, scale="response").iloc[1]
-    assert_allclose(numbers_in(lines[6])[:3], effect[LIMITS].tolist(), rtol=6e-3)
+    assert_allclose(numbers_in(lines[-2])[:3], effect[LIMITS].tolist(), rtol=6e-3)
 
 
 def test_an_average_ratio_is_the_geometric_mean_of_the_ratios():
@@ -124,7 +125,7 @@ def test_where_visits_stop_early_the_rest_are_pooled_and_every_text_counts_them(
     assert left_out > 200
     assert_allclose(table["estimate"], np.tile(50 - 5 * np.exp(-np.array([7, 2]) / 6), 2), atol=0.6)
     lines = found.summary().splitlines()
-    assert all("left out" in line for line in (lines[1], *lines[4:7]) if "cannot be told" not in line)
+    assert all("left out" in line for line in (*lines[1:4], lines[-2]) if "cannot be told" not in line)
     figure = found.plot_before_event(7)
     title = next(one.text for one in figure.layout.annotations if "Before the event" in one.text)
     shown, everyone, _, missing = numbers_in(title)

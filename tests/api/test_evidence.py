@@ -101,16 +101,21 @@ def test_the_summary_quotes_the_tables():
     assert lines[0].startswith("Analysed 400 subjects whose death was observed")
     table = found.before_event([1, 0.5, 1 / 12, 0], profiles={"group": 1})
     assert f"among the {table['subjects'][0]} who" in lines[1]
-    said = numbers_in(re.sub(r"\d+ months? before", "", lines[3].removeprefix("  group 1")))
+    said = numbers_in(re.sub(r"\d+ months? before", "", lines[7].removeprefix("  group 1")))
     assert_allclose(said, table[["estimate", "lower", "upper"]].to_numpy().ravel(), rtol=5e-3)
-    assert lines[5].startswith("group 1: over the last 12 months, y rose by")
-    assert numbers_in(lines[5])[2] == pytest.approx(table["estimate"][3] - table["estimate"][0], rel=5e-3)
-    assert "y was higher" in lines[6].partition(";")[2]
-    assert lines[7].count("no clear difference") == 2
+    assert lines[3].startswith("group 1: over the last 12 months, y rose by")
+    assert numbers_in(lines[3])[2] == pytest.approx(table["estimate"][3] - table["estimate"][0], rel=5e-3)
+    difference = found.change(1, profiles={"group": 1}, versus={"group": 0})[["estimate", "lower", "upper"]]
+    assert "ifference in change, group 1 minus group 0" in lines[4]
+    assert_allclose(numbers_in(lines[4])[2:], difference.iloc[0], rtol=5e-3)
+    assert lines[9].count("no clear difference") == 1
+    assert "whole time" not in found.summary()
     assert found.summary() in repr(found)
 
     falling = adaptive(frame.assign(y=-frame["y"]), recorded_unit="years").summary()
-    assert ("y fell by" in falling, "y was lower" in falling) == (True, True)
+    assert "y fell by" in falling
+    steady = adaptive(frame.assign(y=frame["dose"] - frame["group"]), method="paper", bandwidth=1).summary()
+    assert "y was lower" in steady
     assert "No clear change" in adaptive(frame.assign(y=frame["dose"]), covariates=[]).summary()
 
 

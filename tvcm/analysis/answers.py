@@ -1,32 +1,39 @@
-"""Answers made from a fit: pooled curves, averages, totals and rates."""
+"""Answers made from a fit: pooled curves, changes, averages, totals and rates."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from tvcm.analysis.results import Results
+from tvcm.analysis.risk_sets import RiskSets
 from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
 from tvcm.inference import contrast_weights, intervals
-from tvcm.inference.averages import Kind, summarise
-from tvcm.inference.contrast_weights import Pool, Window
+from tvcm.inference.averages import Kind, Sums, summarise
+from tvcm.inference.contrast_weights import ContrastWeights, Pool, Window
 from tvcm.inference.curves import Curves
-from tvcm.inference.scales import MODEL_SCALE
+from tvcm.inference.scales import MODEL_SCALE, Measure
 from tvcm.request import checks
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.progress import Progress, silent
+from tvcm.runtime.progress import Progress, part, silent
 
 _POOLED_POINTS = 60_000  # more, and neighbouring event times are joined
 _WINDOW_POINTS = 60  # about as many as a pooled window has for each event time
+
+Versus = Curves | Literal["survivors"] | None  # what is subtracted
 
 
 @dataclass(frozen=True)
 class PooledCurve:
     levels: pd.DataFrame
     change: pd.DataFrame  # from the earliest time at which it is supported to the latest
+    differences: pd.DataFrame  # in that change: each later profile minus the first
     between: tuple[float, float]  # the event times of those who were pooled
+    sides: tuple[pd.DataFrame, ...]  # against survivors: the levels of the cases, and of their controls
 
 
 def living(results: Results, lived: float | None, needed: float) -> tuple[float, Floats]:
@@ -46,14 +53,66 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
     return lived, group
 
 
+def key_of(versus: Versus) -> Hashable:
+    return versus.key if isinstance(versus, Curves) else versus
+
+
+def summed(
+    results: Results,
+    curves: Curves,
+    contrast: ContrastWeights,
+    versus: Versus,
+    kind: Kind,
+    progress: Progress = silent,
+    base: Floats | None = None,
+) -> Sums:
+    """`base` (curves, terms) is subtracted from each curve first, among survivors too."""
+    if versus is None:
+        return summarise(results.estimator, curves, contrast, base, kind, progress)
+    scaled = tuple(replace(m, name=_measure_of("difference", m)) for m in curves.scaled)
+    other = versus.names[0] if isinstance(versus, Curves) else versus
+    named = replace(curves, names=tuple(f"{name} minus {other}" for name in curves.names), scaled=scaled)
+    if isinstance(versus, Curves):
+        if not curves.are_profiles.all():
+            raise TvcmError(
+                "A profile to subtract is given, but none to subtract it from. Give profiles too.", "profiles"
+            )
+        less = np.repeat(versus.combinations, len(curves.names), axis=0)
+        return summarise(results.estimator, named, contrast, less, kind, progress)
+    controls = RiskSets.of(results).controls(contrast.pool, kind == "one slice", part(progress, 0, 0.7))
+    sums = summarise(results.estimator, curves, contrast, base, kind, part(progress, 0.7, 1), controls)
+    return replace(sums, curves=named)
+
+
+def _measure_of(what: str, measure: Measure) -> str:
+    """The name of a difference or a change in this measure. That of two ratios is their ratio."""
+    if measure.name.endswith(("total", "totals")):
+        return "difference of totals"
+    if measure.is_ratio:
+        return f"ratio: {measure.name}"
+    return what if measure.name in ("mean", "difference") else f"{what}: {measure.name.removeprefix('difference: ')}"
+
+
 def before_event(
-    results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
+    results: Results,
+    s: Floats,
+    lived: float | None,
+    curves: Curves,
+    level: float,
+    progress: Progress = silent,
+    versus: Versus = None,
 ) -> pd.DataFrame:
-    return pooled_curve(results, s, lived, curves, level, progress).levels.copy()
+    return pooled_curve(results, s, lived, curves, level, progress, versus).levels.copy()
 
 
 def pooled_curve(
-    results: Results, s: Floats, lived: float | None, curves: Curves, level: float, progress: Progress = silent
+    results: Results,
+    s: Floats,
+    lived: float | None,
+    curves: Curves,
+    level: float,
+    progress: Progress = silent,
+    versus: Versus = None,
 ) -> PooledCurve:
     if not len(s):
         raise TvcmError("No time before the event is given. Give at least one.")
@@ -61,19 +120,61 @@ def pooled_curve(
 
     def compute() -> PooledCurve:
         contrast = contrast_weights.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
-        sums = summarise(results.estimator, curves, contrast, progress=progress)
+        sums = summed(results, curves, contrast, versus, "pooled", progress)
         shown = np.flatnonzero(sums.found.supported.any(axis=0))
         shown = shown if len(shown) > 1 else np.arange(len(s))
         start, stop = shown[s[shown].argmax()], shown[s[shown].argmin()]
         ends, kept = contrast.pool.event_times, np.flatnonzero(sums.kept.any(axis=0))
         borders = np.concatenate([[0], (ends[1:] + ends[:-1]) / 2, [np.inf]])
+        where = {"time_to_event": s, "lived": np.full(len(s), lived)}
+        changed, ends_of_change = sums.change(start, stop), {"start": s[[start]], "stop": s[[stop]]}
+        are_groups = len(curves.names) > 1 and curves.are_profiles.all() and versus is None
         return PooledCurve(
-            sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level, banded=True),
-            sums.change(start, stop).table({"start": s[[start]], "stop": s[[stop]]}, level),
+            sums.table(where, level, banded=True),
+            changed.table(ends_of_change, level),
+            changed.minus_first().table(ends_of_change, level) if are_groups else pd.DataFrame(),
             (float(borders[kept[0]]), float(borders[kept[-1] + 1])),
+            tuple(side.table(where, level) for side in sums.sides),
         )
 
-    return results.kept(("before", s.tobytes(), lived, curves.key, level), compute)
+    return results.kept(("before", s.tobytes(), lived, curves.key, key_of(versus), level), compute)
+
+
+def on_slice(results: Results, event_time: float, curves: Curves, versus: Versus, level: float) -> pd.DataFrame:
+    """A slice minus a profile, or minus the survivors."""
+    end = checks.finite_number(event_time, "slices", "a time above 0", 0)
+    t = results.estimator.slice_times(end)
+    sums = summed(results, curves, contrast_weights.points(t, end - t, end), versus, "one slice")
+    return sums.table({**intervals.places(t, end - t), "event_time": np.full(len(t), end)}, level, banded=True)
+
+
+def change(
+    results: Results,
+    start: float,
+    stop: float,
+    event_time: float | None,
+    lived: float | None,
+    curves: Curves,
+    level: float,
+    versus: Versus = None,
+    progress: Progress = silent,
+    alike: bool = False,
+) -> pd.DataFrame:
+    """The curve at s = `stop` minus that at s = `start`."""
+    stop = checks.finite_number(stop, "stop", "a time, 0 or more", -1e-300)
+    start = checks.finite_number(start, "start", f"a time before the event that is above {stop:g}", stop)
+    pool, place = _pool(results, event_time, lived, Window("last", start), 2500, "start")
+
+    def compute() -> pd.DataFrame:
+        contrast = contrast_weights.before_event(pool, np.array([start, stop]))
+        sums = summed(results, curves, contrast, versus, _kind(event_time, alike), progress).change(0, 1)
+        what = "change" if versus is None else "difference in change"
+        scaled = tuple(replace(m, name=_measure_of(what, m)) for m in curves.scaled)
+        where = _one_row(**place, window=f"to {stop:g} before" if stop else "last", length=start - stop)
+        return replace(sums, curves=replace(sums.curves, scaled=scaled)).table(where, level)
+
+    key = ("change", start, stop, *place.items(), curves.key, key_of(versus), level, alike)
+    return results.kept(key, compute).copy()
 
 
 def window(results: Results, first: float | None, last: float | None) -> Window:
@@ -93,11 +194,11 @@ def average(
     lived: float | None,
     curves: Curves,
     level: float,
-    versus: Curves | None = None,
+    versus: Versus = None,
     progress: Progress = silent,
     alike: bool = False,
 ) -> pd.DataFrame:
-    return _over_window(results, event_time, over, lived, *_less(curves, versus), level, False, progress, alike)
+    return _over_window(results, event_time, over, lived, curves, versus, None, level, False, progress, alike)
 
 
 def total(
@@ -107,7 +208,7 @@ def total(
     lived: float | None,
     curves: Curves,
     level: float,
-    versus: Curves | None = None,
+    versus: Versus = None,
     progress: Progress = silent,
     alike: bool = False,
 ) -> pd.DataFrame:
@@ -115,23 +216,38 @@ def total(
     is_effect, measure = curves.combinations[:, :1] == 0, results.measures[0]
     base = is_effect * np.eye(len(results.model.terms))[0]
     names = ["difference of totals" if effect or versus else "total" for effect in is_effect[:, 0]]
-    curves, less = _less(curves, versus)
-    if results.estimator.link != "identity" and base.any():
+    less = None
+    if results.estimator.link != "identity" and base.any() and not isinstance(versus, Curves):
         curves, less = replace(curves, combinations=curves.combinations + base), base
     curves = replace(curves, scaled=tuple(replace(measure, name=name) for name in names))
-    return _over_window(results, event_time, over, lived, curves, less, level, True, progress, alike)
+    return _over_window(results, event_time, over, lived, curves, versus, less, level, True, progress, alike)
 
 
-def _less(curves: Curves, versus: Curves | None) -> tuple[Curves, Floats | None]:
-    if versus is None:
-        return curves, None
-    if not curves.combinations[:, 0].all():
-        raise TvcmError("A profile to subtract is given, but none to subtract it from. Give profiles too.", "profiles")
-    names = tuple(f"{name} minus {versus.names[0]}" for name in curves.names)
-    scaled = tuple(
-        replace(m, name="difference" if m.name == "mean" else f"difference: {m.name}") for m in curves.scaled
-    )
-    return replace(curves, names=names, scaled=scaled), np.repeat(versus.combinations, len(names), axis=0)
+def _pool(
+    results: Results, event_time: float | None, lived: float | None, over: Window, most: int, option: str
+) -> tuple[Pool, dict[str, float]]:
+    """Those who have the window, and the column that says who they are."""
+    length = 0.0 if over.end == "all" else over.length
+    if event_time is None:
+        lived, group = living(results, lived, length)
+        return Pool.of(group, most), {"lived": lived}
+    event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
+    if lived is not None:
+        raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
+    if length > (event_time + over.day) * (1 + ROUNDING):
+        raise TvcmError(
+            f"A window of {length:g} is longer than the time from entry to an event at {event_time:g}. Shorten it.",
+            option,
+        )
+    return Pool.one(event_time), {"event_time": event_time}
+
+
+def _kind(event_time: float | None, alike: bool) -> Kind:
+    return "one slice" if event_time else "pooled alike" if alike else "pooled"
+
+
+def _one_row(**columns: float | str) -> dict[str, Floats]:
+    return {name: np.array([value]) for name, value in columns.items()}
 
 
 def _over_window(
@@ -140,39 +256,22 @@ def _over_window(
     over: Window,
     lived: float | None,
     curves: Curves,
-    less: Floats | None,
+    versus: Versus,
+    base: Floats | None,
     level: float,
     as_total: bool,
     progress: Progress,
     alike: bool,
 ) -> pd.DataFrame:
-    length = 0.0 if over.end == "all" else over.length
-    if event_time is None:
-        lived, group = living(results, lived, length)
-        pool = Pool.of(group, _POOLED_POINTS // _WINDOW_POINTS // 3)
-    else:
-        event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
-        if lived is not None:
-            raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
-        if length > (event_time + over.day) * (1 + ROUNDING):
-            raise TvcmError(
-                f"A window of {length:g} is longer than the time from entry to an event at {event_time:g}. Shorten it.",
-                over.end,
-            )
-        pool = Pool.one(event_time)
+    pool, place = _pool(results, event_time, lived, over, _POOLED_POINTS // _WINDOW_POINTS // 3, over.end)
 
     def compute() -> pd.DataFrame:
         contrast = contrast_weights.over_window(results.estimator, pool, over, as_total)
-        place = {"lived": lived} if event_time is None else {"event_time": event_time}
-        where = {
-            name: np.array([value])
-            for name, value in {**place, "window": over.end, "length": length or math.nan}.items()
-        }
-        kind: Kind = "one slice" if event_time else "pooled alike" if alike else "pooled"
-        return summarise(results.estimator, curves, contrast, less, kind, progress).table(where, level)
+        where = _one_row(**place, window=over.end, length=math.nan if over.end == "all" else over.length)
+        return summed(results, curves, contrast, versus, _kind(event_time, alike), progress, base).table(where, level)
 
-    key = ("window", event_time, over, lived, curves.key, None if less is None else less.tobytes(), level, as_total)
-    return results.kept((*key, alike), compute).copy()
+    key = ("window", *place.items(), over, curves.key, key_of(versus), level, as_total, alike)
+    return results.kept(key, compute).copy()
 
 
 def rates(results: Results, event_time: float, curves: Curves, level: float) -> pd.DataFrame:

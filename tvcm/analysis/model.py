@@ -18,8 +18,9 @@ from tvcm.estimators.terms import covariate_terms
 from tvcm.estimators.visits import arrange
 from tvcm.inference.curves import Curves, describe, profile_curves, term_curves
 from tvcm.inference.observed import Selection
+from tvcm.inference.own_covariates import terms_at
 from tvcm.request.data import DataOptions
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import COHORT, Profile
 from tvcm.runtime import limits
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part, silent
@@ -40,6 +41,11 @@ class Model:
     tables: Tables  # the survivors are read from them when they are asked for
 
     def curves(self, profiles: Sequence[Profile] = ()) -> Curves:
+        if COHORT in profiles:
+            if len(profiles) > 1:
+                raise TvcmError("The whole cohort is a curve by itself. Ask for it apart from the groups.", "profiles")
+            visits = self.smoother.visits
+            return Curves((COHORT.name,), terms_at(visits, visits.offsets[:-1]).mean(axis=1)[None], of_cohort=True)
         return profile_curves(self.terms, self.covariates, profiles) if profiles else term_curves(self.terms)
 
     @property

@@ -8,12 +8,15 @@ import pandas as pd
 
 from tvcm.analysis.model import Model
 from tvcm.analysis.suitability import require_suitable
+from tvcm.errors import TvcmError
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.kernel.estimator import KernelEstimator
 from tvcm.estimators.kernel.search import Search
+from tvcm.estimators.maxima import MOST_POINTS
 from tvcm.estimators.protocol import HYPOTHESES, Estimator
 from tvcm.estimators.visits import triangle
-from tvcm.inference import contrasts, intervals
+from tvcm.inference import contrast_weights, contrasts, intervals
+from tvcm.inference.averages import summarise
 from tvcm.inference.contrasts import Point
 from tvcm.inference.curves import Curves
 from tvcm.inference.own_coverage import PilotCheck, check_against_pilot
@@ -99,14 +102,24 @@ class Results:
         return pd.DataFrame({"bandwidth": self.search.grid, "score": self.search.scores}) if self.search else None
 
     def at(self, t: Floats, s: Floats, curves: Curves, level: float, progress: Progress = silent) -> pd.DataFrame:
+        if curves.of_cohort and len(t):
+            blocks = (slice(first, first + MOST_POINTS) for first in range(0, len(t), MOST_POINTS))
+            return pd.concat([self.of_cohort(t[k], s[k], curves, level) for k in blocks], ignore_index=True)
         found = self.estimator.at(t, s, curves.combinations, progress=progress)
         return intervals.table(found, curves, intervals.places(t, s), level)
+
+    def of_cohort(self, t: Floats, s: Floats, curves: Curves, level: float, banded: bool = False) -> pd.DataFrame:
+        """At each point, the mean over all analysed subjects of the curve at their own covariates."""
+        sums = summarise(self.estimator, curves, contrast_weights.points(t, s), kind="one slice")
+        return sums.table(intervals.places(t, s), level, banded).assign(degree=sums.found.polynomial_degree)
 
     def slice(self, event_time: float, curves: Curves, level: float) -> pd.DataFrame:
         end = checks.finite_number(event_time, "slices", "a time above 0", 0)
 
         def compute() -> pd.DataFrame:
             t = self.estimator.slice_times(end)
+            if curves.of_cohort:
+                return self.of_cohort(t, end - t, curves, level, True).assign(event_time=end)
             found = self.estimator.at(t, end - t, curves.combinations, with_influence_terms=True)
             return intervals.table(found, curves, intervals.places(t, end - t), level, True).assign(event_time=end)
 
@@ -126,12 +139,16 @@ class Results:
 
     def surface(self, curves: Curves, level: float, progress: Progress = silent) -> pd.DataFrame:
         t, s = self.surface_points()
+        if curves.of_cohort:
+            return self.at(t, s, curves, level)
         key = ("surface", curves.combinations.tobytes())
         found = self._wholes.get(key, lambda: self.estimator.at(t, s, curves.combinations, progress=progress))
         return intervals.table(found, curves, intervals.places(t, s), level)
 
     def contrast(self, points: tuple[Point, Point], first: Curves, second: Curves, level: float) -> pd.DataFrame:
         """Each of `first` at the first point, minus its partner in `second` at the second."""
+        if first.of_cohort or second.of_cohort:
+            raise TvcmError("A contrast is between profiles. For the whole cohort, ask for its change.", "profiles")
         return contrasts.contrast(self.estimator, points, first, second, level)
 
     def tests(self, progress: Progress = silent) -> pd.DataFrame:

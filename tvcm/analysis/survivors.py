@@ -9,34 +9,50 @@ import pandas as pd
 from tvcm.analysis.model import prepare
 from tvcm.analysis.results import Results
 from tvcm.analysis.suitability import require_suitable
+from tvcm.cohort.build import build_cohort
+from tvcm.cohort.cohort import Cohort
 from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
-from tvcm.inference import intervals
+from tvcm.inference import contrast_weights, intervals
+from tvcm.inference.averages import summarise
 from tvcm.inference.curves import complete
 from tvcm.request import checks
+from tvcm.request.data import DataOptions
 from tvcm.request.display import Scale
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import COHORT, Profile
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part, silent
 
 
 def fit_survivors(results: Results, beyond: float, progress: Progress = silent) -> Results:
     beyond = checks.finite_number(beyond, "beyond", "a time above 0", 0)
+    return results.kept_whole(("survivors", beyond), lambda: survivors_fitted(results, beyond, progress))
 
-    def compute() -> Results:
-        model, smoothing = results.model, results.smoothing
-        # Their terms must mean what this fit's do.
-        references = tuple((c.name, c.levels[0]) for c in model.covariates if c.levels)
-        try:
-            own = prepare(model.tables, replace(model.data, reference=references), part(progress, 0, 0.2), beyond)
-            require_suitable(own, smoothing.family)
-            return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1)))
-        except TvcmError as error:
-            if error.option == "beyond":
-                raise
-            raise TvcmError(f"Among those event-free at {beyond:g}: {error.text}", error.option) from None
 
-    return results.kept_whole(("survivors", beyond), compute)
+def survivors_fitted(results: Results, beyond: float, progress: Progress = silent, may_bend: bool = False) -> Results:
+    model, smoothing = results.model, results.smoothing
+    try:
+        own = prepare(model.tables, _same_terms(results), part(progress, 0, 0.2), beyond)
+        require_suitable(own, smoothing.family)
+        return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1), may_bend))
+    except TvcmError as error:
+        if error.option == "beyond":
+            raise
+        raise TvcmError(f"Among those event-free at {beyond:g}: {error.text}", error.option) from None
+
+
+def everyone(results: Results) -> Cohort:
+    """With a usable visit, censored or not. Their responses are as given, since a transform may not suit them all."""
+    try:
+        return build_cohort(results.model.tables, replace(_same_terms(results), transform=None), beyond=np.inf)
+    except TvcmError as error:
+        raise TvcmError(f"With the censored subjects: {error.text}", error.option) from None
+
+
+def _same_terms(results: Results) -> DataOptions:
+    """Other subjects' terms must mean what this fit's do."""
+    model = results.model
+    return replace(model.data, reference=tuple((c.name, c.levels[0]) for c in model.covariates if c.levels))
 
 
 def survivors(
@@ -56,8 +72,13 @@ def survivors(
     same = [
         Profile(tuple(complete(results.model.covariates, p).items()), n) for p, n in zip(profiles, names, strict=False)
     ]
-    curves = own.curves(same, scale)
-    found = own.estimator.at(t, np.maximum(beyond - t, 0), curves.combinations, with_influence_terms=True)
-    table = intervals.table(found, curves, {"time": t, "beyond": np.full(len(t), float(beyond))}, level, banded=True)
+    s, where = np.maximum(beyond - t, 0), {"time": t, "beyond": np.full(len(t), float(beyond))}
+    if COHORT in profiles:
+        sums = summarise(own.estimator, own.curves(profiles, scale), contrast_weights.points(t, s), kind="one slice")
+        table = sums.table(where, level, banded=True)
+    else:
+        curves = own.curves(same, scale)
+        found = own.estimator.at(t, s, curves.combinations, with_influence_terms=True)
+        table = intervals.table(found, curves, where, level, banded=True).drop(columns="degree")
     account = own.model.account
-    return table.drop(columns="degree").assign(subjects=account.subjects_used, visits=account.rows_used)
+    return table.assign(subjects=account.subjects_used, visits=account.rows_used)

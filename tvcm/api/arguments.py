@@ -6,7 +6,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ParamSpec, TypedDict, TypeVar
+from typing import Any, Literal, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,8 @@ Path = str | os.PathLike[str]
 Time = float | datetime.timedelta | np.timedelta64 | str  # in the unit of the fit, or a duration such as "6 months"
 Times = ArrayLike | Time | Sequence[Time]
 Values = Mapping[str, float | str]
-Profiles = Values | Sequence[Values] | Mapping[str, Values] | None
+Profiles = Values | Sequence[Values] | Mapping[str, Values] | Literal["cohort"] | None
+Versus = Values | Literal["survivors"] | None
 
 TIMED = ("slices", "bandwidth", "grid")  # the settings that hold times
 

@@ -12,6 +12,7 @@ from tvcm.api.arguments import (
     Time,
     Times,
     Values,
+    Versus,
     either,
     warn,
 )
@@ -43,7 +44,7 @@ class Asking(Holding):
             Time before the event, s = T − t.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
@@ -70,6 +71,7 @@ class Asking(Holding):
         T: Time | None = None,
         scale: Scale = "model",
         rate: bool = False,
+        versus: Versus = None,
     ) -> pd.DataFrame:
         """The curve from entry to an event at T, with a simultaneous confidence band.
 
@@ -81,7 +83,7 @@ class Asking(Holding):
             Another name for `T`. One of the two is needed.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
         T : time, optional
             The event time. The slice is the line t + s = T.
@@ -89,6 +91,9 @@ class Asking(Holding):
             After any transform or link, or in the response's own units.
         rate : bool, default False
             Give the change per unit of time, going forwards. This needs the adaptive method.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
 
         Returns
         -------
@@ -105,7 +110,7 @@ class Asking(Holding):
         """
         if (T := either(T, event_time, "event_time")) is None:
             raise TvcmError("A slice needs its event time. Give one, such as fit.slice(T=5).", "T")
-        return self._ask("estimates", T=T, level=level, profiles=profiles, scale=scale, rate=rate)
+        return self._ask("estimates", T=T, level=level, profiles=profiles, scale=scale, rate=rate, versus=versus)
 
     def surface(self, level: float | None = None, profiles: Profiles = None, *, scale: Scale = "model") -> pd.DataFrame:
         """Estimates on a grid over both times, from the first event time to the last.
@@ -114,7 +119,7 @@ class Asking(Holding):
         ----------
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
@@ -140,6 +145,7 @@ class Asking(Holding):
         level: float | None = None,
         profiles: Profiles = None,
         scale: Scale = "model",
+        versus: Versus = None,
     ) -> pd.DataFrame:
         """The curve before the event, pooled over event times.
 
@@ -154,10 +160,13 @@ class Asking(Holding):
             Pool those with Tᵢ ≥ `lived`. By default the largest s asked for.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
 
         Returns
         -------
@@ -171,7 +180,9 @@ class Asking(Holding):
         >>> round(at_event - earlier)
         2
         """
-        return self._ask("before_event", times=time_to_event, lived=lived, level=level, profiles=profiles, scale=scale)
+        return self._ask(
+            "before_event", times=time_to_event, lived=lived, level=level, profiles=profiles, scale=scale, versus=versus
+        )
 
     def change(
         self,
@@ -181,7 +192,7 @@ class Asking(Holding):
         lived: Time | None = None,
         *,
         profiles: Profiles = None,
-        versus: Values | None = None,
+        versus: Versus = None,
         scale: Scale = "model",
         level: float | None = None,
     ) -> pd.DataFrame:
@@ -197,10 +208,11 @@ class Asking(Holding):
             The event time of one slice. With none, the answer is pooled over event times.
         lived : time, optional
             With no `T`, pool those with Tᵢ ≥ `lived`. By default `start`.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
-        versus : dict, optional
-            One profile to subtract: each row is then a profile minus this one.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
         level : float, optional
@@ -230,6 +242,46 @@ class Asking(Holding):
             level=level,
         )
 
+    def onset(
+        self,
+        lived: Time | None = None,
+        *,
+        profiles: Profiles = None,
+        versus: Versus = None,
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """Where the pooled curve bends: the continuous line of two pieces that is nearest to it, on the model's scale.
+
+        This is the bend in the mean curve, which is not the mean of each person's own bend. It is sought between 2% and
+        90% of the stretch. Where the data support only a part of the stretch, that part is used, with a warning.
+
+        Parameters
+        ----------
+        lived : time, optional
+            The stretch before the event, among those with Tᵢ ≥ `lived`. By default a round time near the median Tᵢ.
+        profiles : dict, list of dict or "cohort", optional
+            Covariate values whose mean response takes the place of the terms. See `Fit`.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Three rows for each `term`, whose `quantity` is "onset" (a time before the event), "slope_before" and
+            "slope_after" (going forwards): `lived`, `estimate`, `se`, `lower`, `upper`, `p_value`, the stretch used
+            from `start` to `stop`, `supported`, `reason`, `subjects`, `left_out`. The p-value is of a straight line.
+            Unless that is rejected, the rows are not supported.
+
+        Examples
+        --------
+        >>> fit.onset(2, profiles={"group": 0})[["quantity", "supported"]].values.tolist()
+        [['onset', True], ['slope_before', True], ['slope_after', True]]
+        """
+        return self._ask("onset", lived=lived, profiles=profiles, versus=versus, level=level)
+
     def average(
         self,
         T: Time | None = None,
@@ -239,7 +291,7 @@ class Asking(Holding):
         lived: Time | None = None,
         level: float | None = None,
         profiles: Profiles = None,
-        versus: Values | None = None,
+        versus: Versus = None,
         scale: Scale = "model",
     ) -> pd.DataFrame:
         """The mean level over a stretch of follow-up, or a difference in it between profiles.
@@ -254,10 +306,11 @@ class Asking(Holding):
             With no `T`, pool those with Tᵢ ≥ `lived`. By default the stretch's length.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
-        versus : dict, optional
-            One profile to subtract: each row is then a profile minus this one.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
 
@@ -294,7 +347,7 @@ class Asking(Holding):
         lived: Time | None = None,
         level: float | None = None,
         profiles: Profiles = None,
-        versus: Values | None = None,
+        versus: Versus = None,
     ) -> pd.DataFrame:
         """The area under the mean over a stretch of follow-up, in the response's units.
 
@@ -310,10 +363,11 @@ class Asking(Holding):
             With no `T`, pool those with Tᵢ ≥ `lived`. By default the stretch's length.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
-        versus : dict, optional
-            One profile to subtract: each row is then a profile minus this one.
+        versus : dict or "survivors", optional
+            What to subtract: one profile, or the same curve among those still event-free at each event time. The
+            column `controls` then counts these.
 
         Returns
         -------
@@ -353,7 +407,7 @@ class Asking(Holding):
             Times since entry, up to `beyond`. By default a whole curve.
         level : float, optional
             The confidence level. By default the fit's, which is 0.95 unless it was given another.
-        profiles : dict or list of dict, optional
+        profiles : dict, list of dict or "cohort", optional
             Covariate values whose mean response takes the place of the terms. See `Fit`.
         scale : {"model", "response"}, default "model"
             After any transform or link, or in the response's own units.
@@ -394,6 +448,27 @@ class Asking(Holding):
         [1.0, 1.0]
         """
         return self._ask("spread", times=time_to_event, lived=lived)
+
+    def baseline(self, by: str | None = None) -> pd.DataFrame:
+        """A paper's first table, of everyone with a visit: covariates, first response, follow-up and visits.
+
+        Parameters
+        ----------
+        by : str, optional
+            A covariate whose groups make the columns. By default they are those who had the event, and the censored.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `characteristic` and `level`, and a column of text for each group, such as `Had the event`
+            and `Censored`: n (%), or the median and quartiles. Where values are missing, a further row counts them.
+
+        Examples
+        --------
+        >>> fit.baseline().iloc[0].tolist()
+        ['Subjects', 'n', '300']
+        """
+        return self._ask("baseline", by=by)
 
     def attendance(self, level: float | None = None) -> pd.DataFrame:
         """Whether a subject's last value foretells the wait until the next visit, or that there is none.
@@ -484,7 +559,7 @@ class Asking(Holding):
         return self._ask("predict", rows=rows, level=level, scale=scale)
 
     def summary(self, **display: Unpack[Labelling]) -> str:
-        """Sentences to quote: who was analysed, the level and its change before the event, and each effect.
+        """Sentences to quote: the change before the event and how groups differ in it, the levels, and effects.
 
         Parameters
         ----------

@@ -35,7 +35,8 @@ class Fit(Asking, Plotting):
 
     A **profile** gives covariate values, such as `{"trt": 1, "albumin": 3.5}`. `profiles` is one, a list of them, or
     named ones as `{"Treated": {...}}`. A covariate that is left out takes its median or its reference level. A number
-    may be in single precision, and a labelled value is matched by its code or its label.
+    may be in single precision, and a labelled value is matched by its code or its label. With `profiles="cohort"` the
+    curve is the mean over subjects, each with their own covariates: over the pool, or else over all who were analysed.
 
     **Tables** are ordered by `term`, then as the points were given. Terms are named as `Intercept`, `albumin`, `sex[m]`
     and `a:b`. `estimate` and its standard error `se` are NaN where there is none. `lower` and `upper` are the pointwise

@@ -173,7 +173,7 @@ def fit(
         display settings, which change no estimate.
     level : float, default 0.95
         Of confidence intervals and simultaneous confidence bands.
-    profiles : dict or list of dict, optional
+    profiles : dict, list of dict or "cohort", optional
         The groups that figures and reports show. See `Fit`.
     response_label, event_label : str, optional
         The words for the response and the event, such as "graft failure".

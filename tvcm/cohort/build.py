@@ -8,12 +8,12 @@ from tvcm.cohort.checks.codes import warn_of_codes, warn_of_unknown_columns
 from tvcm.cohort.checks.last_visits import warn_of_missing_last
 from tvcm.cohort.checks.pooling import warn_of_pooling
 from tvcm.cohort.cohort import Cohort
-from tvcm.cohort.rows.covariates import covariate_values
+from tvcm.cohort.rows.covariates import Coding, covariate_values
 from tvcm.cohort.rows.interactions import Analysed, with_lower_terms
 from tvcm.cohort.rows.observations import STAGE, Observations, observe_visits, tied_rows
 from tvcm.cohort.rows.response import clear_round_off
 from tvcm.cohort.rows.stays import observe_stays
-from tvcm.cohort.rows.terms import describe_covariate, expand_terms, model_columns
+from tvcm.cohort.rows.terms import Group, describe_covariate, expand_terms, model_columns
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.cohort.subjects.selection import apply_rules
 from tvcm.cohort.waves import lengthen, wave_columns
@@ -35,33 +35,10 @@ def build_cohort(
 ) -> Cohort:
     """The complete cases as arrays, with an account of every row that was left out.
 
-    With `beyond`, it is instead everyone still event-free at that time, with their rows up to it.
+    With `beyond`, it is instead everyone still event-free at that time, with their rows up to it. With an infinite
+    one it is everyone, and the end of follow-up takes the place of the event.
     """
-    progress(0, STAGE)
-    given, tables = tables, lengthen(tables, options)
-    visits = len(tables.visits.frame)
-    limits.require_memory(
-        visits * (40 + 16 * len(options.covariates)), f"Preparing {visits:,} rows", "Use fewer rows or covariates."
-    )
-    joined = Joined(tables, options, beyond)
-    groups = model_columns(joined)
-    change_time = _change_time(joined)
-    _note_tables(joined)
-    warn_of_unknown_columns(joined, lambda name: given.holders(name) or wave_columns(given.visits, name))
-    progress(0.1, STAGE)
-    apply_rules(joined)
-    dated_changes = [] if change_time is None else [change_time]
-    if options.stay_end:
-        rows = observe_stays(joined, options.stay_end, dated_changes, part(progress, 0.1, 0.6))
-    else:
-        rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
-
-    warn_of_pooling(joined)
-
-    codings = {}
-    for name in dict.fromkeys(name for group in groups for name in group):
-        progress(0.65, STAGE)
-        codings[name], rows.covariates[name] = covariate_values(joined, rows, name, change_time)
+    joined, groups, rows, codings = read_rows(tables, options, progress, beyond)
     progress(0.7, STAGE)
     if beyond is None:
         warn_of_missing_last(joined, rows)
@@ -104,7 +81,40 @@ def build_cohort(
         population=rows.population,
         time_unit=rows.clock.unit,
         account=rows.ledger.close(joined.remarks),
+        fates=None if joined.fates is None else joined.fates[rows.ledger.present],
     )
+
+
+def read_rows(
+    tables: Tables, options: DataOptions, progress: Progress, beyond: float | None
+) -> tuple[Joined, list[Group], Observations, dict[str, Coding]]:
+    """Up to where rows with missing values are left out."""
+    progress(0, STAGE)
+    given, tables = tables, lengthen(tables, options)
+    visits = len(tables.visits.frame)
+    limits.require_memory(
+        visits * (40 + 16 * len(options.covariates)), f"Preparing {visits:,} rows", "Use fewer rows or covariates."
+    )
+    joined = Joined(tables, options, beyond)
+    groups = model_columns(joined)
+    change_time = _change_time(joined)
+    _note_tables(joined)
+    warn_of_unknown_columns(joined, lambda name: given.holders(name) or wave_columns(given.visits, name))
+    progress(0.1, STAGE)
+    apply_rules(joined)
+    dated_changes = [] if change_time is None else [change_time]
+    if options.stay_end:
+        rows = observe_stays(joined, options.stay_end, dated_changes, part(progress, 0.1, 0.6))
+    else:
+        rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
+
+    warn_of_pooling(joined)
+
+    codings = {}
+    for name in dict.fromkeys(name for group in groups for name in group):
+        progress(0.65, STAGE)
+        codings[name], rows.covariates[name] = covariate_values(joined, rows, name, change_time)
+    return joined, groups, rows, codings
 
 
 def _change_time(joined: Joined) -> Column | None:

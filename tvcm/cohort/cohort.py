@@ -1,5 +1,6 @@
 """What intake hands to the estimator: arrays, the meaning of their columns, and an account of every row."""
 
+import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcm.request.notes import Remedy
+
+
+class Fate(enum.IntEnum):
+    """How a subject's follow-up ended."""
+
+    EVENT = enum.auto()
+    CENSORED = enum.auto()
+    UNKNOWN = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -78,3 +87,4 @@ class Cohort:
     population: int  # eligible subjects, censored ones included: the n of n^(-gamma)
     time_unit: str | None  # "days", "weeks", "months" or "years"; None if unknown
     account: Account
+    fates: NDArray[np.int64] | None = None  # (subjects,) of `Fate`, unless all had the event

@@ -34,6 +34,7 @@ class Reason(enum.IntEnum):
     GROUP_UNSEEN = enum.auto()
     GROUP_ENDED = enum.auto()
     CONSTANT = enum.auto()
+    FEW_CONTROLS = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,11 @@ class Estimator(Protocol):
 
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         """(combinations, points, subjects) how far each subject's residuals move each estimate."""
+
+    def by_subject(self, influence_terms: Floats, event_times: Floats) -> tuple[Floats, Floats]:
+        """The same errors, as (..., subjects) and the further terms that belong to no subject. Two fits that share
+        subjects are joined by the first. `event_times` are the t + s of the points that the terms came from.
+        """
 
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
         """For each term, an outcome for each of HYPOTHESES."""

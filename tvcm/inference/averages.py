@@ -6,9 +6,9 @@ A ratio is averaged as its logarithm, since a mean of ratios would change with t
 conditional on the observed event times.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ import pandas as pd
 from tvcm.estimators.protocol import Estimates, Estimator, Reason, WeightedSums
 from tvcm.inference import intervals, pooling
 from tvcm.inference.contrast_weights import ContrastWeights, Pool
+from tvcm.inference.controls import Controls
 from tvcm.inference.curves import Curves
+from tvcm.inference.own_covariates import OwnCovariates
 from tvcm.inference.pooling import Coverage
 from tvcm.inference.scales import Measure
 from tvcm.runtime.arrays import Flags, Floats, Ints
@@ -35,6 +37,8 @@ class Sums:
     lengths: Floats  # (curves,) the sum of a level's weights; 0 for a difference
     pool: Pool | None  # None on one slice
     kept: Floats  # (curves, members) how many subjects of each were pooled
+    controls: Ints | None = None  # (curves,) the size of the risk set, or its median over the pool
+    sides: tuple["Sums", ...] = ()  # the cases and their controls, of which these are the difference
 
     def table(self, where: Mapping[str, Floats], level: float, banded: bool = False) -> pd.DataFrame:
         table = intervals.table(*self._for_intervals(), where, level, banded).drop(columns="degree")
@@ -43,25 +47,38 @@ class Sums:
         if self.pool:
             table["subjects"] = np.repeat(self.kept.sum(axis=1), self.found.estimate.shape[1]).astype(np.int64)
             table["left_out"] = int(self.pool.counts.sum()) - table["subjects"]
+        if self.controls is not None:
+            table["controls"] = np.repeat(self.controls, self.found.estimate.shape[1])
         return table
 
     def change(self, earlier: int, later: int) -> "Sums":
         """One result minus another, which so are of the same subjects."""
-        found, a, b = self.found, np.s_[:, [earlier]], np.s_[:, [later]]
+        changed = self._difference(np.s_[:, [earlier]], np.s_[:, [later]])
+        return replace(self, found=changed, lengths=0 * self.lengths, sides=())
+
+    def minus_first(self) -> "Sums":
+        """Each later curve minus the first."""
+        later = self.curves.only(slice(1, None))
+        curves = replace(later, names=tuple(f"{name} minus {self.curves.names[0]}" for name in later.names))
+        found = self._difference(np.s_[:1, :], np.s_[1:, :])
+        return Sums(found, curves, 0 * self.lengths[1:], self.pool, np.minimum(self.kept[1:], self.kept[:1]))
+
+    def _difference(self, a: tuple[Any, Any], b: tuple[Any, Any]) -> Estimates:
+        """Each is a choice of (curves, results)."""
+        found = self.found
         influence_terms = found.influence_terms[b] - found.influence_terms[a]
         difference, variance = found.estimate[b] - found.estimate[a], (influence_terms**2).sum(axis=2)
-        changed = Estimates(
+        return Estimates(
             estimate=difference,
             variance=np.where(variance > 0, variance, found.variance[a] + found.variance[b]) + 0 * difference,
             df=np.minimum(found.df[a], found.df[b]),
             effective=np.minimum(found.effective[a], found.effective[b]),
             reason=np.maximum(found.reason[a], found.reason[b]),
             outside=found.outside[a] | found.outside[b],
-            subjects=found.subjects[[later]],
-            polynomial_degree=found.polynomial_degree[[later]],
+            subjects=found.subjects[b[1]],
+            polynomial_degree=found.polynomial_degree[b[1]],
             influence_terms=influence_terms,
         )
-        return replace(self, found=changed, lengths=0 * self.lengths)
 
     def _for_intervals(self) -> tuple[Estimates, Curves]:
         """A level goes back to the model's scale, so that its limits stay within range. A difference stays as it is."""
@@ -90,31 +107,60 @@ def summarise(
     versus: Floats | None = None,
     kind: Kind = "pooled",
     progress: Progress = silent,
+    controls: Controls | None = None,
 ) -> Sums:
-    """`versus` (curves, terms) is subtracted, under each curve's own measure; a row of zeros subtracts nothing.
+    """`versus` (curves, terms) is subtracted, under each curve's own measure; a row of zeros subtracts nothing. The
+    same result among the `controls` is then subtracted too.
 
     On one slice a result needs support at all its points. A pooled one leaves out the event times that the data do not
     reach, the same for all its results, and is judged as a whole.
     """
-    sides = _Sides.of(curves, versus)
-    points = estimator.at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))
-    coverage = sides.coverage(points)
-    if kind == "one slice":
+    one_slice = kind == "one slice"
+    people = OwnCovariates(estimator.visits, contrast, one_slice) if curves.of_cohort else None
+    sides = _Sides.of(curves, versus, people)
+    points = [estimator.at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))]
+    points += [controls.at(contrast.t, contrast.s, sides.stacked)] if controls else []
+    coverages = [sides.coverage(one) for one in points]
+    coverage = coverages[0].joined(coverages[1]) if controls else coverages[0]
+    if one_slice:
         kept = np.ones((len(curves.names), 1))
     else:
         kept = pooling.members(contrast, coverage, curves.are_profiles, kind == "pooled alike") * contrast.pool.counts
     mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, contrast.member] * contrast.weight
-
-    values, gradients = sides.linearised(points.estimate)
-    judged = np.abs(mass) * ~coverage.certain
-    sums = WeightedSums(contrast.t, contrast.s, mass[..., None] * gradients, contrast.starts, judged)
-    found = estimator.add_up(sums if judged.any() else replace(sums, mass=judged + 1), part(progress, 0.5, 1))
-    unknown = np.isnan(found.estimate) | (contrast.add(coverage.unknown * np.abs(mass)) > 0)
-    reason = _reasons(found.reason, contrast, coverage, judged, unknown, kind == "one slice")
-    found = replace(found, estimate=np.where(unknown, np.nan, contrast.add(mass * values)), reason=reason)
-
     lengths = contrast.add(mass)[:, 0] * (contrast.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
-    return Sums(found, curves, lengths, None if kind == "one slice" else contrast.pool, kept)
+
+    def added(side: int, add_up: Callable[[WeightedSums], Estimates]) -> tuple[Sums, WeightedSums]:
+        (values, gradients), own = sides.linearised(points[side].estimate), coverages[side]
+        judged = np.abs(mass) * ~own.certain
+        sums = WeightedSums(contrast.t, contrast.s, mass[..., None] * gradients, contrast.starts, judged)
+        found = add_up(sums if judged.any() else replace(sums, mass=judged + 1))
+        unknown = np.isnan(found.estimate) | (contrast.add(own.unknown * np.abs(mass)) > 0)
+        reason = _reasons(found.reason, contrast, own, judged, unknown, one_slice)
+        found = replace(found, estimate=np.where(unknown, np.nan, contrast.add(mass * values)), reason=reason)
+        return Sums(found, curves, lengths, None if one_slice else contrast.pool, kept), sums
+
+    cases, weighted = added(0, lambda sums: estimator.add_up(sums, part(progress, 0.5, 1)))
+    if controls is None:
+        return cases
+    first = slice(len(curves.names))
+    judges = replace(
+        points[1], reason=coverages[1].reason, df=points[1].df[first], effective=points[1].effective[first]
+    )
+    theirs, _ = added(1, lambda sums: controls.add_up(sums, judges))
+    a, b = cases.found, theirs.found
+    errors, difference = controls.subtracted(estimator, weighted, a, b), a.estimate - b.estimate
+    variance = (errors**2).sum(axis=2)
+    found = replace(
+        a,
+        estimate=difference,
+        variance=np.where(variance > 0, variance, a.variance) + 0 * difference,
+        df=np.minimum(a.df, b.df),
+        effective=np.minimum(a.effective, b.effective),
+        reason=np.maximum(a.reason, b.reason),
+        influence_terms=errors,
+    )
+    sizes = np.array([np.median(np.repeat(controls.sizes, own.astype(np.int64))) if own.any() else 0 for own in kept])
+    return replace(cases, found=found, lengths=0 * lengths, controls=sizes.astype(np.int64), sides=(cases, theirs))
 
 
 def _reasons(
@@ -135,32 +181,39 @@ class _Sides:
     combinations: Floats  # (1 or 2, curves, terms)
     signs: Floats  # (1 or 2, curves) 0 where nothing is subtracted
     measures: tuple[Measure, ...]  # under which the values are added up
+    people: OwnCovariates | None  # who take the place of the one curve. β itself is then needed, after the rest
 
     @classmethod
-    def of(cls, curves: Curves, versus: Floats | None) -> "_Sides":
+    def of(cls, curves: Curves, versus: Floats | None, people: OwnCovariates | None) -> "_Sides":
         both = np.array([curves.combinations] if versus is None else [curves.combinations, versus])
         signs = np.vstack([np.ones(len(curves.names)), -1.0 * both[1:].any(axis=2)])
-        return cls(both, signs, tuple(Measure() if one.is_ratio else one for one in curves.measures))
+        return cls(both, signs, tuple(Measure() if one.is_ratio else one for one in curves.measures), people)
 
     @property
     def stacked(self) -> Floats:
-        return self.combinations.reshape(-1, self.combinations.shape[2])
+        terms = self.combinations.shape[2]
+        return np.vstack([self.combinations.reshape(-1, terms), np.eye(terms)[: terms if self.people else 0]])
 
     def coverage(self, points: Estimates) -> Coverage:
         def either(values: np.ndarray) -> np.ndarray:
-            return (values.reshape(*self.signs.shape, -1) * (self.signs != 0)[..., None]).max(axis=0)
+            return (values[: self.signs.size].reshape(*self.signs.shape, -1) * (self.signs != 0)[..., None]).max(axis=0)
 
         # Where the response is constant, a level is certain on the response's scale and infinite on the model's.
         at_edge = either((points.reason == Reason.CONSTANT) & (self.stacked[:, :1] != 0))
         certain = at_edge & np.array([[measure.inverse_of != "identity"] for measure in self.measures])
         unknown = either(np.isnan(points.estimate)) | at_edge & ~certain
+        unknown |= np.isnan(points.estimate[self.signs.size :]).any(axis=0)
         return Coverage(either(points.reason), unknown, either(points.outside) & ~certain, certain)
 
     def linearised(self, estimates: Floats) -> tuple[Floats, Floats]:
         """Each curve's values (curves, points), and their gradients in β (curves, points, terms)."""
-        eta = np.nan_to_num(estimates).reshape(*self.signs.shape, -1)
+        eta = np.nan_to_num(estimates[: self.signs.size]).reshape(*self.signs.shape, -1)
         values, slopes = np.empty_like(eta), np.empty_like(eta)
         for k, measure in enumerate(self.measures):
             values[:, k], slopes[:, k] = measure.back(eta[:, k]), measure.slope(eta[:, k])
         signs = self.signs[..., None]
-        return (signs * values).sum(axis=0), ((signs * slopes)[..., None] * self.combinations[:, :, None]).sum(axis=0)
+        gradients = (signs * slopes)[..., None] * self.combinations[:, :, None]
+        if self.people:
+            beta = np.nan_to_num(estimates[self.signs.size :])
+            values[0, 0], gradients[0, 0] = self.people.linearised(beta, self.measures[0])
+        return (signs * values).sum(axis=0), gradients.sum(axis=0)

@@ -72,6 +72,12 @@ def before_event(pool: Pool, s: Floats) -> ContrastWeights:
     return ContrastWeights(pool, t, left, np.ones(len(t)), member, np.arange(len(s) + 1) * size)
 
 
+def points(t: Floats, s: Floats, event_time: float = math.nan) -> ContrastWeights:
+    """Each point by itself. They have an `event_time` if they lie on one slice."""
+    places = np.arange(len(t) + 1)
+    return ContrastWeights(Pool.one(event_time), t, s, np.ones(len(t)), 0 * places[1:], places)
+
+
 def rates(event_time: float, t: Floats) -> ContrastWeights:
     pairs = np.clip(t[:, None] + [-_RATE_STEP * event_time, _RATE_STEP * event_time], 0, event_time)
     weight, times = (np.array([-1, 1]) / np.diff(pairs)).ravel(), pairs.ravel()

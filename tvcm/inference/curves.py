@@ -20,6 +20,7 @@ class Curves:
     combinations: Floats  # (curves, terms)
     unseen: tuple[str, ...] = ()  # covariates that a profile sets outside the range of the data
     scaled: tuple[Measure, ...] = ()  # one for each curve; empty on the model's scale
+    of_cohort: bool = False  # the one curve is of subjects with their own covariates, whose mean is its combination
 
     @property
     def measures(self) -> tuple[Measure, ...]:
@@ -31,7 +32,7 @@ class Curves:
 
     @property
     def key(self) -> Hashable:
-        return self.names, self.combinations.tobytes(), self.scaled
+        return self.names, self.combinations.tobytes(), self.scaled, self.of_cohort
 
     def only(self, some: slice) -> "Curves":
         return replace(self, names=self.names[some], combinations=self.combinations[some], scaled=self.scaled[some])

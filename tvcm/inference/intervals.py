@@ -22,6 +22,7 @@ REASONS = {
     Reason.GROUP_UNSEEN: "outside the times of a group's visits",
     Reason.GROUP_ENDED: "outside the times of a group's events",
     Reason.CONSTANT: "the response is the same in every row there",
+    Reason.FEW_CONTROLS: "too few were still event-free then",
 }
 _REASON_TEXTS = np.array([REASONS[reason] for reason in Reason], object)
 

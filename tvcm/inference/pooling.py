@@ -21,6 +21,15 @@ class Coverage(NamedTuple):
     outside: Flags  # there is one, but beyond the data
     certain: Flags  # the response is constant there
 
+    def joined(self, other: "Coverage") -> "Coverage":
+        """Of a difference, which needs both."""
+        return Coverage(
+            np.maximum(self.reason, other.reason),
+            self.unknown | other.unknown,
+            self.outside | other.outside,
+            self.certain & other.certain,
+        )
+
 
 def members(contrast: ContrastWeights, coverage: Coverage, are_profiles: Flags, alike: bool) -> Flags:
     """(curves, members of the pool). Profiles are read against each other, so what one's data miss, all leave out.

@@ -168,7 +168,11 @@ def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]
         before = gallery.before_event(lived, "response", False)
         beside = f"The survivors could not be fitted{f' (see the setting {error.option})' * bool(error.option)}."
     groups = zip(gallery.curves(True).names, gallery.display.profiles, strict=False)
-    defined = [f"{name}: {describe(complete(results.model.covariates, p))}." for name, p in groups if p.name]
+    defined = [
+        f"{name}: {describe(complete(results.model.covariates, p))}."
+        for name, p in groups
+        if p.name and not p.is_cohort
+    ]
     figures = [
         (
             f"The course of {names.response}",

@@ -25,7 +25,8 @@ class Display:
     level: float = setting(
         0.95, "number", "Confidence level", "Of confidence intervals and simultaneous bands.", "0.95", step="smoothing")
     profiles: tuple[Profile, ...] = setting(
-        (), "profiles", "A group", "Its covariates, such as trt=1 albumin=3.5. May be repeated.", flag="profile")
+        (), "profiles", "A group", "Its covariates, such as trt=1 albumin=3.5. May be repeated.", flag="profile",
+        choices=(("cohort", "Whole cohort"),))
     response_label: str = setting("", "text", "Name of the response", "For sentences and figures.")
     event_label: str = setting("", "text", "Name of the event", "Such as 'graft failure'.")
     term_labels: tuple[tuple[str, str], ...] = setting((), "mapping", "Names of the terms", "By term.")

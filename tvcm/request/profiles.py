@@ -15,15 +15,24 @@ class Profile:
 
     values: tuple[tuple[str, float | str], ...]
     name: str = ""  # made from the values if empty
+    is_cohort: bool = False  # each subject with their own covariates
+
+
+COHORT = Profile((), "Cohort", is_cohort=True)
 
 
 def as_profiles(given: Any) -> tuple[Profile, ...]:
-    """From {"trt": 1}, a list of such, or {"Treated": {"trt": 1}, ...}."""
+    """From {"trt": 1}, a list of such, {"Treated": {"trt": 1}, ...}, or "cohort"."""
     if given is None:
         return ()
+    if isinstance(given, str) and given == "cohort":
+        return (COHORT,)
     if isinstance(given, Mapping):
         named = bool(given) and all(isinstance(values, Mapping) for values in given.values())
         given = [Profile(tuple(values.items()), str(name)) for name, values in given.items()] if named else [given]
     if not isinstance(given, list | tuple) or not all(isinstance(one, Mapping | Profile) for one in given):
-        raise TvcmError('A profile maps covariates to values, as {"trt": 1, "albumin": 3.5} does.', "profiles")
+        raise TvcmError(
+            'A profile maps covariates to values, as {"trt": 1, "albumin": 3.5} does. Or give "cohort" alone.',
+            "profiles",
+        )
     return tuple(one if isinstance(one, Profile) else Profile(tuple(one.items())) for one in given)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from tvcm.errors import TvcmError
 from tvcm.request.notes import Note
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import COHORT, Profile
 from tvcm.request.request import TABLES, Request
 
 FORMAT = "tvcm-settings"
@@ -17,6 +17,8 @@ def dump(request: Request, checksums: Mapping[str, str]) -> str:
     """Defaults are written out too, so that the file means the same if one ever changes."""
     options = request.options()
     options["profiles"] = [{"name": p.name, "values": dict(p.values)} for p in request.display.profiles]
+    if COHORT in request.display.profiles:
+        options["profiles"] = "cohort"
     saved = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksums": dict(checksums), "settings": options}
     return json.dumps(saved, indent=2, ensure_ascii=False, default=lambda number: number.item()) + "\n"
 
@@ -39,7 +41,8 @@ def load(content: bytes) -> tuple[Request, dict[str, str]]:
         options = dict(saved["settings"])
         if saved["format_version"] < 3 and options.get("method") == "adaptive":
             options["correlation"] = "exchangeable"  # the only one then. Other new settings' defaults keep old results.
-        options["profiles"] = [Profile(tuple(p["values"].items()), str(p["name"])) for p in options.get("profiles", [])]
+        if (profiles := options.get("profiles", [])) != "cohort":
+            options["profiles"] = [Profile(tuple(p["values"].items()), str(p["name"])) for p in profiles]
         return Request.of(options), {str(table): str(checksum) for table, checksum in saved["checksums"].items()}
     except (KeyError, TypeError, ValueError, AttributeError):
         raise TvcmError(f"This settings file is damaged. {remedy}") from None

@@ -35,6 +35,7 @@ class Joined:
     def __init__(self, tables: Tables, options: DataOptions, beyond: float | None = None) -> None:
         self.tables = tables
         self.beyond = beyond  # if given, the cohort is of those still event-free then, in the unit of the results
+        self.fates: NDArray[np.int64] | None = None  # by subject, of `Fate`; known only with `beyond`
         self.options = options
         self.remarks = Remarks()
         self.roster = enrol(tables.by_role(), options.id)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcm.cohort.checks.codes import warn_of_codes
+from tvcm.cohort.cohort import Fate
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.event_rows import closing_rows, has_event_rows, one_time_column
@@ -96,6 +97,10 @@ def _still_event_free(joined: Joined, outcome: Outcome, times: Values, beyond: f
     np.fmax.at(last_visit, joined.subjects("visits"), times)
     followed = np.where(np.isnan(outcome.end), last_visit, outcome.end)
     reached = np.where(outcome.had_event | outcome.status_unknown, followed > beyond, followed >= beyond)
+    if np.isinf(beyond):
+        reached = ~np.isnan(followed)
+    unknown = outcome.status_unknown | outcome.had_event & np.isnan(outcome.end)
+    joined.fates = np.select([unknown, outcome.had_event], [Fate.UNKNOWN, Fate.EVENT], Fate.CENSORED)
     # Days are counted up to `end`, so it must not lie past anyone's follow-up.
     end = np.minimum(followed, beyond)
     return Outcome(end, reached, np.zeros(len(end), dtype=bool), outcome.entry_unknown)

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from tvcm.cohort.cohort import Term
 from tvcm.estimators import links
@@ -200,6 +200,16 @@ class AdaptiveEstimator:
         return moves
 
     @blas.one_thread()
+    def by_subject(self, influence_terms: Floats, event_times: Floats) -> tuple[Floats, Floats]:
+        """From R C'z back to C'z, whose products with the scores are the subjects' part, and with √P the prior's."""
+        precision, shape = self.solution.posterior.prior.precision, influence_terms.shape[:-1]
+        flat = np.nan_to_num(influence_terms).reshape(-1, len(precision))
+        steps = linalg.solve_triangular(_factor(self.solution, precision), flat.T).T.reshape(*shape, -1)
+        moves = np.zeros((*shape, len(self.visits.event_time)))
+        moves[..., self.fitted_subjects] = steps @ self.solution.scores.T
+        return moves, steps * np.sqrt(precision)
+
+    @blas.one_thread()
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
         return test_shapes(replace(self, visits=self.fitted), self.basis, self.layout, self.solution, progress)
 
@@ -286,10 +296,14 @@ class AdaptiveEstimator:
 
 
 def _root(solution: Solution, precision: Floats | float) -> Floats:
+    return _factor(solution, precision) @ solution.posterior.inverse.T
+
+
+def _factor(solution: Solution, precision: Floats | float) -> Floats:
     inner = solution.meat.copy()
     # The ridge is far above round-off and far below any standard error.
     inner.flat[:: len(inner) + 1] += precision + 1e-10 * np.diag(inner) + 1e-300
-    return np.linalg.cholesky(inner).T @ solution.posterior.inverse.T
+    return np.asarray(np.linalg.cholesky(inner), float).T
 
 
 def _labelled(

@@ -102,6 +102,11 @@ class KernelEstimator:
         moves[..., near] = self._fit_at(t, s, combinations, True, silent).influence
         return moves
 
+    def by_subject(self, influence_terms: Floats, event_times: Floats) -> tuple[Floats, Floats]:
+        moves = np.zeros((*influence_terms.shape[:-1], len(self.visits.event_time)))
+        moves[..., subjects_near(self.visits, self.bandwidth, event_times)] = influence_terms
+        return moves, moves[..., :0]
+
     def tests(self, progress: Progress = silent) -> list[list[Outcome]]:
         return test_shapes(self.visits, self.bandwidth, self._fit_at, self.support, progress)
 

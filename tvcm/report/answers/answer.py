@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from tvcm.analysis.answers import Versus
 from tvcm.analysis.given import in_unit, read_profiles, read_rows
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
@@ -56,18 +57,21 @@ class Asked:
         """Of the profiles or, with none, of the terms."""
         return self.results.curves(self.arguments.get("profiles") or (), self.scale)
 
-    def versus(self) -> Curves | None:
-        return self.results.curves(self["versus"], self.scale) if self["versus"] else None
+    def versus(self) -> Versus:
+        given = self.arguments.get("versus")
+        return self.results.curves(given, self.scale) if isinstance(given, tuple) else given
 
     def warn(self, texts: Iterable[str]) -> None:
         """They become Python warnings, lines on standard error, or notes on a page, the report included."""
         self.cautions.extend(text for text in texts if text not in self.cautions)
 
-    def checked(self, table: pd.DataFrame, *curves: Curves | None) -> pd.DataFrame:
+    def checked(self, table: pd.DataFrame, *curves: Versus) -> pd.DataFrame:
         """Warns of extrapolation, and of subjects left out, in a table of these curves."""
-        given = [one for one in curves if one]
+        given = [one for one in curves if isinstance(one, Curves)]
         unseen = tuple(dict.fromkeys(name for one in given for name in one.unseen))
         self.warn(remarks.cautions(table, replace(given[0], unseen=unseen), self.results))
+        if "controls" in table:
+            self.warn(remarks.controls_warnings(table, self.results))
         return table
 
 
@@ -153,7 +157,7 @@ def _read(option: Option, value: Any, model: Model) -> Any:
 
     if value is None:
         return option.default
-    if isinstance(value, str) and value in option.values:
+    if isinstance(value, str) and value in option.values and option.kind != "profiles":
         return value
     match option.kind:
         case "time":
@@ -167,6 +171,8 @@ def _read(option: Option, value: Any, model: Model) -> Any:
         case "choice":
             return checks.choice(value, name, option.values)
         case "profile" | "profiles":
+            if option.kind == "profile" and isinstance(value, str):
+                raise TvcmError('What is subtracted is "survivors", or a profile such as {"trt": 0}. Give one.', name)
             profiles = as_profiles(value)
             if option.kind == "profile" and len(profiles) != 1:
                 raise TvcmError('One profile is subtracted, such as {"trt": 0}. Give just one.', name)

@@ -11,7 +11,11 @@ FIRST = Option("first", "time", "Over the first", "A stretch from entry.")
 LAST = Option("last", "time", "Over the last", "A stretch up to the event.")
 LIVED = Option("lived", "time", "Least follow-up", "Pools those whose event came no sooner.", "As long as needed")
 BEYOND = Option("beyond", "time", "Event-free at", "Survivors are those still event-free at this time.")
-VERSUS = Option("versus", "profile", "Minus", "A profile to subtract, such as trt=0.")
+VERSUS = Option(
+    "versus", "profile", "Minus", "A profile to subtract, such as trt=0.", choices=(("survivors", "Survivors"),)
+)
+START = Option("start", "time", "From", "The time before the event at which a change starts.")
+STOP = Option("stop", "time", "To", "The time before the event at which it stops.", default=0.0)
 BY = Option("by", "covariate", "By", "The covariate whose groups are kept apart.", "Everyone together")
 ROWS = Option("rows", "rows", "Rows to predict", "A file with time, time_to_event and the covariates.")
 RATE = Option("rate", "switch", "Rate", "The slices' change per unit of time.", default=False)
@@ -23,4 +27,4 @@ SCALE = Option(
     choices=(("response", "Own units"), ("model", "Model's scale")),
     default="model",
 )
-SHARED = (T, POINTS, TIMES, FIRST, LAST, LIVED, BEYOND, VERSUS, BY, ROWS, RATE, SCALE)
+SHARED = (T, POINTS, TIMES, FIRST, LAST, START, STOP, LIVED, BEYOND, VERSUS, BY, ROWS, RATE, SCALE)

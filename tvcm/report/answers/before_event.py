@@ -11,6 +11,7 @@ from tvcm.report.answers.arguments import (
     PROFILES,
     SCALE,
     TIMES,
+    VERSUS,
 )
 from tvcm.report.words import findings
 
@@ -18,7 +19,8 @@ from tvcm.report.words import findings
 def compute(asked: Asked) -> pd.DataFrame:
     results, curves = asked.results, asked.curves()
     s = np.array(findings.round_times(results)) if asked["times"] is None else asked["times"]
-    return asked.checked(answers.before_event(results, s, asked["lived"], curves, asked.level, asked.progress), curves)
+    table = answers.before_event(results, s, asked["lived"], curves, asked.level, asked.progress, asked.versus())
+    return asked.checked(table, curves, asked.versus())
 
 
-ANSWER = Answer("What happens before the event?", (TIMES, LIVED, PROFILES, SCALE, LEVEL), compute)
+ANSWER = Answer("What happens before the event?", (TIMES, LIVED, PROFILES, VERSUS, SCALE, LEVEL), compute)

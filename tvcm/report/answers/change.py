@@ -1,58 +1,64 @@
 """The change between two times before the event, and the difference in that change."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tvcm.analysis import answers
-from tvcm.cohort.subjects.joined import ROUNDING
-from tvcm.errors import TvcmError
-from tvcm.inference import contrast_weights
-from tvcm.inference.averages import Kind, summarise
-from tvcm.inference.contrast_weights import Pool
 from tvcm.report.answers.answer import Answer, Asked, Words
-from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE, VERSUS, T
+from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE, START, STOP, VERSUS, T
 from tvcm.report.gallery import Gallery
 from tvcm.report.words import findings, windows
-from tvcm.request import checks
-from tvcm.request.options import Option
-
-START = Option("start", "time", "From", "The time before the event at which the change starts.")
-STOP = Option("stop", "time", "To", "The time before the event at which it stops.", default=0.0)
 
 
 def compute(asked: Asked) -> pd.DataFrame:
-    results, end = asked.results, asked["T"]
-    stop = checks.finite_number(asked["stop"], "stop", "a time, 0 or more", -1e-300)
-    start = checks.finite_number(asked["start"], "start", f"a time before the event that is above {stop:g}", stop)
-    if end is None:
-        lived, group = answers.living(results, asked["lived"], start)
-        pool, place = Pool.of(group, 2500), {"lived": lived}
-    elif asked["lived"] is not None:
-        raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
-    elif start > end * (1 + ROUNDING):
-        raise TvcmError(f"A start of {start:g} lies before entry, for an event at {end:g}. Shorten it.", "start")
-    else:
-        pool, place = Pool.one(end), {"event_time": end}
-    curves, less = answers._less(asked.curves(), asked.versus())
-    scaled = tuple(replace(m, name=f"{'ratio' if m.is_ratio else 'change'}: {m.name}") for m in curves.scaled)
-    kind: Kind = "pooled" if end is None else "one slice"
-    contrast = contrast_weights.before_event(pool, np.array([start, stop]))
-    sums = summarise(results.estimator, replace(curves, scaled=scaled), contrast, less, kind, asked.progress)
-    where = {**place, "window": f"to {stop:g} before" if stop else "last", "length": start - stop}
-    table = sums.change(0, 1).table({name: np.array([value]) for name, value in where.items()}, asked.level)
+    curves, versus = asked.curves(), asked.versus()
+    when = asked["start"], asked["stop"], asked["T"], asked["lived"]
+    table = answers.change(asked.results, *when, curves, asked.level, versus, asked.progress)
+    return _checked(asked, table)
+
+
+def on_page(asked: Asked) -> pd.DataFrame:
+    """Unless one difference is asked for: each group, and each later one minus the first, over the same subjects."""
+    curves = asked.curves()
+    if asked["versus"] or len(curves.names) == 1:
+        return compute(asked)
+    when = asked["start"], asked["stop"], asked["T"], asked["lived"]
+    tables = [
+        answers.change(asked.results, *when, own, asked.level, versus, asked.progress, alike=True)
+        for own, versus in ((curves, None), (curves.only(slice(1, None)), curves.only(slice(0, 1))))
+    ]
+    return _checked(asked, pd.concat(tables, ignore_index=True))
+
+
+def _checked(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
+    if (bandwidth := asked.results.estimator.bandwidth or 0) > asked["start"] - asked["stop"]:
+        asked.warn(
+            [
+                f"The bandwidth, {asked.names.duration(bandwidth, 2)}, is longer than this stretch, and blurs the "
+                "change over it. Ask for a longer stretch, or use the adaptive method."
+            ]
+        )
     return asked.checked(table, asked.curves(), asked.versus())
 
 
 def words(asked: Asked, table: pd.DataFrame) -> Words:
-    span = findings._over(asked["start"], asked["stop"], asked.names)
-    return Words([f"Change in {asked.names.response} {span}:"], ("Group", "Change", ""), windows.rows(table))
+    results, names = asked.results, asked.names
+    level = findings.level_words(results, names) if asked.scale == "response" else names.level
+    span = findings.over(asked["start"], asked["stop"], names)
+    what = f"change in the {level}{names.per}"
+    heading = windows.heading(what, table, results, names, asked["profiles"], asked.level, span)
+    rows = [(row.term, findings.with_interval(row)) for row in table.itertuples()]
+    return Words([heading], ("Group", "Change"), rows)
 
 
 def usual(gallery: Gallery) -> dict[str, Any]:
-    return {"start": findings.round_times(gallery.results)[0]}
+    """Up to the last round time that the visits reach."""
+    start, *later = findings.round_times(gallery.results)
+    return {
+        "start": start,
+        "stop": min((s for s in later if s >= gallery.results.model.unseen_before_event), default=0),
+    }
 
 
 ANSWER = Answer(
@@ -63,4 +69,5 @@ ANSWER = Answer(
     place="findings",
     required=("start",),
     usual=usual,
+    on_page=on_page,
 )

@@ -11,6 +11,7 @@ from tvcm.report.answers.arguments import (
     PROFILES,
     RATE,
     SCALE,
+    VERSUS,
     T,
 )
 from tvcm.report.spreadsheets import by_term
@@ -19,6 +20,8 @@ from tvcm.report.words import diagnostics
 
 def compute(asked: Asked) -> pd.DataFrame:
     results, curves = asked.results, asked.curves()
+    if asked["versus"] and (asked["rate"] or asked["points"] is not None):
+        raise TvcmError("A difference is of levels along a slice, not of rates or points. Leave one out.", "versus")
     if asked["points"] is not None:
         if asked["rate"]:
             raise TvcmError("A rate is along a slice, not at points. Give --slices in the place of --at.", "rate")
@@ -30,11 +33,16 @@ def compute(asked: Asked) -> pd.DataFrame:
 
 def _slice(asked: Asked, end: float) -> pd.DataFrame:
     results, curves, level = asked.results, asked.curves(), asked.level
-    table = answers.rates(results, end, curves, level) if asked["rate"] else results.slices([end], curves, level)
+    if asked["rate"]:
+        table = answers.rates(results, end, curves, level)
+    elif asked["versus"]:
+        table = answers.on_slice(results, end, curves, asked.versus(), level)
+    else:
+        table = results.slices([end], curves, level)
     for note in diagnostics.influence_warnings(evidence.dfbeta(results, curves, [end]), results, asked.names):
         if not any(note.confidential in known.for_analyst for known in asked.gallery.warnings()):
             asked.warn([note.for_analyst])
-    return asked.checked(table, curves)
+    return asked.checked(table, curves, asked.versus())
 
 
-ANSWER = Answer("What is the curve at these times?", (T, POINTS, PROFILES, SCALE, RATE, LEVEL), compute)
+ANSWER = Answer("What is the curve at these times?", (T, POINTS, PROFILES, VERSUS, SCALE, RATE, LEVEL), compute)

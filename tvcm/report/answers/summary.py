@@ -1,4 +1,4 @@
-"""Sentences to quote: who was analysed, the level and its change before the event, and each effect."""
+"""Sentences to quote: who was analysed, the change before the event, the levels, and each effect."""
 
 from dataclasses import replace
 
@@ -25,9 +25,9 @@ def compute(asked: Asked) -> str:
 def words(asked: Asked, levels: pd.DataFrame) -> Words:
     found = _findings(asked)
     return Words(
-        [f"{found.who} {found.heading}"],
+        [found.who, *found.changes, found.heading],
         *found.table(asked.names),
-        points=[*found.changes, *found.effects],
+        points=found.effects,
         notes=[*remarks.left_out(levels), found.caveat],
     )
 

@@ -15,7 +15,7 @@ from tvcm.inference.contrast_weights import Window
 from tvcm.inference.curves import describe
 from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
 from tvcm.report.words.names import Names, number, percent
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import COHORT, Profile
 from tvcm.runtime.progress import Progress, part, silent
 from tvcm.tables.values.text import count as counted
 
@@ -36,8 +36,8 @@ class Findings:
     who: str
     heading: str  # of the levels
     levels: pd.DataFrame  # the pooled curve of each group at the round times
-    changes: list[str]  # and totals
-    effects: list[str]
+    changes: list[str]  # their heading, the changes, and differences in change
+    effects: list[str]  # after any totals
     caveat: str
 
     def table(self, names: Names) -> tuple[list[str], list[list[str]]]:
@@ -52,7 +52,7 @@ class Findings:
             + "; ".join(f"{when(row.time_to_event, names)} {with_interval(row)}" for row in rows.itertuples())
             for term, rows in self.levels.groupby("term", sort=False)
         ]
-        return [self.who, self.heading, *levels, *self.changes, *self.effects, self.caveat]
+        return [self.who, *self.changes, self.heading, *levels, *self.effects, self.caveat]
 
 
 EVERYONE = describe({})
@@ -125,34 +125,42 @@ def findings(
         f"{account.subjects_given:,}, with {counted(account.rows_used, 'day' if model.day else 'visit')}."
     )
     what = level_words(results, names)
-    heading = (
-        f"{what[0].upper()}{what[1:]}{names.per}, with {percent(level)} confidence intervals, among "
-        f"{pooled(curve.levels, followed)}{held_fixed(results, profiles)}:"
-    )
     # Effects are quoted up to the last time that has visits. Over stays, every day is seen.
     seen = [s for s in times if s >= model.unseen_before_event and s < stretch]
     last = Window("last", stretch, model.day, min(seen, default=0.0))
+    changes = [_change(row, results, names) for row in curve.change.itertuples()]
+    changes += [line for row in curve.differences.itertuples() for line in _difference_in_change(row, results, names)]
+    about = (
+        f"{what}{names.per}, with {percent(level)} confidence intervals, among {pooled(curve.levels, followed)}"
+        f"{held_fixed(results, profiles)}:"
+    )
+    heading = about[0].upper() + about[1:]
+    if len(times) > 1:
+        changes, heading = (
+            [f"Change in the {about}", *changes],
+            f"{what[0].upper()}{what[1:]}{names.per}, among the same subjects:",
+        )
+    effects = _effects(results, names, last, level, part(progress, 0.3, 1)) if stretch else []
     return Findings(
         who,
         heading,
         curve.levels.copy(),
-        [
-            *(_change(row, results, names) for row in curve.change.itertuples() if len(times) > 1),
-            *_totals(results, names, profiles, stretch, level),
-        ],
-        _effects(results, names, last, level, part(progress, 0.3, 1)) if stretch else [],
+        changes if len(times) > 1 else [],
+        [*_totals(results, names, profiles, stretch, level), *effects],
         f"This looks back over people whose {names.event} was observed. It is no forecast, and no causal effect.",
     )
 
 
 def held_fixed(results: Results, profiles: Sequence[Profile]) -> str:
     """The covariates that no named profile sets, as a clause. An unnamed one is called by all its values."""
+    if COHORT in profiles:
+        return ", each with their own covariates" * bool(results.model.covariates)
     named = {name for profile in profiles for name, _ in profile.values}
     rest = {c.name: c.typical for c in results.model.covariates if c.name not in named}
     return f", at {describe(rest)}" if rest and any(profile.name for profile in profiles) else ""
 
 
-def _over(start: float, stop: float, names: Names) -> str:
+def over(start: float, stop: float, names: Names) -> str:
     if stop:
         return f"from {names.spoken(start)} to {names.spoken(stop)} before {names.the_event}"
     return f"over the last {last_stretch(start, names)}"
@@ -164,22 +172,34 @@ def _left_out(row: Any) -> str:
     )
 
 
+def of_group(term: str, text: str) -> str:
+    return text[0].upper() + text[1:] if term == EVERYONE else f"{term}: {text}"
+
+
 def _change(row: Any, results: Results, names: Names) -> str:
-    who, over = "" if row.term == EVERYONE else f"{row.term}: ", _over(row.start, row.stop, names)
+    span = over(row.start, row.stop, names)
     if not row.supported:
-        text = f"the change {over} cannot be told ({row.reason})."
+        text = f"the change {span} cannot be told ({row.reason})."
     elif (results.estimator.bandwidth or 0) > row.start - row.stop:
-        text = f"the change {over} cannot be told (the bandwidth is longer than that)."
+        text = f"the change {span} cannot be told (the bandwidth is longer than that)."
     elif row.lower <= 0 <= row.upper:
-        text = f"no clear change {over}: {with_interval(row)}{_left_out(row)}."
+        text = f"no clear change {span}: {with_interval(row)}{_left_out(row)}."
     else:
         low, high = sorted(abs(limit) for limit in (row.lower, row.upper))
         size = f"{number(abs(row.estimate))} ({number(low)} to {number(high)})"
         what = (
             f"the probability of {names.response}" if results.estimator.link == "logit" else names.response + names.per
         )
-        text = f"{over}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}{_left_out(row)}."
-    return who + text if who else text[0].upper() + text[1:]
+        text = f"{span}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}{_left_out(row)}."
+    return of_group(row.term, text)
+
+
+def _difference_in_change(row: Any, results: Results, names: Names) -> list[str]:
+    """Where the changes cannot be told, their own sentences have said why."""
+    if not row.supported or (results.estimator.bandwidth or 0) > row.start - row.stop:
+        return []
+    what = "No clear difference" if row.lower <= 0 <= row.upper else "Difference"
+    return [f"{what} in change, {row.term}: {with_interval(row)}."]
 
 
 def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch: float, level: float) -> list[str]:
@@ -205,13 +225,15 @@ def _effects(results: Results, names: Names, window: Window, level: float, progr
     if not effects.names:
         return []
     last, whole = (
-        answers.average(results, None, over, None, effects, level, progress=part(progress, k / 2, k / 2 + 0.5))
-        for k, over in enumerate((window, Window("all", day=window.day)))
+        answers.average(results, None, span, None, effects, level, progress=part(progress, k / 2, k / 2 + 0.5))
+        for k, span in enumerate((window, Window("all", day=window.day)))
     )
     lines = []
     for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
-        said = f"{_effect(late, names)} {_over(window.length, window.start, names)}{_left_out(late)}; "
-        said += f"{_effect(overall, names)} over the whole time from entry{_left_out(overall)}"
+        # One verdict for each term: a second, over another stretch, would seem to contradict it.
+        said = f"{_effect(late, names)} {over(window.length, window.start, names)}{_left_out(late)}"
+        if overall.supported and not late.supported:
+            said = f"{_effect(overall, names)} over the whole time from entry{_left_out(overall)}"
         if results.estimator.effects[k] == "constant":
             said = f"{_effect(overall if overall.supported else late, names)}, taken to be the same at all times"
         lines.append(f"{_comparison(results, names, k)}: {said}.")

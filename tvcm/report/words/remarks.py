@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from tvcm.analysis import evidence
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
+from tvcm.analysis.risk_sets import FEWEST_CONTROLS, RiskSets
+from tvcm.analysis.survivors import fit_survivors
 from tvcm.cohort.cohort import Account
 from tvcm.inference.curves import Curves
 from tvcm.inference.observed import nearest_count
@@ -157,12 +159,35 @@ def survivors_warnings(own: Results, results: Results) -> list[str]:
     ]
 
 
+def controls_warnings(table: pd.DataFrame, results: Results) -> list[str]:
+    """About the survivors' fits behind a table. An error's own text may name a subject."""
+    found = []
+    if "event_time" in table:
+        fits = [fit_survivors(results, end) for end in table["event_time"].unique()]
+    else:
+        landmarks = sorted(RiskSets.of(results).fits.items())
+        fits = [fit for _, fit in landmarks if isinstance(fit, Results)]
+        if failed := [number(time) for time, fit in landmarks if not isinstance(fit, Results)]:
+            found.append(
+                f"Those event-free at {', '.join(failed)} could not be fitted, so events near then are left out of any "
+                "pool. Ask for the survivors at that time to see why."
+            )
+    # One fit speaks for all: the largest has nearly every row that the others have.
+    largest = max(fits, key=lambda fit: fit.model.account.rows_used, default=None)
+    return found + (survivors_warnings(largest, results) if largest else [])
+
+
 def left_out(table: pd.DataFrame) -> list[str]:
     """Of a pooled table."""
     if "left_out" not in table or not table["left_out"].any():
         return []
     short = table.drop_duplicates("term").query("left_out > 0").itertuples()
     counts = ", ".join(f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short)
+    if "controls" in table:
+        return [
+            f"Subjects are left out of the pool where fewer than {FEWEST_CONTROLS} were still event-free, or the "
+            f"visits of either side do not reach their times: {counts}. The result describes the others."
+        ]
     return [
         f"Subjects are left out of the pool where the visits do not reach their times: {counts}. The result describes "
         "the others. In a kernel fit, a larger bandwidth or the adaptive method may keep more."

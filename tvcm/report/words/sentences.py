@@ -92,6 +92,8 @@ def measured(results: Results, names: Names) -> tuple[str, bool]:
 
 def profile_caption(results: Results, curves: Curves, end: float, names: Names, level: float) -> str:
     """How each group's level just before the event compares with its level halfway there."""
+    if curves.of_cohort:
+        return "Each subject counts with their own covariates."
     table = results.contrast(((end, 0.0), (end / 2, end / 2)), curves, curves, level)
     what, as_ratio = measured(results, names)
     when = f"just before {names.the_event}", f"{names.duration(end / 2)} earlier"

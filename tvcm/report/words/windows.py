@@ -36,13 +36,19 @@ def compare_groups(
 
 
 def heading(
-    what: str, table: pd.DataFrame, results: Results, names: Names, profiles: Sequence[Profile], level: float
+    what: str,
+    table: pd.DataFrame,
+    results: Results,
+    names: Names,
+    profiles: Sequence[Profile],
+    level: float,
+    span: str = "",
 ) -> str:
     row = table.iloc[0]
-    span = (
-        "the whole time from entry"
+    span = span or (
+        "over the whole time from entry"
         if row["window"] == "all"
-        else f"the {row['window']} {findings.last_stretch(row['length'], names)}"
+        else f"over the {row['window']} {findings.last_stretch(row['length'], names)}"
     )
     if "event_time" in table:
         who = f"with {names.the_event} at {names.time(row['event_time'])}"
@@ -50,7 +56,7 @@ def heading(
         followed = f"followed for at least {names.duration(row['lived'])}" if row["lived"] else "analysed"
         who = f"among {findings.pooled(table, 'followed that long' if row['lived'] == row['length'] else followed)}"
     return (
-        f"{what[0].upper()}{what[1:]} over {span}, {who}"
+        f"{what[0].upper()}{what[1:]} {span}, {who}"
         f"{findings.held_fixed(results, profiles)}, with {percent(level)} confidence intervals:"
     )
 

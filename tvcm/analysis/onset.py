@@ -1,0 +1,80 @@
+"""Where the pooled curve bends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis import answers
+from tvcm.analysis.answers import Versus
+from tvcm.analysis.results import Results
+from tvcm.errors import TvcmError
+from tvcm.inference import contrast_weights
+from tvcm.inference.averages import Sums
+from tvcm.inference.contrast_weights import Pool
+from tvcm.inference.curves import Curves
+from tvcm.inference.onset import QUANTITIES, BrokenLine, broken_line
+from tvcm.request import checks
+from tvcm.runtime.arrays import stretches
+from tvcm.runtime.progress import Progress, part, silent
+
+STRAIGHT = "a straight line is not rejected"
+_POINTS, _POOLED_TIMES = 81, 100
+_LEAST_SHARE = 0.4  # of the grid, that must be supported without a gap
+
+
+@dataclass(frozen=True)
+class Onsets:
+    table: pd.DataFrame
+    curves: pd.DataFrame  # that the lines describe
+    at_an_end: tuple[str, ...]  # the curves whose bend is the first or the last that was tried
+
+
+def onsets(
+    results: Results, lived: float, curves: Curves, versus: Versus, level: float, progress: Progress = silent
+) -> Onsets:
+    lived = checks.finite_number(lived, "lived", "a time above 0", 0)
+    group, unseen = answers.living(results, lived, lived)[1], results.model.unseen_before_event
+    if lived <= unseen:
+        raise TvcmError(
+            f"Visits do not reach the last {unseen:.2g} before the event, so the last {lived:g} has no curve. Ask for "
+            "a longer stretch.",
+            "lived",
+        )
+    s = np.linspace(unseen, lived, _POINTS)
+
+    def compute() -> Onsets:
+        contrast = contrast_weights.before_event(Pool.of(group, _POOLED_TIMES), s)
+        sums = tested = answers.summed(results, curves, contrast, versus, "pooled", part(progress, 0, 0.5))
+        # The paper's method flattens a curve at its ends, which a test would take for a bend.
+        if (other := results.tested(part(progress, 0.5, 0.7))) is not results:
+            tested = answers.summed(other, curves, contrast, versus, "pooled", part(progress, 0.7, 1))
+        pooled = sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level)
+        rows, at_an_end, blank = [], [], np.full(len(QUANTITIES), np.nan)
+        for k, name in enumerate(sums.curves.names):
+            own = pooled.iloc[k * len(s) : (k + 1) * len(s)]
+            known = sums.found.supported[k] & np.isfinite(tested.found.estimate[k])
+            used = slice(*max(stretches(known).tolist(), key=np.ptp, default=(0, 0)))
+            line = BrokenLine(blank, blank, blank, blank, np.nan, False)
+            if used.stop - used.start < _LEAST_SHARE * len(s):
+                reason, ends = max(own["reason"][~known].mode()) or "too few subjects to test", (np.nan, np.nan)
+            else:
+                line, ends = _line(sums, k, s, used, level), (s[used][0], s[used][-1])
+                if tested is not sums:
+                    line = line._replace(p_value=_line(tested, k, s, used, level).p_value)
+                reason = "" if line.p_value < 1 - level else STRAIGHT
+            at_an_end += [name] * (line.at_an_end and not reason)
+            columns = {"term": name, "quantity": QUANTITIES, "lived": lived, **line._asdict()}
+            del columns["at_an_end"]
+            counts = own.iloc[0].filter(["subjects", "left_out", "controls"]).to_dict()
+            more = {"start": ends[1], "stop": ends[0], "supported": not reason, "reason": reason}
+            rows.append(pd.DataFrame(columns | more | counts))
+        return Onsets(pd.concat(rows, ignore_index=True), pooled, tuple(at_an_end))
+
+    return results.kept(("onset", lived, curves.key, answers.key_of(versus), level), compute)
+
+
+def _line(sums: Sums, curve: int, s: np.ndarray, used: slice, level: float) -> BrokenLine:
+    found = sums.found
+    df = float(np.median(found.df[curve, used]))
+    return broken_line(s[used], found.estimate[curve, used], found.influence_terms[curve, used], df, level)

@@ -1,0 +1,45 @@
+"""The cohort as a profile: the mean over subjects of the curve at each one's own covariates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvcm.estimators.visits import Visits
+from tvcm.inference.contrast_weights import ContrastWeights
+from tvcm.inference.scales import Measure
+from tvcm.runtime.arrays import Floats, Ints
+
+_PAIRS = 500_000  # of a point and a subject, at a time
+
+
+@dataclass(frozen=True)
+class OwnCovariates:
+    """A covariate that changes is carried forward from the last visit, and back from the first."""
+
+    visits: Visits
+    contrast: ContrastWeights
+    one_slice: bool  # which stands for every analysed subject. A pool is of those with the latest events.
+
+    def linearised(self, beta: Floats, measure: Measure) -> tuple[Floats, Floats]:
+        """From β (terms, points) to the values (points,) and their gradients (points, terms)."""
+        visits, contrast = self.visits, self.contrast
+        subjects = len(visits.event_time)
+        counts = np.array([subjects]) if self.one_slice else contrast.pool.counts.astype(np.int64)
+        sizes, first = counts[contrast.member], (subjects - np.cumsum(counts[::-1])[::-1])[contrast.member]
+        span = 2 * max(visits.event_time[-1], contrast.t.max())
+        keys = visits.subject * span + visits.time
+        values, gradients = np.empty(len(sizes)), np.empty((len(sizes), len(beta)))
+        for points in np.array_split(np.arange(len(sizes)), min(sizes.sum() // _PAIRS + 1, len(sizes))):
+            starts, point = np.cumsum(sizes[points]) - sizes[points], np.repeat(points, sizes[points])
+            who = first[point] + np.arange(len(point)) - np.repeat(starts, sizes[points])
+            rows = np.searchsorted(keys, who * span + contrast.t[point] + 1e-9 * span, "right") - 1
+            x = terms_at(visits, np.maximum(rows, visits.offsets[who]))
+            eta = (x * beta[:, point]).sum(axis=0)
+            values[points] = np.add.reduceat(measure.back(eta), starts) / sizes[points]
+            gradients[points] = (np.add.reduceat(x * measure.slope(eta), starts, axis=1) / sizes[points]).T
+        return values, gradients
+
+
+def terms_at(visits: Visits, rows: Ints) -> Floats:
+    """(terms, rows) in the covariates' own units."""
+    return np.vstack([np.ones(len(rows)), visits.x[:, rows] * visits.scale[:, None] + visits.centre[:, None]])

@@ -1,0 +1,86 @@
+"""Those who had the event, those still event-free at the same time since entry, and their difference."""
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis import answers
+from tvcm.report.answers.answer import Answer, Asked, Words
+from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE
+from tvcm.report.figures.against_survivors import SIDES, against_survivors_figure
+from tvcm.report.figures.style import Figure
+from tvcm.report.words import findings, remarks
+from tvcm.report.words.names import Names, number, percent
+from tvcm.request import checks
+from tvcm.runtime.arrays import stretches
+
+_POINTS = 41
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    lived = asked.gallery.usual_stretch() if asked["lived"] is None else asked["lived"]
+    s, curves = np.linspace(0, checks.finite_number(lived, "lived", "a time above 0", 0), _POINTS), asked.curves()
+    found = answers.pooled_curve(asked.results, s, lived, curves, asked.level, asked.progress, "survivors")
+    difference = asked.checked(found.levels, curves).assign(term=found.sides[0]["term"])
+    table = pd.concat([one.assign(side=side) for side, one in zip(SIDES, (*found.sides, difference), strict=True)])
+    table["controls"] = np.tile(difference["controls"], len(SIDES))
+    return table[["term", "side", *difference.columns[1:]]].reset_index(drop=True)
+
+
+def _parting(rows: pd.DataFrame, names: Names) -> str:
+    """Where the simultaneous band, which allows for looking everywhere, excludes zero. `rows` start at the event."""
+    shown = rows[rows["supported"]]
+    if shown.empty:
+        return f"the two cannot be compared ({rows['reason'].mode()[0]})."
+    s, nearest = rows["time_to_event"].to_numpy(), next(shown.itertuples())
+    none, parts = float(str(getattr(nearest, "measure", "")).endswith("ratio")), []
+    for side, clear in (("higher", rows["band_lower"] > none), ("lower", rows["band_upper"] < none)):
+        for first, stop in stretches((clear & rows["supported"]).to_numpy())[::-1]:
+            near, far, before = s[first], s[stop - 1], f"before {names.the_event}"
+            if near == far:
+                span = f"at {names.duration(far, 2)} {before}" if far else f"at {names.the_event}"
+            elif near:
+                span = f"from {number(far, 2)} to {names.duration(near, 2)} {before}"
+            else:
+                span = f"from {names.duration(far, 2)} {before} onwards"
+            parts.append(f"{side} {span}{' (as far back as is shown)' * bool(far == shown['time_to_event'].max())}")
+    said = f"clearly {', and '.join(parts)}" if parts else "no clear difference at any time, which rules none out"
+    last = float(shown["time_to_event"].iat[0])
+    when = f"{names.spoken(last)} before {names.the_event}," if last else f"At {names.the_event}"
+    size = f"the {'ratio' if none else 'difference'} is {findings.with_interval(nearest)}"
+    return f"{said}. {when} {size}."
+
+
+def words(asked: Asked, table: pd.DataFrame) -> Words:
+    names, rows = asked.names, table[table["side"] == SIDES[2]]
+    others = "still alive" if names.is_death else "still event-free"
+    who = findings.pooled(rows, f"who {names.lived} at least {names.duration(rows['lived'].iat[0], 3)}", brief=True)
+    what = findings.level_words(asked.results, names) if asked.scale == "response" else names.level
+    return Words(
+        [
+            f"The {what}{names.per} before {names.the_event} in {who}, against those {others} at the same time since "
+            f"entry{findings.held_fixed(asked.results, asked['profiles'])}:",
+            *(findings.of_group(str(term), _parting(own, names)) for term, own in rows.groupby("term", sort=False)),
+        ],
+        notes=[
+            f'"Clearly" is by the {percent(asked.level)} simultaneous confidence band, so a larger cohort would show a '
+            f"difference sooner. Each subject is set against all who were {others} when their {names.event} came, "
+            f"censored later or not: a median of {rows['controls'].max():,}. This assumes that being censored says "
+            f"nothing about {names.response}, given the covariates.",
+            *remarks.gaps(rows, names),
+        ],
+    )
+
+
+def figure(asked: Asked, table: pd.DataFrame) -> Figure:
+    return against_survivors_figure(table, asked.names, asked.level)
+
+
+ANSWER = Answer(
+    "Is it the event, or just the passing of time?",
+    (LIVED, PROFILES, SCALE, LEVEL),
+    compute,
+    words,
+    figure,
+    place="findings",
+    usual=lambda gallery: {"lived": gallery.usual_stretch()},
+)

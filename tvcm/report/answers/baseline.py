@@ -1,0 +1,65 @@
+"""A paper's first table. Its shared form hides what rests on a few people."""
+
+import pandas as pd
+
+from tvcm.analysis.baseline import Characteristic, characteristics, entrants
+from tvcm.report.answers.answer import Answer, Asked, Words
+from tvcm.report.answers.arguments import BY
+from tvcm.report.words.names import number
+
+HIDDEN = "hidden"
+_FEWEST_SHOWN = 5
+_QUARTILES = "median (quartiles)"
+
+
+def compute(asked: Asked, fewest: int = 0) -> pd.DataFrame:
+    results = asked.results
+    columns, rows = characteristics(results, asked.names.response, asked["by"])
+    known = results.model.account.warnings
+    asked.warn(f"With the censored subjects: {text}" for text in entrants(results).warnings if text not in known)
+    table = {}
+    for group in columns.levels:
+        members = columns.values == group
+        size = int(members.sum())
+        table[group] = [HIDDEN if 0 < size < fewest else f"{size:,}"]
+        for one in rows:
+            table[group] += _cells(one, one.values[members], fewest)
+    labels = [("Subjects", "n"), *((one.name, label) for one in rows for label in _labels(one))]
+    return pd.concat([pd.DataFrame(labels, columns=["characteristic", "level"]), pd.DataFrame(table)], axis=1)
+
+
+def _labels(one: Characteristic) -> list[str]:
+    return [*(one.levels or [_QUARTILES]), *["missing"] * bool(one.values.isna().any())]
+
+
+def _cells(one: Characteristic, values: pd.Series, fewest: int) -> list[str]:
+    """One group's. Its counts add up to its size, so one that is too small hides all that would give it away."""
+    counts = [int((values == level).sum()) for level in one.levels]
+    counts += [int(values.isna().sum())] * bool(one.values.isna().any())
+    known = values.dropna()
+    is_hidden = any(0 < count < fewest for count in (*counts, len(known)))
+    cells = [HIDDEN if is_hidden else f"{count:,} ({count / max(len(values), 1):.0%})" for count in counts]
+    if one.levels:
+        return cells
+    if len(known) < max(fewest, 1):
+        return [HIDDEN if len(known) else "", *cells]
+    low, median, high = (number(value) for value in known.quantile([0.25, 0.5, 0.75]))
+    return [f"{median} ({low} to {high})", *cells]
+
+
+def words(asked: Asked, table: pd.DataFrame) -> Words:
+    rows = table.assign(characteristic=table["characteristic"].mask(table["characteristic"].duplicated(), ""))
+    notes = ["Of everyone with a visit, analysed or not. A covariate is taken at the first visit that has it."]
+    if (table == HIDDEN).to_numpy().any():
+        notes.append(f"Cells of under {_FEWEST_SHOWN} people are hidden, with those that would give them away.")
+    return Words(header=["Characteristic", "", *table.columns[2:]], rows=rows.to_numpy().tolist(), notes=notes)
+
+
+ANSWER = Answer(
+    "Who is in the cohort?",
+    (BY,),
+    compute,
+    words,
+    place="findings",
+    shared=lambda asked, table: compute(asked, _FEWEST_SHOWN),
+)

@@ -1,0 +1,96 @@
+"""When the pooled curve bends."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcm.analysis.onset import STRAIGHT, Onsets, onsets
+from tvcm.report.answers.answer import Answer, Asked, Words
+from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, VERSUS
+from tvcm.report.figures.onset import onset_figure
+from tvcm.report.figures.style import Figure
+from tvcm.report.words import findings, sentences
+from tvcm.report.words.names import number, percent
+
+_SPAN = ["start", "stop", "term"]
+
+
+def _found(asked: Asked) -> Onsets:
+    lived = asked.gallery.usual_stretch() if asked["lived"] is None else asked["lived"]
+    return onsets(asked.results, lived, asked.curves(), asked.versus(), asked.level, asked.progress)
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    found, names = _found(asked), asked.names
+    table = found.table.copy()
+    short = table[(table["stop"] > 0) | (table["start"] < table["lived"])].drop_duplicates("term")
+    spans = [f"from {number(a, 2)} to {names.duration(b, 2)} for {term}" for a, b, term in short[_SPAN].to_numpy()]
+    if spans:
+        asked.warn(
+            [
+                f"The data support only part of the stretch before {names.the_event}, and the onset is sought within "
+                f"it: {'; '.join(spans)}."
+            ]
+        )
+    asked.warn(
+        f"The bend of {name} lies at an end of the times that were tried, and may lie beyond it. Try another stretch."
+        for name in found.at_an_end
+    )
+    if (bandwidth := asked.results.estimator.bandwidth or 0) > table.loc[table["supported"], "estimate"].iloc[
+        ::3
+    ].min():
+        asked.warn(
+            [
+                f"The bandwidth, {names.duration(bandwidth, 2)}, is longer than the time from the onset to "
+                f"{names.the_event}. It blurs the bend, and may move it. The adaptive method places it better."
+            ]
+        )
+    return asked.checked(table, asked.curves(), asked.versus())
+
+
+def words(asked: Asked, table: pd.DataFrame) -> Words:
+    names, lived = asked.names, asked.names.duration(table["lived"].iat[0], 3)
+    per = f"per {names.unit.removesuffix('s') or 'time unit'}"
+
+    def said(onset: Any, before: Any, after: Any) -> str:
+        if onset.reason == STRAIGHT:
+            return f"no clear bend: {STRAIGHT} ({sentences.p_text(onset.p_value)})."
+        if not onset.supported:
+            return f"the onset cannot be told ({onset.reason})."
+        return (
+            f"the mean curve bends {names.duration(onset.estimate, 2)} before {names.the_event} "
+            f"({number(onset.lower, 2)} to {number(onset.upper, 2)}). Its slope {per} goes from "
+            f"{findings.with_interval(before)} to {findings.with_interval(after)}."
+        )
+
+    return Words(
+        [
+            f"Over the last {lived} of {names.modelled}, among {findings.pooled(table, 'followed that long', True)}"
+            f"{findings.held_fixed(asked.results, asked['profiles'])}, with {percent(asked.level)} confidence "
+            "intervals:"
+        ],
+        points=[
+            findings.of_group(str(term), said(*rows.itertuples())) for term, rows in table.groupby("term", sort=False)
+        ],
+        notes=[
+            "The onset is the bend in the line of two pieces that is nearest to the mean curve, and depends on the "
+            "stretch. It is not the mean of each person's own bend."
+        ],
+    )
+
+
+def figure(asked: Asked, table: pd.DataFrame) -> Figure:
+    curves = _found(asked).curves.assign(band_lower=np.nan, band_upper=np.nan)
+    return onset_figure(curves, table, asked.names, asked.level, bool(asked["versus"]))
+
+
+ANSWER = Answer(
+    "When does the change begin?",
+    (LIVED, PROFILES, VERSUS, LEVEL),
+    compute,
+    words,
+    figure,
+    place="findings",
+    usual=lambda gallery: {"lived": gallery.usual_stretch()},
+)
