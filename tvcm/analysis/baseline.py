@@ -12,7 +12,7 @@ from tvcm.errors import TvcmError
 from tvcm.inference.curves import describe
 from tvcm.tables.values.text import natural_key
 
-_FATES = {Fate.EVENT: "Had the event", Fate.CENSORED: "Censored", Fate.UNKNOWN: "Outcome unknown"}
+_FATES = {fate: fate.name.lower() for fate in Fate}
 
 
 @dataclass(frozen=True)

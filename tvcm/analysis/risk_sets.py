@@ -86,7 +86,7 @@ class RiskSets:
 
     def _fit(self, time: float) -> Results | TvcmError:
         try:
-            return survivors_fitted(self.results, time, may_bend=True)
+            return survivors_fitted(self.results, time, as_landmark=True)
         except TvcmError as error:
             return error
 

@@ -29,12 +29,17 @@ def fit_survivors(results: Results, beyond: float, progress: Progress = silent) 
     return results.kept_whole(("survivors", beyond), lambda: survivors_fitted(results, beyond, progress))
 
 
-def survivors_fitted(results: Results, beyond: float, progress: Progress = silent, may_bend: bool = False) -> Results:
+def survivors_fitted(
+    results: Results, beyond: float, progress: Progress = silent, as_landmark: bool = False
+) -> Results:
+    """A landmark of a pool is smoothed as the cases are. A bandwidth of its own could leave gaps between visits."""
     model, smoothing = results.model, results.smoothing
+    if as_landmark:
+        smoothing = replace(smoothing, bandwidth=results.estimator.bandwidth)
     try:
         own = prepare(model.tables, _same_terms(results), part(progress, 0, 0.2), beyond)
         require_suitable(own, smoothing.family)
-        return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1), may_bend))
+        return Results(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1), as_landmark))
     except TvcmError as error:
         if error.option == "beyond":
             raise

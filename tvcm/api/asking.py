@@ -460,8 +460,8 @@ class Asking(Holding):
         Returns
         -------
         pandas.DataFrame
-            A row for each `characteristic` and `level`, and a column of text for each group, such as `Had the event`
-            and `Censored`: n (%), or the median and quartiles. Where values are missing, a further row counts them.
+            A row for each `characteristic` and `level`, and a column of text for each group, such as `event` and
+            `censored`: n (%), or the median and quartiles. Where values are missing, a further row counts them.
 
         Examples
         --------

@@ -96,7 +96,9 @@ class Controls:
         errors, reason = np.concatenate([by_subject, *others], axis=2), sums.reasons(points.reason, SHARE_OUTSIDE)
         unused = np.zeros(count, np.int64)
         sizes = np.maximum(mean(points.df), 1), mean(points.effective)
-        return Estimates(np.zeros(reason.shape), (errors**2).sum(axis=2), *sizes, reason, reason > 0, unused, unused, errors)
+        return Estimates(
+            np.zeros(reason.shape), (errors**2).sum(axis=2), *sizes, reason, reason > 0, unused, unused, errors
+        )
 
     def subtracted(self, estimator: Estimator, sums: WeightedSums, cases: Estimates, theirs: Estimates) -> Floats:
         """The influence terms of the cases minus their controls. A late case is a control of an early one."""

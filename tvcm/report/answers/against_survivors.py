@@ -31,10 +31,10 @@ def _parting(rows: pd.DataFrame, names: Names) -> str:
     shown = rows[rows["supported"]]
     if shown.empty:
         return f"the two cannot be compared ({rows['reason'].mode()[0]})."
-    s, nearest = rows["time_to_event"].to_numpy(), next(shown.itertuples())
+    s, nearest = shown["time_to_event"].to_numpy(), next(shown.itertuples())
     none, parts = float(str(getattr(nearest, "measure", "")).endswith("ratio")), []
-    for side, clear in (("higher", rows["band_lower"] > none), ("lower", rows["band_upper"] < none)):
-        for first, stop in stretches((clear & rows["supported"]).to_numpy())[::-1]:
+    for side, clear in (("higher", shown["band_lower"] > none), ("lower", shown["band_upper"] < none)):
+        for first, stop in stretches(clear.to_numpy())[::-1]:
             near, far, before = s[first], s[stop - 1], f"before {names.the_event}"
             if near == far:
                 span = f"at {names.duration(far, 2)} {before}" if far else f"at {names.the_event}"
@@ -42,6 +42,7 @@ def _parting(rows: pd.DataFrame, names: Names) -> str:
                 span = f"from {number(far, 2)} to {names.duration(near, 2)} {before}"
             else:
                 span = f"from {names.duration(far, 2)} {before} onwards"
+            span += " wherever it is drawn" * bool(shown.index[stop - 1] - shown.index[first] >= stop - first)
             parts.append(f"{side} {span}{' (as far back as is shown)' * bool(far == shown['time_to_event'].max())}")
     said = f"clearly {', and '.join(parts)}" if parts else "no clear difference at any time, which rules none out"
     last = float(shown["time_to_event"].iat[0])

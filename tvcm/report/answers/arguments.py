@@ -1,9 +1,12 @@
 """The arguments that answers share, which `tvcm fit --help` lists. An answer may declare others in its own module."""
 
+from dataclasses import replace
+
 from tvcm.request.options import Option
 from tvcm.request.request import SETTINGS
 
-LEVEL, PROFILES = SETTINGS["level"], SETTINGS["profiles"]
+LEVEL = SETTINGS["level"]
+PROFILES = replace(SETTINGS["profiles"], label="Who", help="The groups, or everyone with their own covariates.")
 T = Option("T", "time", "Event time, T", "The slice to look at.", "Any: pooled", flag="slices")
 POINTS = Option("points", "points", "Points", "A file with the columns time and time_to_event.", flag="at")
 TIMES = Option("times", "times", "Times", "Before the event, or for survivors since entry.", "Round ones")

@@ -1,5 +1,7 @@
 """A paper's first table. Its shared form hides what rests on a few people."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from tvcm.analysis.baseline import Characteristic, characteristics, entrants
@@ -8,6 +10,7 @@ from tvcm.report.answers.arguments import BY
 from tvcm.report.words.names import number
 
 HIDDEN = "hidden"
+_HEADS = {"event": "Had the event", "censored": "Censored", "unknown": "Outcome unknown"}
 _FEWEST_SHOWN = 5
 _QUARTILES = "median (quartiles)"
 
@@ -52,12 +55,16 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
     notes = ["Of everyone with a visit, analysed or not. A covariate is taken at the first visit that has it."]
     if (table == HIDDEN).to_numpy().any():
         notes.append(f"Cells of under {_FEWEST_SHOWN} people are hidden, with those that would give them away.")
-    return Words(header=["Characteristic", "", *table.columns[2:]], rows=rows.to_numpy().tolist(), notes=notes)
+    return Words(
+        header=["Characteristic", "", *(_HEADS.get(name, name) for name in table.columns[2:])],
+        rows=rows.to_numpy().tolist(),
+        notes=notes,
+    )
 
 
 ANSWER = Answer(
     "Who is in the cohort?",
-    (BY,),
+    (replace(BY, empty="Outcome"),),
     compute,
     words,
     place="findings",

@@ -68,10 +68,11 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
         [
             f"Over the last {lived} of {names.modelled}, among {findings.pooled(table, 'followed that long', True)}"
             f"{findings.held_fixed(asked.results, asked['profiles'])}, with {percent(asked.level)} confidence "
-            "intervals:"
-        ],
-        points=[
-            findings.of_group(str(term), said(*rows.itertuples())) for term, rows in table.groupby("term", sort=False)
+            "intervals:",
+            *(
+                findings.of_group(str(term), said(*rows.itertuples()))
+                for term, rows in table.groupby("term", sort=False)
+            ),
         ],
         notes=[
             "The onset is the bend in the line of two pieces that is nearest to the mean curve, and depends on the "

@@ -15,7 +15,10 @@ from tvcm.report.words import findings, remarks
 
 def _findings(asked: Asked) -> findings.Findings:
     times = [] if asked["times"] is None else [*asked["times"].tolist(), 0.0]
-    return asked.gallery.findings(times, asked.progress)
+    gallery = replace(
+        asked.gallery, display=replace(asked.gallery.display, profiles=asked["profiles"] or asked.gallery.profiles)
+    )
+    return gallery.findings(times, asked.progress)
 
 
 def compute(asked: Asked) -> str:

@@ -12,7 +12,7 @@ from tvcm.analysis import answers
 from tvcm.analysis.results import Results
 from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.inference.contrast_weights import Window
-from tvcm.inference.curves import describe
+from tvcm.inference.curves import Curves, describe
 from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
 from tvcm.report.words.names import Names, number, percent
 from tvcm.request.profiles import COHORT, Profile
@@ -129,7 +129,7 @@ def findings(
     seen = [s for s in times if s >= model.unseen_before_event and s < stretch]
     last = Window("last", stretch, model.day, min(seen, default=0.0))
     changes = [_change(row, results, names) for row in curve.change.itertuples()]
-    changes += [line for row in curve.differences.itertuples() for line in _difference_in_change(row, results, names)]
+    changes += _differences_in_change(curve.differences, results, curves, stretch, level)
     about = (
         f"{what}{names.per}, with {percent(level)} confidence intervals, among {pooled(curve.levels, followed)}"
         f"{held_fixed(results, profiles)}:"
@@ -194,12 +194,24 @@ def _change(row: Any, results: Results, names: Names) -> str:
     return of_group(row.term, text)
 
 
-def _difference_in_change(row: Any, results: Results, names: Names) -> list[str]:
+def _differences_in_change(
+    table: pd.DataFrame, results: Results, curves: Curves, lived: float, level: float
+) -> list[str]:
     """Where the changes cannot be told, their own sentences have said why."""
-    if not row.supported or (results.estimator.bandwidth or 0) > row.start - row.stop:
+    if table.empty or (length := table["start"].iat[0] - table["stop"].iat[0]) <= 0:
         return []
-    what = "No clear difference" if row.lower <= 0 <= row.upper else "Difference"
-    return [f"{what} in change, {row.term}: {with_interval(row)}."]
+    if (results.estimator.bandwidth or 0) > length:
+        return []
+    # A reader may check these against `change`, which is quoted unless it pools other subjects than the levels do.
+    when, later, first = table[["start", "stop"]].iloc[0], curves.only(slice(1, None)), curves.only(slice(0, 1))
+    asked = answers.change(results, when["start"], when["stop"], None, lived, later, level, first, alike=True)
+    rows = asked if asked["subjects"].equals(table["subjects"]) and not asked["left_out"].any() else table
+    return [
+        f"{'No clear difference' if row.lower <= 0 <= row.upper else 'Difference'} in change, {row.term}: "
+        f"{with_interval(row)}."
+        for row in rows.itertuples()
+        if row.supported
+    ]
 
 
 def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch: float, level: float) -> list[str]:

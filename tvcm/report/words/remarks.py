@@ -172,7 +172,12 @@ def controls_warnings(table: pd.DataFrame, results: Results) -> list[str]:
                 f"Those event-free at {', '.join(failed)} could not be fitted, so events near then are left out of any "
                 "pool. Ask for the survivors at that time to see why."
             )
-    # One fit speaks for all: the largest has nearly every row that the others have.
+    # For the rows, one fit speaks for all: the largest has nearly every row that the others have.
+    found += [
+        f"Among the survivors: {text}"
+        for fit in fits
+        for text in texts(() if fit.estimator.bandwidth else methods.warnings(fit))
+    ]
     largest = max(fits, key=lambda fit: fit.model.account.rows_used, default=None)
     return found + (survivors_warnings(largest, results) if largest else [])
 
