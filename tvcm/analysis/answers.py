@@ -23,6 +23,7 @@ from tvcm.runtime.progress import Progress, part, silent
 
 _POOLED_POINTS = 60_000  # more, and neighbouring event times are joined
 _WINDOW_POINTS = 60  # about as many as a pooled window has for each event time
+_CHANGE_TIMES = 800
 
 Versus = Curves | Literal["survivors"] | None  # what is subtracted
 
@@ -163,7 +164,7 @@ def change(
     """The curve at s = `stop` minus that at s = `start`."""
     stop = checks.finite_number(stop, "stop", "a time, 0 or more", -1e-300)
     start = checks.finite_number(start, "start", f"a time before the event that is above {stop:g}", stop)
-    pool, place = _pool(results, event_time, lived, Window("last", start), 2500, "start")
+    pool, place = _pool(results, event_time, lived, Window("last", start), _CHANGE_TIMES, "start")
 
     def compute() -> pd.DataFrame:
         contrast = contrast_weights.before_event(pool, np.array([start, stop]))

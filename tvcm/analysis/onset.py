@@ -19,7 +19,7 @@ from tvcm.runtime.arrays import stretches
 from tvcm.runtime.progress import Progress, part, silent
 
 STRAIGHT = "a straight line is not rejected"
-_POINTS, _POOLED_TIMES = 81, 100
+_POINTS, _POOLED_TIMES = 81, 50
 _LEAST_SHARE = 0.4  # of the grid, that must be supported without a gap
 
 

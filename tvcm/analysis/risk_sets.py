@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis.results import Results
-from tvcm.analysis.survivors import everyone, survivors_fitted
+from tvcm.analysis.survivors import everyone, fit_survivors, survivors_fitted
 from tvcm.cohort.cohort import Cohort, Fate
 from tvcm.errors import TvcmError
 from tvcm.inference.contrast_weights import Pool
@@ -57,7 +57,7 @@ class RiskSets:
         return np.unique(times[chosen])
 
     def controls(self, pool: Pool, one_slice: bool, progress: Progress = silent) -> Controls:
-        """A slice has a landmark of its own."""
+        """A slice has a landmark of its own, which is the survivors' curve at its T."""
         sizes = self.sizes(pool.event_times)
         times = pool.event_times if one_slice else self.landmarks()
         if sizes.max() < FEWEST_CONTROLS or not len(times):
@@ -71,7 +71,7 @@ class RiskSets:
         weights = zip(times.tolist(), shares(times, pool.event_times), strict=True)
         needed, fits = [time for time, share in weights if share.any()], {} if one_slice else self.fits
         new = [time for time in needed if time not in fits]
-        made = map(self._kept_fit, new) if one_slice else parallel.stream(self._fit, new)
+        made = (fit_survivors(self.results, time) for time in new) if one_slice else parallel.stream(self._fit, new)
         for k, (time, fit) in enumerate(zip(new, made, strict=True)):
             fits[time] = fit
             progress((k + 1) / len(new), "Fitting the survivors")
@@ -80,9 +80,6 @@ class RiskSets:
             raise failed[0]
         landmarks = [self._landmark(time, fits[time]) if time in needed else None for time in times.tolist()]
         return Controls(times, landmarks, len(self.cohort.ids), self._places(self.results), sizes)
-
-    def _kept_fit(self, time: float) -> Results | TvcmError:
-        return self.results.kept_whole(("survivors", time), lambda: survivors_fitted(self.results, time))
 
     def _fit(self, time: float) -> Results | TvcmError:
         try:
