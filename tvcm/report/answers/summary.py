@@ -1,4 +1,4 @@
-"""Sentences to quote: who was analysed, the level and its change before the event, and each effect."""
+"""Sentences to quote: who was analysed, the change before the event, the levels, and each effect."""
 
 from dataclasses import replace
 
@@ -15,7 +15,10 @@ from tvcm.report.words import findings, remarks
 
 def _findings(asked: Asked) -> findings.Findings:
     times = [] if asked["times"] is None else [*asked["times"].tolist(), 0.0]
-    return asked.gallery.findings(times, asked.progress)
+    gallery = replace(
+        asked.gallery, display=replace(asked.gallery.display, profiles=asked["profiles"] or asked.gallery.profiles)
+    )
+    return gallery.findings(times, asked.progress)
 
 
 def compute(asked: Asked) -> str:
@@ -25,9 +28,9 @@ def compute(asked: Asked) -> str:
 def words(asked: Asked, levels: pd.DataFrame) -> Words:
     found = _findings(asked)
     return Words(
-        [f"{found.who} {found.heading}"],
+        [found.who, *found.changes, found.heading],
         *found.table(asked.names),
-        points=[*found.changes, *found.effects],
+        points=found.effects,
         notes=[*remarks.left_out(levels), found.caveat],
     )
 
