@@ -174,9 +174,11 @@ class _Fit:
 
 def _first_prior(layout: Layout, unit: float, linear: bool) -> Prior:
     """Constants have a prior too wide to matter. It only keeps them finite where the data separate."""
-    name = layout.component[np.unique(layout.block, return_index=True)[1]]
+    first = np.unique(layout.block, return_index=True)[1]
+    name = layout.component[first]
     free, own = ~np.isin(name, (CONSTANT, *OWN)), np.isin(name, OWN)
     variance = np.where(own, _OWN_VARIANCE, unit * np.where(free, 0.02, 1e8 if linear else 400.0))
+    variance[own & layout.unweighted[first]] *= 1e-4  # working independence sees those shapes as well as any
     floor = np.array([_FLOORS.get(one, _OTHER_FLOOR) for one in name])
     return Prior(layout.block, variance, free, floor, ceiling=_CEILING * unit)
 
