@@ -26,6 +26,8 @@ def peak_gb():
 def analyse(slices, *arguments, **options):
     """From the data to the slices with their bands: the fit, and the longest wait between two chances to cancel."""
     calls = [time.perf_counter()]
+    if options.get("method") == "adaptive":
+        options.setdefault("correlation", "exchangeable")  # `attendance.speed` times individual courses beside it
     fit = tvcm.fit(*arguments, **options, progress=lambda *_: calls.append(time.perf_counter()))
     for T in slices:
         fit.slice(T)

@@ -26,7 +26,8 @@ from tvcm.runtime.progress import Progress, part, silent
 
 def fit_survivors(results: Results, beyond: float, progress: Progress = silent) -> Results:
     beyond = checks.finite_number(beyond, "beyond", "a time above 0", 0)
-    return results.kept_whole(("survivors", beyond), lambda: survivors_fitted(results, beyond, progress))
+    bends = results.estimator.has_courses  # the other fits keep the smooth end of their released curves
+    return results.kept_whole(("survivors", beyond), lambda: survivors_fitted(results, beyond, progress, bends))
 
 
 def survivors_fitted(

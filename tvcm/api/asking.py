@@ -474,7 +474,8 @@ class Asking(Holding):
         """Whether a subject's last value foretells the wait until the next visit, or that there is none.
 
         Both are for a last value one standard deviation above what the fit expects, adjusted for the two times and the
-        covariates. Dropout is never being measured again though there was time for it.
+        covariates. Dropout is never being measured again though there was time for it: longer than 95% of the waits
+        after such a value.
 
         Parameters
         ----------

@@ -67,6 +67,9 @@ def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]
 
 
 def _table(shown: Shown, name: str, as_shown: bool) -> pd.DataFrame | None:
+    if name == "window":  # an address that was released: the total where that is the usual answer, else the average
+        adds_up = shown.results.model.day or shown.results.estimator.link == "log"
+        name = "total" if adds_up and not shown.results.model.data.transform else "average"
     if name in ("estimates", "profiles"):
         by_profile = name == "profiles"
         return shown.gallery.slice_table(by_profile, shown.scale(by_profile) if as_shown else "model")
