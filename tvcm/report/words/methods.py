@@ -210,7 +210,7 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
     return [
         "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: penalised "
         "generalised estimating equations (GEE; Liang and Zeger 1986) with a Gaussian-process basis in both times and "
-        "at the edges at entry and at the event, and smoothing parameters by restricted maximum likelihood (Wood 2011), "
+        "at the edges at entry and at the event, and smoothing by restricted maximum likelihood (Wood 2011), "
         f"with {edf_by_place(results).to_numpy().sum():.1f} effective degrees of freedom in all.",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
         f"The equations had marginal means{link} and {_covariance(results.adaptive)}.",
