@@ -9,7 +9,7 @@ from tvcm.api.arguments import TIMED, Path, Profiles, Time, Times, spelling_chec
 from tvcm.api.fitted import Fit, announced
 from tvcm.cohort.build import build_cohort
 from tvcm.request import saved
-from tvcm.request.data import TimeUnit, Transform
+from tvcm.request.data import TimeScale, TimeUnit, Transform
 from tvcm.request.request import TABLES, Request
 from tvcm.request.smoothing import Correlation, Effect, Family, Method
 from tvcm.runtime import files
@@ -37,6 +37,9 @@ def fit(
     effects: Mapping[str, Effect] | None = None,
     family: Family = "gaussian",
     correlation: Correlation | None = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    time_scale: TimeScale = "entry",
     bandwidth: Time | None = None,
     grid: Times | None = None,
     folds: int = 5,
@@ -69,7 +72,9 @@ def fit(
     response_label: str | None = None,
     event_label: str | None = None,
     term_labels: Mapping[str, str] | None = None,
+    level_labels: Mapping[str, str] | None = None,
     data_label: str | None = None,
+    compare_with: Sequence[str] | None = None,
 ) -> Fit:
     """Fit Y(t) = X(t)'β(t, T − t) + ε to the subjects whose terminal event was observed.
 
@@ -120,6 +125,14 @@ def fit(
         Adaptive only. The working correlation. The first gives each subject a course of their own, which corrects for
         attendance that depends on earlier values, and is the default for visits. The second gives each a level alone,
         and is the default for stays.
+    weights : str, optional
+        Adaptive only. The column of sampling weights, one value for each subject. They say how many people a subject
+        stands for, so their scale changes nothing. A subject whose weight is 0 is left out.
+    cluster : str, optional
+        Adaptive only. A column, such as the hospital, whose subjects are not independent. Clusters take the subjects'
+        place in the sandwich, the degrees of freedom and the tests.
+    time_scale : {"entry", "age"}, default "entry"
+        With "age", times and event times are ages, and people enter late. With dates, `entry` is the date of birth.
     bandwidth : time, optional
         Of the kernel, used as given: no search and no undersmoothing.
     grid : array of times, optional
@@ -179,8 +192,13 @@ def fit(
         The words for the response and the event, such as "graft failure".
     term_labels : dict, optional
         The words for each term.
+    level_labels : dict, optional
+        The words for a covariate's levels, such as {"trt=0": "Placebo"}.
     data_label : str, optional
         The data's name, which every report and figure carries.
+    compare_with : list of str, optional
+        Other measurements, which the report compares with the response under the same model: columns, or values of a
+        name-and-value table, such as "test=Weight".
 
     Returns
     -------

@@ -12,6 +12,7 @@ from tvcm.request.options import setting, settings
 
 Transform = Literal["log", "log1p", "sqrt"]
 TimeUnit = Literal["days", "weeks", "months", "years"]
+TimeScale = Literal["entry", "age"]
 Comparison = Literal["=", "!=", "<", "<=", ">", ">="]
 Rule = tuple[str, Comparison, tuple[str, ...]]
 
@@ -42,6 +43,9 @@ class DataOptions:
     time_unit: TimeUnit | None = setting(
         None, "choice", "Show times in", "The unit of results and bandwidths.", "As recorded; days for dates",
         step="roles", choices=_UNITS)
+    time_scale: TimeScale = setting(
+        "entry", "choice", "Times are", "With ages people enter late, and the entry date is the date of birth.",
+        step="roles", choices=(("entry", "Time since entry"), ("age", "Ages")))
     keep: tuple[Rule, ...] = setting(
         (), "tags", "Keep only rows where", "Rules such as test=Weight or age>=65.", "Every row", step="roles",
         metavar="RULE")
@@ -64,6 +68,12 @@ class DataOptions:
     entry: str | None = setting(
         None, "column", "Entry date", "Time is counted from here.", "None: time 0, or the first dated visit",
         step="shapes")
+    weights: str | None = setting(
+        None, "column", "Sampling weights", "How many people each subject stands for.", "None: all count alike",
+        step="shapes", methods=("adaptive",), needs="Sampling weights need")
+    cluster: str | None = setting(
+        None, "column", "Cluster", "Such as the hospital, whose subjects are not independent.",
+        "None: subjects are independent", step="shapes", methods=("adaptive",), needs="Clusters need")
     stay_end: str | None = setting(
         None, "column", "Last day of a stay", "Spreads each stay's total over its days. Other days are zero.",
         "None: rows are visits", step="shapes")
@@ -112,6 +122,7 @@ class DataOptions:
             "sample_days": None if self.sample_days is None else _share(self.sample_days),
             "sample_seed": _seed(self.sample_seed),
             "match_case": bool(self.match_case),
+            "time_scale": _choice(self.time_scale, "time_scale") or "entry",
         }
         for option, value in normal.items():
             object.__setattr__(self, option, value)

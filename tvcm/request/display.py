@@ -12,7 +12,7 @@ from tvcm.request.profiles import Profile, as_profiles
 Scale = Literal["model", "response"]
 SCALES: tuple[Scale, ...] = ("model", "response")
 MOST_SLICES = 1000
-CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit")
+CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit", "time_scale")
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,13 @@ class Display:
     profiles: tuple[Profile, ...] = setting(
         (), "profiles", "A group", "Its covariates, such as trt=1 albumin=3.5. May be repeated.", flag="profile",
         choices=(("cohort", "Whole cohort"),))
+    compare_with: tuple[str, ...] = setting(
+        (), "several", "Other measurements", "To compare with the response: columns, or values such as test=Weight.",
+        "None", metavar="C")
     response_label: str = setting("", "text", "Name of the response", "For sentences and figures.")
     event_label: str = setting("", "text", "Name of the event", "Such as 'graft failure'.")
     term_labels: tuple[tuple[str, str], ...] = setting((), "mapping", "Names of the terms", "By term.")
+    level_labels: tuple[tuple[str, str], ...] = setting((), "mapping", "Names of the levels", "By column=level.")
     data_label: str = setting("", "text", "Name of the data", "Every report and figure carries it.")
     # fmt: on
 
@@ -44,6 +48,8 @@ class Display:
             "response_label": str(self.response_label or "").strip(),
             "event_label": str(self.event_label or "").strip(),
             "data_label": str(self.data_label or "").strip(),
+            "compare_with": tuple(dict.fromkeys(map(str, self.compare_with))),
+            "level_labels": tuple((str(key), str(label)) for key, label in dict(self.level_labels).items() if label),
             "term_labels": tuple((str(term), str(label)) for term, label in dict(self.term_labels).items() if label),
         }
         for name, value in checked.items():
@@ -56,6 +62,8 @@ class Display:
             slices=() if differ(old, new, CLOCK) else self.slices,
             level=self.level,
             data_label=self.data_label,
+            compare_with=self.compare_with,
+            level_labels=self.level_labels,
             profiles=() if other_terms else self.profiles,
             response_label="" if old.response != new.response else self.response_label,
             event_label="" if differ(old, new, ("event_time", "status", "event")) else self.event_label,
