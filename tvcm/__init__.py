@@ -12,14 +12,17 @@ __all__ = [
     "TvcmError",
     "TvcmWarning",
     "__version__",
+    "compare",
     "coverage_study",
     "fit",
     "fit_from_spec",
+    "plot_comparison",
     "simulate",
 ]
 
 # Editors read these imports. At run time each name loads on first use, since pandas and Numba take a second or two.
 if TYPE_CHECKING:
+    from tvcm.api.comparing import compare, plot_comparison
     from tvcm.api.fitted import Fit
     from tvcm.api.fitting import fit, fit_from_spec
     from tvcm.simulation.designs import simulate
@@ -30,6 +33,8 @@ else:
         "Fit": "api.fitted",
         "fit": "api.fitting",
         "fit_from_spec": "api.fitting",
+        "compare": "api.comparing",
+        "plot_comparison": "api.comparing",
         "Design": "simulation.paper",
         "simulate": "simulation.designs",
         "coverage_study": "simulation.study",

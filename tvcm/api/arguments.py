@@ -40,6 +40,7 @@ class Labelling(TypedDict, total=False):
 class DisplayOptions(Labelling, total=False):
     T: Times
     slices: Sequence[Time]
+    compare_with: Sequence[str]
 
 
 def spelling_checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -30,20 +30,25 @@ _OF_DISPLAY = tuple(map(flag_of, settings(Display).values()))  # the outputs use
 
 
 def run(flags: dict[str, Any]) -> None:
-    printed, shown = flags.get("print", "estimates"), flags.get("show", "groups").replace("-", "_")
+    usual = ("compare", "compare") if "compare_with" in flags else ("estimates", "groups")
+    printed, shown = flags.get("print", usual[0]), flags.get("show", usual[1]).replace("-", "_")
     answer, drawn = answers.listed()[printed.replace("-", "_")], answers.listed().get(shown)
     drawn = drawn if drawn and drawn.figure and "figure" in flags else None
     _refuse_early(flags, printed, answer)
     options = _given(SETTINGS.values(), flags)
     earlier, checksums = saved.load(files.read(flags["spec"], saved.LARGEST_FILE)) if "spec" in flags else (None, None)
     request = earlier.changed(options) if earlier else Request.of(options)
+    if not all(exports.is_wanted(one, request.display) for one in (answer, drawn) if one):
+        raise TvcmError("A comparison needs other measurements. Name their columns or values.", "compare_with")
+    fitted = 0.8 / (1 + len(request.display.compare_with))  # the share of the work that is the first fit
 
     with progress_bar() as progress:
         paths = {name: flags.get(name) for name in TABLES}
-        analysis = analysing.run(request, paths, part(progress, 0, 0.8), checksums)
+        analysis = analysing.run(request, paths, part(progress, 0, fitted), checksums)
         gallery = Gallery.of(analysis, request.display)
         unit = analysis.results.model.time_unit
-        table, cautions = _printed(answer, gallery, _given(answer.arguments, flags, unit), part(progress, 0.8, 0.9))
+        given = _given(answer.arguments, flags, unit)
+        table, cautions = _printed(answer, gallery, given, part(progress, fitted, 0.9))
         if "report" in flags:
             files.write(
                 flags["report"], page.report(gallery, analysis.checksums, analysis.warnings, part(progress, 0.9, 1))
@@ -51,8 +56,8 @@ def run(flags: dict[str, Any]) -> None:
         if "figure" in flags:
             view = _figure_arguments(drawn, flags, unit) if drawn else {}
             format, size = exports.format_of(flags["figure"]), (flags.get("width", 170), flags.get("height"))
+            cautions += exports.cautions(gallery, shown, view, part(progress, 0.9, 1))
             files.write(flags["figure"], exports.picture(gallery, shown, format, *size, view))
-            cautions += exports.cautions(gallery, shown, view)
         if "save_spec" in flags:
             files.write(
                 flags["save_spec"],

@@ -99,7 +99,8 @@ def _add_fit(commands: Any, words: Sequence[str]) -> None:
 
     asking = parser.add_argument_group("answers", "With --print TABLE, --help also lists the flags of single tables.")
     tables = [name.replace("_", "-") for name in answers.MODULES]
-    asking.add_argument("--print", choices=tables, metavar="TABLE", help=f"{', '.join(tables)}; default: estimates")
+    usual = "default: estimates, or compare with --compare-with"
+    asking.add_argument("--print", choices=tables, metavar="TABLE", help=f"{', '.join(tables)}; {usual}")
     _add(asking, [*_answers_flags(words), *settings(Display).values()])
 
     output = parser.add_argument_group("output")
@@ -108,7 +109,8 @@ def _add_fit(commands: Any, words: Sequence[str]) -> None:
     output.add_argument(
         "--show",
         metavar="NAME",
-        help="that figure: groups (default), terms, before_event, survivors, surface, or a table that has one",
+        help="that figure: groups (default), terms, before_event, survivors, surface, or a table that has one, such as "
+        "compare (the default with --compare-with) and compare-onsets",
     )
     for side, default in (("width", "170"), ("height", "to suit")):
         output.add_argument(f"--{side}", type=float, metavar="MM", help=f"of that figure; default {default}")

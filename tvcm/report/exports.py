@@ -8,12 +8,14 @@ from typing import Any, Literal
 from tvcm.analysis.survivors import fit_survivors
 from tvcm.errors import TvcmError
 from tvcm.report import answers
+from tvcm.report.answers.answer import Answer
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
 from tvcm.report.words import remarks
 from tvcm.request.checks import choice, finite_number
-from tvcm.request.display import Scale
+from tvcm.request.display import Display, Scale
+from tvcm.runtime.progress import Progress, silent
 
 Format = Literal["svg", "pdf", "png"]
 FORMATS: tuple[Format, ...] = ("svg", "pdf", "png")
@@ -41,9 +43,18 @@ VIEWS: dict[str, tuple[str, Callable[[Gallery, dict[str, Any]], Figure]]] = {
 }
 
 
-def titles() -> dict[str, str]:
-    """Of every figure, by name."""
-    drawn = {name: answer.question for name, answer in answers.listed().items() if answer.figure}
+def is_wanted(answer: Answer, display: Display) -> bool:
+    """A comparison is offered only once other measurements are chosen."""
+    return bool(display.compare_with) or all(one.name != "compare_with" for one in answer.arguments)
+
+
+def titles(display: Display | None = None) -> dict[str, str]:
+    """Of every figure, by name; with a `display`, of those that it allows."""
+    drawn = {
+        name: answer.question
+        for name, answer in answers.listed().items()
+        if answer.figure and (display is None or is_wanted(answer, display))
+    }
     return {name: title for name, (title, _) in VIEWS.items()} | drawn
 
 
@@ -62,11 +73,11 @@ def figure(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> F
     return gallery.stamped(VIEWS[name][1](gallery, view or {}))
 
 
-def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> list[str]:
+def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None, progress: Progress = silent) -> list[str]:
     """What must be said against a figure, beyond the fit's own warnings."""
     answer = answers.listed().get(name)
     if answer and answer.figure:
-        return answer.for_page(gallery, view or {})[0].cautions
+        return answer.for_page(gallery, view or {}, progress)[0].cautions
     if name == "survivors":
         own = fit_survivors(gallery.results, (view or {}).get("lived") or gallery.usual_stretch())
         return remarks.survivors_warnings(own, gallery.results)

@@ -17,6 +17,7 @@ from tvcm.errors import TvcmError
 from tvcm.inference.curves import complete, describe
 from tvcm.report import answers
 from tvcm.report.answers.answer import Answer, Place, Words
+from tvcm.report.exports import is_wanted
 from tvcm.report.figures.coverage import study_heatmaps, study_slices
 from tvcm.report.figures.style import Figure, graph_config, stamped
 from tvcm.report.gallery import Gallery
@@ -148,6 +149,7 @@ def report(
 def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]], list[str], list[str]]:
     """The slow part of a report, which the results then keep: its answers, its figures and their warnings."""
     placed = [(answer.place, answer) for answer in answers.listed().values() if answer.place]
+    placed = [(place, answer) for place, answer in placed if is_wanted(answer, gallery.display)]
     sections: dict[Place, list[str]] = {"findings": [], "checks": []}
     share = 0.75 / len(placed)
     for k, (place, answer) in enumerate(placed):
@@ -196,7 +198,8 @@ def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]
 
 def _provenance(gallery: Gallery, checksums: Mapping[str, str]) -> list[str]:
     results = gallery.results
-    options = Request(results.model.data, results.smoothing, Display(level=gallery.display.level)).options()
+    display = Display(level=gallery.display.level, compare_with=gallery.display.compare_with)
+    options = Request(results.model.data, results.smoothing, display).options()
     unused = [name for name, _ in idle_settings(results.smoothing, options)]
     chosen = [
         (name, json.dumps(value, ensure_ascii=False))

@@ -18,7 +18,7 @@ from tvcm.request.request import Request
 from tvcm.runtime.files import shipped
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import silent
-from tvcm.simulation import claims
+from tvcm.simulation import ageing, claims
 from tvcm.simulation.paper import TERMS, Design
 
 FIRST = "pbc"
@@ -38,10 +38,19 @@ class Example:
 
 
 _PBC_CREDIT = "312 people with primary biliary cholangitis. Murtaugh et al. 1994, from R's survival package."
+_PBC_TERMS = {"Intercept": "Placebo group", "trt": "D-penicillamine"}
+_PBC_MARKERS = {
+    "albumin": "albumin",
+    "protime": "prothrombin time",
+    "platelet": "platelets",
+    "ast": "AST",
+    "alk.phos": "alkaline phosphatase",
+    "chol": "cholesterol",
+}
 _PBC = (
     {"id": "id", "time": "day", "event_time": "futime", "status": "status", "event": 2, "covariates": ["trt"]}
     | {"recorded_unit": "days", "time_unit": "years", "method": "adaptive", "slices": (2, 4, 6)}
-    | {"term_labels": {"Intercept": "Placebo group", "trt": "D-penicillamine"}}
+    | {"term_labels": _PBC_TERMS}
     | {"profiles": {"Placebo": {"trt": 0}, "D-penicillamine": {"trt": 1}}}
 )
 EXAMPLES = {
@@ -56,6 +65,23 @@ EXAMPLES = {
         _PBC_CREDIT,
         {"visits": "pbcseq.csv"},
         _PBC | {"response": "ascites", "family": "binary"},
+    ),
+    "markers": Example(
+        "Liver disease: which marker moves first? (PBC)",
+        _PBC_CREDIT,
+        {"visits": "pbcseq.csv"},
+        _PBC
+        | {"response": "bili", "transform": "log", "response_label": "bilirubin", "compare_with": tuple(_PBC_MARKERS)}
+        | {"term_labels": _PBC_TERMS | _PBC_MARKERS},
+    ),
+    "ageing": Example(
+        "Five tests by age (synthetic)",
+        "Synthetic: 700 people who enter at 65 to 85, and take five tests about once a year. No real people.",
+        {"visits": "synthetic_ageing.csv.gz"},
+        {"id": "id", "time": "age", "response": "score", "event_time": "last_age", "status": "died", "event": 1}
+        | {"time_scale": "age", "recorded_unit": "years", "method": "adaptive", "slices": (80, 85, 90)}
+        | {"keep": "test=Memory", "response_label": "Memory"}
+        | {"compare_with": tuple(f"test={name}" for name in ageing.TESTS if name != "Memory")},
     ),
     "simulation": Example(
         "The paper's simulation (synthetic)",

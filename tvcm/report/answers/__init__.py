@@ -16,6 +16,8 @@ MODULES = (
     "against_survivors",
     "change",
     "onset",
+    "compare",
+    "compare_onsets",
     "average",
     "total",
     "spread",

@@ -1,0 +1,143 @@
+"""`compare` and `plot_comparison`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from tvcm.analysis.comparison import Comparison, Standardised, require_one_cohort, standardised
+from tvcm.api.arguments import Time, Versus, warn
+from tvcm.api.fitted import Fit
+from tvcm.errors import TvcmError
+from tvcm.report.answers.compare import ANSWER, compared, stretch
+from tvcm.report.figures.comparison import curves_figure, onsets_figure
+from tvcm.report.words import comparison as said
+from tvcm.report.words.names import Names
+from tvcm.request import checks
+from tvcm.runtime.progress import Progress, part, silent
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_FIGURES = {"curves": curves_figure, "onsets": onsets_figure}
+
+
+def compare(
+    fits: Mapping[str, Fit] | Fit,
+    lived: Time | None = None,
+    *,
+    versus: Versus = None,
+    level: float | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Which of several responses change before the event, by how much, and from when.
+
+    Each row holds the `change` over the last `lived` and the `onset`, both of `profiles="cohort"`. The change is divided
+    by the response's standard deviation at the first visits of those who had the event, with any sampling weights. That
+    is taken as known. After a transform both are on the transformed scale. Under a logit or log link, where a single
+    value has no log-odds or log, both are in the response's own units: the change is in the probability or the mean.
+    The onset is always on the model's scale.
+
+    One response bends before another only if their onsets' intervals do not overlap. One that changes steadily has no
+    onset, though it may have begun first.
+
+    Parameters
+    ----------
+    fits : dict of Fit, or Fit
+        Fits of different responses in one cohort, by name. Different events, units of time or time scales are refused.
+        Or one fit with `compare_with`, whose other measurements are then fitted with its covariates, transform, family
+        and smoothing. One that these do not suit, such as a zero under a log, gets a row with its reason.
+    lived : time, optional
+        The stretch before the event, the same for all. By default the one that the first fit's `onset` takes.
+    versus : dict or "survivors", optional
+        What to subtract: one profile, or the same curve among those still event-free at each event time. Without it, a
+        change includes what ageing alone would bring.
+    level : float, optional
+        The confidence level. By default the first fit's.
+    progress : callable, optional
+        Called with the fraction done and the stage. It may raise to stop the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `response`, in the order given: the `subjects` pooled; `estimate`, `lower`, `upper` and `p_value`
+        of the change; `q_value`, by Benjamini and Hochberg over the rows that have a p-value; `onset`, `onset_lower`
+        and `onset_upper`, as times before the event. What the data do not support is NaN, and `reason` says why. It
+        also says if the visits, and so the change, stop short of the event. `attrs["lived"]` is the stretch.
+
+    Examples
+    --------
+    >>> visits = visits.assign(noise=visits["y"].sample(frac=1, random_state=0).to_numpy())
+    >>> noise = tvcm.fit(visits, "id", "time", "noise", "end", **model, method="adaptive")
+    >>> table = tvcm.compare({"Marker": fit, "Noise": noise}, lived=2)
+    >>> table.loc[table["q_value"] < 0.05, "response"].tolist()
+    ['Marker']
+    """
+    return said.table(*_compared(fits, lived, versus, level, progress))
+
+
+def plot_comparison(
+    fits: Mapping[str, Fit] | Fit,
+    lived: Time | None = None,
+    *,
+    versus: Versus = None,
+    level: float | None = None,
+    figure: Literal["curves", "onsets"] = "curves",
+) -> "Figure":
+    """Several responses' standardised curves before the event, or their onsets in order.
+
+    Parameters
+    ----------
+    fits : dict of Fit, or Fit
+        As for `compare`.
+    lived : time, optional
+        The stretch before the event, the same for all. By default the one that the first fit's `onset` takes.
+    versus : dict or "survivors", optional
+        What to subtract: one profile, or the same curve among those still event-free at each event time.
+    level : float, optional
+        The confidence level. By default the first fit's.
+    figure : {"curves", "onsets"}, default "curves"
+        Each curve's change since the start of the stretch, in one panel or, beyond six, a panel each. Or the onsets with
+        their intervals, the earliest first. A fit with `compare_with` saves them as "compare" and "compare_onsets".
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        With pointwise confidence intervals.
+
+    Examples
+    --------
+    >>> squared = visits.assign(square=visits["y"] ** 2)
+    >>> both = tvcm.fit(squared, "id", "time", "y", "end", **model, method="adaptive", compare_with=["square"])
+    >>> tvcm.plot_comparison(both, 2, figure="onsets").layout.xaxis.title.text
+    'Time before the event (years)'
+    """
+    from tvcm.report.figures.notebook import PrivateFigure  # Plotly takes a while to load, and few scripts plot
+
+    draw = _FIGURES[checks.choice(figure, "figure", tuple(_FIGURES))]
+    return PrivateFigure(draw(*_compared(fits, lived, versus, level, silent)))
+
+
+def _compared(
+    fits: Mapping[str, Fit] | Fit, lived: Time | None, versus: Versus, level: float | None, progress: Progress
+) -> tuple[Comparison, Names]:
+    named = {"": fits} if isinstance(fits, Fit) else fits
+    if not (isinstance(named, Mapping) and named and all(isinstance(one, Fit) for one in named.values())):
+        raise TvcmError('Give the fits by name, as {"GFR": one, "Haematocrit": other}.', "fits")
+    require_one_cohort({str(name): one._results for name, one in named.items()})
+    given = {"lived": lived, "versus": versus, "level": level}
+    asked = ANSWER.asked(next(iter(named.values()))._gallery({}), given, progress)
+    if isinstance(fits, Fit):
+        comparison = compared(asked)
+    else:
+        question, found = (stretch(asked), asked["versus"], asked.level), {}
+        for k, (name, one) in enumerate(fits.items()):
+            try:
+                found[name] = standardised(one._results, *question, part(progress, k / len(fits), (k + 1) / len(fits)))
+            except TvcmError as error:
+                found[name] = Standardised.failed(error)
+        if len(errors := [one.error for one in found.values() if one.error]) == len(found):
+            raise errors[0]
+        comparison = Comparison({str(name): one for name, one in found.items()}, *question)
+    warn(said.cautions(comparison, asked.names))
+    return comparison, asked.names

@@ -1,0 +1,143 @@
+"""The response beside other measurements, each under the same model."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from tvcm.analysis import measurements
+from tvcm.analysis.comparison import Comparison, Standardised, standardised
+from tvcm.analysis.results import Results
+from tvcm.errors import TvcmError
+from tvcm.report.answers.answer import Answer, Asked, Words
+from tvcm.report.answers.arguments import LEVEL, LIVED, VERSUS
+from tvcm.report.figures.comparison import curves_figure
+from tvcm.report.words import comparison as said
+from tvcm.report.words import methods
+from tvcm.report.words.names import number, percent
+from tvcm.request.checks import finite_number
+from tvcm.request.notes import texts
+from tvcm.request.request import SETTINGS
+from tvcm.runtime.progress import part
+
+OTHERS = SETTINGS["compare_with"]
+ARGUMENTS = (OTHERS, replace(LIVED, label="Over the last", empty="What half lived through"), VERSUS, LEVEL)
+
+
+def stretch(asked: Asked) -> float:
+    given = asked.gallery.usual_stretch() if asked["lived"] is None else asked["lived"]
+    return finite_number(given, "lived", "a time above 0", 0)
+
+
+def compared(asked: Asked) -> Comparison:
+    """One fit is held at a time. What it gave is kept with the results, so only a new measurement costs a fit."""
+    results, display, tables = asked.results, asked.gallery.display, asked.results.model.tables
+    given = asked["compare_with"] or display.compare_with
+    own, *others = measurements.distinct(tables, [measurements.own_name(tables, results.model.data, given), *given])
+    if not others:
+        raise TvcmError("No other measurement is chosen to compare the response with. Choose some.", "compare_with")
+    question, labels = (stretch(asked), asked["versus"], asked.level), _labels(asked, [own, *others])
+
+    def one(place: int, measurement: str) -> Standardised:
+        stage = f"Measurement {place + 1} of {len(labels)}: {labels[place]}"
+        progress = part(asked.progress, place / len(labels), (place + 1) / len(labels), stage)
+        progress(0, stage)
+        if not place:
+            return standardised(results, *question, progress)
+        return results.kept(
+            ("standardised", measurement, *question),
+            lambda: measurements.fitted_alike(results, measurement, *question, new_warnings, progress),
+        )
+
+    def new_warnings(other: Results) -> list[str]:
+        return [text for text in _warnings(other) if text not in _warnings(results)]
+
+    found = results.kept(("compared", *others, *question), lambda: [one(*each) for each in enumerate([own, *others])])
+    return Comparison(dict(zip(labels, found, strict=True)), *question)
+
+
+def _warnings(results: Results) -> list[str]:
+    return [*results.model.account.warnings, *texts(methods.warnings(results))]
+
+
+def _labels(asked: Asked, chosen: list[str]) -> list[str]:
+    """The user's names, unless two would be the same."""
+    display, tables = asked.gallery.display, asked.results.model.tables
+    given = dict(display.term_labels) | dict(display.level_labels)
+    labels = [given.get(one) or (measurements.as_rule(tables, one) or [one])[-1] for one in chosen]
+    labels[0] = display.response_label or labels[0]
+    return labels if len({*labels}) == len(labels) else chosen
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    comparison = compared(asked)
+    asked.warn(said.cautions(comparison, asked.names))
+    return said.table(comparison, asked.names)
+
+
+def shared(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
+    """An error's own text may name a subject."""
+    unsuited = {"transform": "Its values do not suit the transform.", "family": "Its values do not suit the family."}
+    reasons = {
+        name: unsuited.get(option := one.error.option or "")
+        or f"It could not be fitted{f' (see the setting {option})' * bool(option)}."
+        for name, one in compared(asked).responses.items()
+        if one.error
+    }
+    return table.assign(reason=table["response"].map(reasons).fillna(table["reason"]))
+
+
+def _chance(value: float) -> str:
+    return "" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+
+
+def _scale(results: Results) -> str:
+    if results.estimator.link != "identity":
+        return f"Every measurement is fitted with the {results.smoothing.family} family, and its change is in its mean."
+    if transform := results.model.data.transform:
+        return f"Every measurement takes the {transform} transform, and its change and SD are on that scale."
+    return "No measurement is transformed."
+
+
+def words(asked: Asked, table: pd.DataFrame) -> Words:
+    comparison = compared(asked)
+    rows = [
+        (row["response"], *[""] * 6, row["reason"])
+        if one.error
+        else (
+            row["response"],
+            f"{one.visits:,}",
+            f"{one.subjects:,}",
+            number(one.sd),
+            said.with_limits(*one.change),
+            _chance(one.p_value),
+            _chance(row["q_value"]),
+            row["reason"] if one.no_change or one.stop else "",
+        )
+        for (_, row), one in zip(table.iterrows(), comparison.responses.values(), strict=True)
+    ]
+    change = "Difference in change" if comparison.versus else "Change"
+    header = ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "p", "q", "Note")
+    shown = len(header) - (not any(row[-1] for row in rows))
+    return Words(
+        said.changes(comparison, table, asked.names),
+        header[:shown],
+        [row[:shown] for row in rows],
+        notes=[
+            "A change is that of the cohort's mean, in standard deviations (SD) of the measurement at the first visits "
+            f"of those who had the event. {_scale(asked.results)} The {percent(asked.level)} confidence intervals and "
+            "p hold for one measurement at a time, and q allows for them all (Benjamini and Hochberg)."
+        ],
+    )
+
+
+ANSWER = Answer(
+    "Which measurements change, and by how much?",
+    ARGUMENTS,
+    compute,
+    words,
+    lambda asked, table: curves_figure(compared(asked), asked.names),
+    place="findings",
+    has_tab=True,
+    usual=lambda gallery: {"lived": gallery.usual_stretch()},
+    shared=shared,
+)

@@ -1,0 +1,106 @@
+"""Several responses: their standardised curves before the event, and their onsets in order."""
+
+import math
+
+import numpy as np
+
+from tvcm.analysis.comparison import Comparison, Standardised
+from tvcm.analysis.onset import STRAIGHT
+from tvcm.report.figures import style
+from tvcm.report.figures.style import Figure, Panels
+from tvcm.report.words.names import Names, number, percent
+
+_MOST_COLUMNS, _ROW_HEIGHT, _LONGEST_NAME = 5, 26, 34
+
+
+def curves_figure(comparison: Comparison, names: Names) -> Figure:
+    """In one panel while colours can tell them apart. Else each has its own, from the largest rise to the largest fall."""
+    responses, lived = comparison.responses, comparison.lived
+    title = "Difference in change (SD)" if comparison.versus else "Change (SD)"
+    is_overlaid = len(responses) <= len(style.PROFILE_COLOURS)
+    columns = 1 if is_overlaid else min(math.ceil(math.sqrt(len(responses))), _MOST_COLUMNS)
+    rows = 1 if is_overlaid else math.ceil(len(responses) / columns)
+    panels = Panels(rows, columns, 360 if is_overlaid else 130, column_gap=0.02)
+    by_change = sorted(responses, key=lambda name: -np.nan_to_num(responses[name].change[0], nan=-np.inf))
+    up = _value_range(comparison)
+    for k in range(rows * columns):
+        spot = divmod(k, columns)
+        x_axis, y_axis = panels.axes(*spot)
+        if k >= len(responses):
+            x_axis["visible"] = y_axis["visible"] = False
+            continue
+        x_axis["range"] = [1.012 * lived, -0.012 * lived]
+        y_axis.update(range=up, showticklabels=not spot[1])
+        panels.add(*spot, style.line([lived, 0], [0, 0], style.MUTED, width=1, hoverinfo="skip"))
+        is_labelled = spot == (rows - 1, (len(responses) - 1) % columns // 2)
+        panels.label(*spot, names.axis(True) * is_labelled, title * (spot == ((rows - 1) // 2, 0)), 30)
+    if is_overlaid:
+        for (name, one), colour in zip(responses.items(), style.PROFILE_COLOURS, strict=False):
+            _draw(panels, (0, 0), name, one, colour, name + " (no curve)" * _is_blank(one))
+    for k, name in enumerate(() if is_overlaid else by_change):
+        panels.title(*divmod(k, columns), name)
+        _draw(panels, divmod(k, columns), name, responses[name], style.PROFILE_COLOURS[0], None)
+        if _is_blank(responses[name]):
+            words = "Not fitted" if responses[name].error else "No curve"
+            panels.note(*divmod(k, columns), words, y=0.85, font={"color": style.MUTED})
+    key = style.line([np.nan], [np.nan], style.faded(style.MUTED, 0.25), width=12)
+    panels.add(0, 0, key, f"{percent(comparison.level)} confidence interval")
+    return panels.figure()
+
+
+def _is_blank(one: Standardised) -> bool:
+    return bool(one.curve["estimate"].isna().all())
+
+
+def _draw(panels: Panels, spot: tuple[int, int], name: str, one: Standardised, colour: str, key: str | None) -> None:
+    curve, label = one.curve, style.text(name)
+    x, shared = curve["time_to_event"], {"legendgroup": key or name}
+    if not _is_blank(one):
+        panels.add(*spot, style.ribbon(x, curve["lower"], curve["upper"], colour, **shared))
+    hover = f"<b>%{{y:.2f}} SD</b> (%{{customdata[0]:.2f}} to %{{customdata[1]:.2f}})<br>{label}, at %{{x:,.3~r}}"
+    details = {"customdata": style.values(curve[["lower", "upper"]]), "hovertemplate": f"{hover}<extra></extra>"}
+    # Plotly leaves a trace with no points out of the legend.
+    points = ([np.nan], [np.nan]) if _is_blank(one) else (x, curve["estimate"])
+    panels.add(*spot, style.line(*points, colour, meta={"curve": label, "role": "estimate"}, **details), key)
+
+
+def _value_range(comparison: Comparison) -> list[float]:
+    """Every estimate, and the limits unless they would flatten the curves."""
+    values = np.vstack([one.curve[["estimate", "lower", "upper"]] for one in comparison.responses.values()])
+    values = np.vstack([values[np.isfinite(values).all(axis=1)], [0, -0.05, 0.05]])
+    slack = max(np.ptp(values[:, 0]) / 2, 2 * np.median(values[:, 2] - values[:, 1]))
+    low, high = max(values.min(), values[:, 0].min() - slack), min(values.max(), values[:, 0].max() + slack)
+    return [float(low - 0.04 * (high - low)), float(high + 0.04 * (high - low))]
+
+
+def in_order_of_onset(comparison: Comparison) -> list[str]:
+    """The earliest first, and then those that have none."""
+    responses = comparison.responses
+    return sorted(responses, key=lambda name: -np.nan_to_num(responses[name].onset[0], nan=-1))
+
+
+def onsets_figure(comparison: Comparison, names: Names) -> Figure:
+    order, lived, colour = in_order_of_onset(comparison), comparison.lived, style.PROFILE_COLOURS[0]
+    panels = Panels(1, 1, max(_ROW_HEIGHT * len(order), 130))
+    for row, name in enumerate(order):
+        one, height = comparison.responses[name], 1 - (row + 0.5) / len(order)
+        panels.note(0, 0, style.text(name, _LONGEST_NAME, 1), x=0, xanchor="right", xshift=-6, y=height)
+        onset, lower, upper = one.onset
+        if math.isnan(onset):
+            said = "not fitted" if one.error else "no clear bend" if one.no_onset == STRAIGHT else "too few data"
+        else:
+            said = f"{number(onset, 2)} ({number(lower, 2)} to {number(upper, 2)})"
+            bar = style.line([lower, upper], [height] * 2, colour, width=3, hoverinfo="skip")
+            panels.add(0, 0, bar, f"{percent(comparison.level)} confidence interval")
+            dot = {"size": 10, "color": "white", "line": {"color": colour, "width": 2.5}}
+            look = {"mode": "markers", "marker": dot, "hovertemplate": f"{style.text(name)}: {said}<extra></extra>"}
+            meta = {"curve": style.text(name), "role": "onset"}
+            panels.add(0, 0, style.line([onset], [height], colour, meta=meta, **look), "Bend in the mean curve")
+        panels.note(0, 0, f" {said}", x=1, xanchor="left", xshift=4, font={"color": style.MUTED}, y=height)
+    panels.add(0, 0, style.line([0, 0], [0, 1], style.MUTED, width=1, hoverinfo="skip"))
+    panels.label(0, 0, names.axis(True))
+    x_axis, y_axis = panels.axes(0, 0)
+    x_axis["range"] = [lived, -0.003 * lived]
+    y_axis.update(range=[0, 1], tickvals=[], showgrid=False, fixedrange=True)
+    panels.layout["margin"] |= {"l": 20 + 8 * min(max(map(len, order)), _LONGEST_NAME), "r": 160}
+    return panels.figure()
