@@ -4,36 +4,45 @@
   const fail = (text) => set("upload-error", { children: text, hide: false });
   let sending = null;
 
-  function send(role, file) {
-    const limit = Number(document.querySelector("[data-upload]").dataset.limit);
-    if (file.size > limit) {
-      fail(`"${file.name}" is over the limit of ${limit / 2 ** 30} GB. Compress it, or save fewer columns.`);
-      return;
-    }
-    if (sending && sending.readyState !== XMLHttpRequest.DONE && sending.readyState !== XMLHttpRequest.UNSENT) {
+  // Rejects with the reason to show, or with none if the user cancelled.
+  function exchange(method, address, file) {
+    return new Promise((resolve, reject) => {
+      const request = (sending = new XMLHttpRequest());
+      request.open(method, address);
+      if (file) {
+        request.setRequestHeader("Content-Type", "application/octet-stream");
+        request.setRequestHeader("X-File-Name", encodeURIComponent(file.name));
+        request.upload.onprogress = (event) => set("upload-bar", { value: (100 * event.loaded) / (event.total || 1) });
+      }
+      request.onabort = () => reject();
+      request.onerror = () => reject("The upload was broken off. Check the connection, and try again.");
+      request.onload = () => {
+        if (request.status < 300) return resolve();
+        const isOurs = request.getResponseHeader("Content-Type")?.startsWith("text/plain");
+        reject(isOurs ? request.responseText : `A proxy refused the upload (${request.status}). It may limit the size.`);
+      };
+      request.send(file);
+    });
+  }
+
+  async function send(role, file) {
+    if (sending) {
       fail(`Another file is still uploading. Choose "${file.name}" again when it is done.`);
       return;
     }
     const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
-    const request = (sending = new XMLHttpRequest());
-    request.open("POST", `${prefix}upload/${role}`);
-    request.setRequestHeader("Content-Type", "application/octet-stream");
-    request.setRequestHeader("X-File-Name", encodeURIComponent(file.name));
-    request.upload.onprogress = (event) => set("upload-bar", { value: (100 * event.loaded) / (event.total || 1) });
-    request.onerror = () => fail("The upload was broken off. Check the connection, and try again.");
-    request.onload = () => {
-      if (request.status < 300) return;
-      const isOurs = request.getResponseHeader("Content-Type")?.startsWith("text/plain");
-      fail(isOurs ? request.responseText : `A proxy refused the upload (${request.status}). It may limit the size.`);
-    };
-    request.onloadend = () => {
-      set("upload-box", { hidden: true });
-      set("wake", { data: Date.now() });
-    };
     set("upload-error", { hide: true });
     set("upload-bar", { value: 0 });
     set("upload-box", { hidden: false });
-    request.send(file);
+    try {
+      await exchange("GET", `${prefix}upload/${role}?size=${file.size}`);
+      await exchange("POST", `${prefix}upload/${role}`, file);
+    } catch (reason) {
+      if (reason) fail(String(reason));
+    }
+    sending = null;
+    set("upload-box", { hidden: true });
+    set("wake", { data: Date.now() });
   }
 
   for (const role of ["visits", "subject_table", "change_table", "settings"]) {

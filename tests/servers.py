@@ -4,15 +4,38 @@ import contextlib
 import json
 import os
 import re
+import shutil
+import socket
 import subprocess
 import sys
 import time
+from urllib.parse import unquote, urlsplit
 
 import requests
 
 from tvcm.dashboard.state.fields import FIELDS
 from tvcm.dashboard.state.workspace import PARTS
 from tvcm.runtime.scratch import LOCK
+
+NGINX = """
+daemon off; master_process off; pid nginx.pid; error_log stderr;
+events {{}}
+http {{
+    access_log off;
+    client_body_temp_path body; proxy_temp_path body; fastcgi_temp_path body; uwsgi_temp_path body; scgi_temp_path body;
+    server {{
+        listen 127.0.0.1:{port};
+        location "{prefix}" {{
+            proxy_pass {target};
+            proxy_set_header Host $http_host;
+            proxy_set_header X-Forwarded-Proto $scheme;
+            client_max_body_size 4g;
+            proxy_request_buffering off;
+            proxy_max_temp_file_size 0;
+        }}
+    }}
+}}
+"""
 
 
 def eventually(condition, seconds=60):
@@ -45,6 +68,25 @@ def running(folder, *flags, command=(sys.executable, "-m", "tvcm", "--port", "0"
     finally:
         process.terminate()
         process.wait(30)
+
+
+@contextlib.contextmanager
+def nginx(folder, server, strips):
+    """A proxy in front of a running server. It yields the address for a browser."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    inner, folder = urlsplit(server.url), folder / f"nginx-{port}"
+    target = f"http://{inner.netloc}{'/' if strips else ''}"
+    folder.mkdir()
+    (folder / "nginx.conf").write_text(NGINX.format(port=port, prefix=unquote(inner.path), target=target))
+    program = shutil.which("nginx", path=os.environ["PATH"] + ":/usr/sbin")
+    with subprocess.Popen([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as process:
+        try:
+            eventually((folder / "nginx.pid").exists)
+            yield f"http://127.0.0.1:{port}{inner.path}"
+        finally:
+            process.terminate()
 
 
 def _name(id):

@@ -57,7 +57,7 @@ def test_a_large_body_is_refused_unread_without_the_token(tmp_path):
                 return int(reply.readline().split()[1])
 
     with running(tmp_path, TVCM_TOKEN="sesame") as server:
-        large, asking = f"Content-Length: {2**30}", f"Content-Length: {2**30}\r\nExpect: 100-continue"
+        large, asking = f"Content-Length: {2**24}", f"Content-Length: {2**24}\r\nExpect: 100-continue"
         for headers in (large, asking, "Transfer-Encoding: chunked", f"{large}\r\nAuthorization: Bearer no"):
             assert [answer_to_headers(path, headers) for path in ("/upload/visits", "/healthz")] == [401, 401]
         admitted = f"{asking}\r\nAuthorization: Bearer sesame"
@@ -106,3 +106,27 @@ def test_the_health_check_looks_where_the_server_listens_under_kubernetes(monkey
     monkeypatch.setenv("TVCM_HOST", "0.0.0.0")
     monkeypatch.setenv("TVCM_PORT", "tcp://127.0.0.1:80")
     assert health.fault().startswith("No answer from 127.0.0.1, port 8050")
+
+
+def test_a_full_disk_refuses_an_upload_unread_or_as_soon_as_it_fills(tmp_path):
+    # The disk reports 100 MB free, but takes no file over 1 MB.
+    code = (
+        "import resource, shutil, types, tvcm.cli, tvcm.dashboard.server.lifetime as lifetime\n"
+        "lifetime.Lifetime.begin = lambda _: resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, 2**20))\n"
+        "shutil.disk_usage = lambda _: types.SimpleNamespace(free=10**8)\n"
+        "tvcm.cli.main(['--port', '0', '--prefix', '/tvcm/'])"
+    )
+
+    def answer(headers, body=b""):
+        with socket.create_connection(("127.0.0.1", urlsplit(server.url).port), timeout=30) as connection:
+            connection.sendall(f"POST /tvcm/upload/visits HTTP/1.1\r\nHost: localhost\r\n{headers}\r\n\r\n".encode())
+            with contextlib.suppress(ConnectionError):
+                connection.sendall(body)
+            return connection.recv(4096).decode()
+
+    with running(tmp_path, command=(sys.executable, "-c", code)) as server:
+        assert "100 Continue" in answer(f"Content-Length: {4 * 10**7}\r\nExpect: 100-continue")
+        assert "503" in answer(f"Content-Length: {5 * 10**7}")  # it would fit once, but is held twice
+        assert "503" in answer("Transfer-Encoding: chunked", b"200000\r\n" + b"1" * (2**20 + 2**14))
+        assert uploads(tmp_path) == []
+    assert (tmp_path / "log").read_text() == f"tvcm is at {server.url}\n"

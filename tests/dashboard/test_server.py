@@ -1,12 +1,16 @@
 """Guards, limits and clean-up, over HTTP."""
 
+import errno
 import io
 import logging
 import mimetypes
 import re
 import shutil
+import socket
 import sys
 import threading
+from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -18,6 +22,8 @@ from tests.cohorts import MODEL, ROOT, fit
 from tests.servers import Visitor, eventually, running, uploads
 from tvcm.dashboard.server.app import create_app
 from tvcm.dashboard.server.config import Config
+from tvcm.dashboard.server.listening import bound_sockets
+from tvcm.dashboard.state import downloads
 from tvcm.dashboard.state.jobs import Busy, Jobs
 from tvcm.dashboard.state.workspaces import Workspaces
 from tvcm.runtime import limits
@@ -135,6 +141,15 @@ def test_pages_carry_a_policy_and_results_are_not_cached(client):
     assert server.get("/download/estimates.csv?result=1").status_code == 409
 
 
+def test_a_table_gets_a_byte_order_mark_only_for_excel_and_only_if_it_needs_one(client, monkeypatch):
+    server = client()
+    server.get("/_dash-layout")
+    assert server.get("/download/flow.csv?excel=1").data.startswith(b"step,")
+    monkeypatch.setattr(downloads, "content", lambda *_: "µg/L\n")
+    files = [server.get(f"/download/{file}").data for file in ("a.csv?excel=1", "a.csv", "a.json?excel=1")]
+    assert files == [b"\xef\xbb\xbf\xc2\xb5g/L\n", b"\xc2\xb5g/L\n", b"\xc2\xb5g/L\n"]
+
+
 def test_demo_and_size_limits_refuse_uploads(client, monkeypatch):
     demo, server = client(demo=True), client()
     demo.get("/_dash-layout")
@@ -142,6 +157,34 @@ def test_demo_and_size_limits_refuse_uploads(client, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     for visitor, status in ((demo, 403), (server, 413)):
         assert visitor.post("/upload/visits", data=b"a,b\n1,2\n3,4\n").status_code == status
+
+
+def test_the_page_learns_of_a_full_disk_before_it_sends_and_a_disk_that_fills_keeps_nothing(client, monkeypatch):
+    server = client()
+    server.get("/_dash-layout")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**8))
+    asked = [server.get(f"/upload/visits?size={size}") for size in (4 * 10**7, 5 * 10**7, 10**10)]
+    assert [reply.status_code for reply in asked] == [200, 503, 413]
+
+    def open_on_a_full_disk(path, mode):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "open", open_on_a_full_disk)
+    reply = server.post("/upload/visits", data=b"a,b\n1,2\n")
+    assert (reply.status_code, reply.text) == (503, asked[1].text)
+    assert list(server.application.extensions["tvcm"].scratch.path().glob("*/*")) == []
+
+
+def test_a_second_server_cannot_share_the_port(monkeypatch):
+    (first,) = bound_sockets("127.0.0.1", 0)
+    with first, pytest.raises(tvcm.TvcmError, match="choose another port"):
+        bound_sockets("127.0.0.1", first.getsockname()[1])
+    # Where Windows's option exists, it is set in place of the one that shares ports there. Another stands in for it.
+    monkeypatch.setattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_KEEPALIVE, raising=False)
+    with bound_sockets("127.0.0.1", 0)[0] as exclusive:
+        assert exclusive.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+        assert not exclusive.getsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR)
 
 
 def test_only_the_upload_route_takes_a_large_body(client):

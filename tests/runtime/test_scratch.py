@@ -7,7 +7,8 @@ import tempfile
 
 import pytest
 
-from tvcm.runtime.scratch import LOCK, ScratchFolder, clear_abandoned
+from tests.servers import eventually
+from tvcm.runtime.scratch import LOCK, ScratchFolder, clear_abandoned, delete
 
 
 @pytest.fixture
@@ -81,3 +82,37 @@ def test_removal_is_final_and_is_not_a_forked_childs_business(scratch, monkeypat
     with pytest.raises(OSError, match="stopping"):
         scratch.path()
     assert os.listdir(tempfile.gettempdir()) == []
+
+
+@pytest.fixture
+def being_read(monkeypatch):
+    """The names of files that cannot be deleted, as on Windows while they are open."""
+    names, unlink = {"upload"}, os.unlink
+
+    def unlink_unless_open(path, **options):
+        if os.path.basename(path) in names:
+            raise PermissionError
+        unlink(path, **options)
+
+    monkeypatch.setattr(os, "unlink", unlink_unless_open)
+    return names
+
+
+@pytest.mark.parametrize("target", ["visitor", "visitor/upload"])
+def test_a_file_that_is_being_read_is_deleted_when_its_reader_lets_go(tmp_path, being_read, target):
+    (tmp_path / "visitor").mkdir()
+    (tmp_path / "visitor/upload").touch()
+    delete(tmp_path / target)
+    assert (tmp_path / "visitor/upload").exists()
+    being_read.clear()
+    eventually(lambda: not (tmp_path / target).exists())
+
+
+def test_the_next_start_deletes_a_file_that_was_being_read_at_the_end(tmp_path, being_read):
+    folder = ScratchFolder("uploads")
+    folder.parent = tmp_path
+    (folder.path() / "upload").touch()
+    folder.remove()
+    being_read.clear()
+    clear_abandoned(tmp_path)
+    assert list(tmp_path.iterdir()) == []

@@ -12,6 +12,7 @@ import stat
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import BinaryIO
 
@@ -93,6 +94,28 @@ def clear_abandoned(parent: Path) -> None:
                 _remove(folder)
 
 
+def delete(path: Path) -> None:
+    """Delete a file or a folder: now, or as soon as it can be. Windows refuses while a reader has a file open."""
+
+    def keep_trying() -> None:
+        pause = 0.05
+        while not _try_to_delete(path):
+            time.sleep(pause := min(2 * pause, 2))
+
+    if not _try_to_delete(path):
+        with contextlib.suppress(RuntimeError):  # no new threads once the interpreter is stopping
+            threading.Thread(target=keep_trying, daemon=True, name="tvcm-delete").start()
+
+
+def _try_to_delete(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink()
+    return not os.path.lexists(path)
+
+
 def _is_own_folder(path: Path) -> bool:
     try:
         found = path.lstat()
@@ -107,7 +130,6 @@ def _remove(folder: Path) -> None:
     if not _is_own_folder(folder):
         return
     with contextlib.suppress(OSError):
-        for entry in folder.iterdir():
-            if entry.is_dir():
-                shutil.rmtree(entry, ignore_errors=True)
-    shutil.rmtree(folder, ignore_errors=True)
+        left = [entry for entry in folder.iterdir() if entry.name != LOCK and not _try_to_delete(entry)]
+        if not left:
+            shutil.rmtree(folder)

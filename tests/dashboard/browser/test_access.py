@@ -1,49 +1,7 @@
 """Who sees what: two users, two tabs, the token, and a proxy."""
 
-import contextlib
-import os
-import shutil
-import socket
-import subprocess
-from urllib.parse import urlsplit
-
 from tests.dashboard.browser.test_analysis import fit_upload
-from tests.servers import eventually, running
-
-NGINX = """
-daemon off; master_process off; pid nginx.pid; error_log stderr;
-events {{}}
-http {{
-    access_log off;
-    client_body_temp_path body; proxy_temp_path body; fastcgi_temp_path body; uwsgi_temp_path body; scgi_temp_path body;
-    server {{
-        listen 127.0.0.1:{outer};
-        location /tvcm/ {{
-            proxy_pass http://127.0.0.1:{inner};
-            proxy_set_header Host $http_host;
-            proxy_set_header X-Forwarded-Proto $scheme;
-            client_max_body_size 4g;
-            proxy_request_buffering off;
-            proxy_max_temp_file_size 0;
-        }}
-    }}
-}}
-"""
-
-
-@contextlib.contextmanager
-def nginx(folder, inner):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        outer = probe.getsockname()[1]
-    (folder / "nginx.conf").write_text(NGINX.format(outer=outer, inner=inner))
-    program = shutil.which("nginx", path=os.environ["PATH"] + ":/usr/sbin")
-    with subprocess.Popen([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as process:
-        try:
-            eventually((folder / "nginx.pid").exists)
-            yield f"http://127.0.0.1:{outer}/tvcm/"
-        finally:
-            process.terminate()
+from tests.servers import nginx, running
 
 
 def test_two_browsers_never_see_each_others_data(page, second, visits):
@@ -70,9 +28,9 @@ def test_a_tab_left_behind_cannot_fit_data_that_it_has_not_shown(page, server, v
     assert "no column" not in page.text("#message")
 
 
-def test_token_and_prefix_behind_nginx(blank, visits, tmp_path):
-    flags = ("--token", "sesame", "--prefix", "/tvcm/")
-    with running(tmp_path, *flags) as server, nginx(tmp_path, urlsplit(server.url).port) as url:
+def test_token_and_prefix_behind_a_proxy_that_strips_it(blank, visits, tmp_path):
+    flags = ("--token", "sesame", "--prefix", "/user/zoë@example.org/proxy/8050/")
+    with running(tmp_path, *flags) as server, nginx(tmp_path, server, strips=True) as url:
         blank.driver.get(url)
         blank.shows("A token is needed")
         assert any("401" in line for line in blank.console())

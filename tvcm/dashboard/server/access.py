@@ -39,13 +39,13 @@ def _is_own_origin(origin: str, allowed: Sequence[str]) -> bool:
     return bool(name) and (name in allowed or any(name == own and at in (port, None) for own, at in hosts))
 
 
-def _is_foreign(config: Config, allowed: Sequence[str]) -> bool:
+def _is_foreign(allowed: Sequence[str]) -> bool:
     """A link from elsewhere may open the front page. Nothing else may come from another origin."""
     site = request.headers.get("Sec-Fetch-Site")
     if site is None:
         return "Origin" in request.headers and not _is_own_origin(request.headers["Origin"], allowed)
     is_link = request.method == "GET" and request.headers.get("Sec-Fetch-Dest") == "document"
-    return site not in ("same-origin", "none") and not (is_link and request.path in (config.prefix, config.prefix[:-1]))
+    return site not in ("same-origin", "none") and not (is_link and request.path == "/")
 
 
 def _same(one: str, other: str) -> bool:
@@ -64,7 +64,7 @@ def refusal(config: Config, exposed: bool) -> Response | None:
     # Any web page can point a name of its own at 127.0.0.1, and with no token only the name gives it away.
     if not (exposed or config.token or is_loopback(host) or host in allowed):
         return plain("This server answers to localhost only. Behind a proxy, start it with --allow-host.", 403)
-    if _is_foreign(config, allowed):
+    if _is_foreign(allowed):
         return plain("Requests from other sites are refused. Behind a proxy, pass on the Host header.", 403)
     if not config.token:
         return None
@@ -83,7 +83,7 @@ def protect(server: Flask, config: Config, exposed: bool, script_hashes: Callabl
 
     @server.before_request
     def check() -> Response | None:
-        if request.path in ("/healthz", f"{config.prefix}healthz"):
+        if request.path == "/healthz":
             return plain("ok", 200)
         return refusal(config, exposed)
 

@@ -11,10 +11,10 @@ from werkzeug.exceptions import HTTPException
 
 from tvcm.dashboard import shell
 from tvcm.dashboard.controls import sidebar
-from tvcm.dashboard.server import access
+from tvcm.dashboard.server import access, prefix
 from tvcm.dashboard.server.routes import SMALL_REQUEST, routes
 from tvcm.dashboard.state.jobs import Busy, as_user_error
-from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, store, visitor_id
+from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, visitor_id
 from tvcm.dashboard.tabs import TABS
 from tvcm.errors import TvcmError
 from tvcm.runtime.files import shipped
@@ -29,15 +29,17 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
     server.extensions["tvcm"] = workspaces
     server.config["MAX_CONTENT_LENGTH"] = SMALL_REQUEST  # bodies are read whole, on every route but the upload
     access.protect(server, config, exposed, functools.cache(lambda: app.csp_hashes()))
+    prefix.mount(server, config.prefix)
     server.before_request(workspaces.mend_folder)
     server.after_request(_set_static_type)
-    server.register_blueprint(routes, url_prefix=config.prefix)
+    server.register_blueprint(routes, url_prefix="/")
     app = dash.Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
         title="tvcm",
         update_title=None,
-        url_base_pathname=config.prefix,
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=config.prefix,
         assets_folder=str(shipped("assets")),
         assets_ignore=r"report\.css",
         suppress_callback_exceptions=True,  # tabs are drawn when they are opened
@@ -49,7 +51,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
 
     def layout() -> Any:
         # Dash also calls this to check the layout, outside any visit.
-        if not request or request.path != f"{config.prefix}_dash-layout":
+        if not request or request.path != "/_dash-layout":
             return dmc.MantineProvider()
         workspace = workspaces.find(visitor_id()) or g.get("new_workspace")
         if workspace is None:
@@ -77,7 +79,7 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
 
 def _set_static_type(response: Response) -> Response:
     # Dash answers an unknown address with its page, which must not pass for a script.
-    is_file = request.path.removeprefix(store().config.prefix).startswith(("assets/", "_dash-component-suites/"))
+    is_file = request.path.startswith(("/assets/", "/_dash-component-suites/"))
     if (
         is_file
         and response.status_code in (200, 206)

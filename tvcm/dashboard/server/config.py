@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
+from urllib.parse import quote
 
 from tvcm.errors import TvcmError
 
@@ -34,7 +35,7 @@ class Config:
     port: int = _setting(8050, "default 8050; 0 takes a free one", "P")
     token: str = _setting("", "required of every visitor; off loopback one is generated if none is given", "T")
     no_token: bool = _setting(False, "ask for no token, behind a proxy that checks who may enter")
-    prefix: str = _setting("/", "serve under this path", "/PATH/")
+    prefix: str = _setting("/", "the path in the browser's address; a proxy may pass it on or strip it", "/PATH/")
     demo: bool = _setting(False, "offer the examples only")
     allow_host: str = _setting("", "names, with commas between, by which a proxy is reached", "NAMES")
     scheduler: str = _setting("", "a Dask cluster for coverage studies", "ADDRESS")
@@ -59,9 +60,11 @@ class Config:
         return cls(**{name: _parsed(value, kinds[name], name) for name, value in {**given, **flags}.items()})
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "prefix", f"/{self.prefix.strip('/')}/".replace("//", "/"))
-        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/", self.prefix, re.ASCII):
-            raise TvcmError("The prefix must be a plain path, such as /tvcm/.", "prefix")
+        prefix = f"/{self.prefix.strip('/')}/".replace("//", "/")
+        if not re.fullmatch(r"(/(?!\.)([\w.~@+-]|%[0-9A-Fa-f]{2})+)*/", prefix):
+            raise TvcmError("The prefix must be a path, such as /tvcm/. Write a space as %20, and so on.", "prefix")
+        # As a browser sends it, or the cookies' path would not match.
+        object.__setattr__(self, "prefix", quote(prefix, safe="/@+%"))
         if self.token and self.no_token:
             raise TvcmError("A token is given, and also turned off. Choose one.", "no_token")
         if not 0 <= self.port <= 65535:

@@ -1,5 +1,6 @@
 """Uploads and downloads. They bypass Dash's callbacks, which would hold a whole file in memory several times."""
 
+import errno
 import hashlib
 import secrets
 import shutil
@@ -14,38 +15,66 @@ from tvcm.dashboard.state import actions, downloads
 from tvcm.dashboard.state.jobs import Busy
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Upload
 from tvcm.dashboard.state.workspaces import current, store
-from tvcm.errors import TvcmError
 from tvcm.request import saved
-from tvcm.runtime import limits
+from tvcm.runtime import limits, scratch
 
 routes = Blueprint("tvcm", __name__)
 
 SMALL_REQUEST = 2**21
+NO_ROOM = "The server is busy: it has no room left for this file. Try again later, or compress the file."
+
+_SPARE_BYTES = 2**24
+_COPIES = 2  # waitress holds an upload in a file of its own until ours is written
 
 _TYPES = {"csv": "text/csv", "json": "application/json", "html": "text/html"}
 _TYPES |= {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
 
 
+@routes.get("upload/<role>")
+def ask_to_upload(role: str) -> Response:
+    """The page asks first: a browser that is refused while it sends reports only a broken connection."""
+    return _refusal(role, request.args.get("size", 0, type=int), _COPIES) or plain("Send it.", 200)
+
+
 @routes.post("upload/<role>")
 def upload(role: str) -> Response:
-    if store().config.demo:
-        return plain("This server offers the examples only.", 403)
-    workspace, size = current(), request.content_length or 0
-    request.max_content_length = limits.FILE_BYTES
+    if refusal := _refusal(role, request.content_length or 0, copies=1):
+        return refusal
+    workspace, request.max_content_length = current(), limits.FILE_BYTES
     if role == "settings":
         actions.load_settings(workspace, request.stream.read(saved.LARGEST_FILE + 1))
-        return plain("Accepted.", 202)
+    else:
+        actions.add_file(workspace, role, _saved(store().folder_of(workspace)))
+    return plain("Accepted.", 202)
+
+
+def refusal_for_room() -> Response | None:
+    """For a request of which only the headers have come."""
+    size = request.content_length or 0
+    is_upload = request.path.startswith("/upload/") and size <= limits.FILE_BYTES  # else it has another refusal
+    return plain(NO_ROOM, 503) if is_upload and not _has_room(_COPIES * size) else None
+
+
+def _refusal(role: str, size: int, copies: int) -> Response | None:
+    if store().config.demo:
+        return plain("This server offers the examples only.", 403)
+    workspace = current()
+    if role == "settings":
+        return None
     if role not in SHEET_OPTIONS:
         raise NotFound
     if role != "visits" and (workspace.pending or workspace.data).example:
-        raise TvcmError("Upload your visits first, then the other tables.")
+        return plain("Upload your visits first, then the other tables.", 400)
     if size > limits.FILE_BYTES:
         return plain(f"The file is over the limit of {limits.FILE_BYTES / limits.GIGABYTE:g} GB. Compress it.", 413)
-    folder = store().folder_of(workspace)
-    if shutil.disk_usage(folder).free < size + 2**24:
-        raise Busy("The server is busy: it has no room left for this file. Try again later, or compress the file.")
-    actions.add_file(workspace, role, _saved(folder))
-    return plain("Accepted.", 202)
+    return None if _has_room(copies * size) else plain(NO_ROOM, 503)
+
+
+def _has_room(size: int) -> bool:
+    try:
+        return shutil.disk_usage(store().scratch.path()).free >= size + _SPARE_BYTES
+    except OSError:
+        return True  # storing the file will name the cause
 
 
 def _saved(folder: Path) -> Upload:
@@ -58,8 +87,10 @@ def _saved(folder: Path) -> Upload:
                 file.write(chunk)
                 digest.update(chunk)
         current()  # the workspace may have been deleted meanwhile
-    except BaseException:
-        path.unlink(missing_ok=True)
+    except BaseException as error:
+        scratch.delete(path)
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise Busy(NO_ROOM) from None
         raise
     return Upload(name, path, f"sha256:{digest.hexdigest()}")
 
@@ -72,5 +103,9 @@ def download(name: str, kind: str) -> Response:
         return plain("The results have changed since this page was drawn. Reload it.", 409)
     if (content := downloads.content(workspace, name, kind, request.args)) is None:
         raise NotFound
+    # Excel takes a CSV with no byte-order mark to be in the system's code page. Programs may trip on a mark, so it is
+    # given only on request, and only where it matters.
+    if kind == "csv" and request.args.get("excel") == "1" and isinstance(content, str) and not content.isascii():
+        content = content.encode("utf-8-sig")
     disposition = {"Content-Disposition": f'attachment; filename="tvcm-{name}.{kind}"'}
     return Response(content, mimetype=_TYPES[kind], headers=disposition)

@@ -14,9 +14,10 @@ from tvcm.dashboard.server.app import create_app
 from tvcm.dashboard.server.bodies import screening_channel
 from tvcm.dashboard.server.config import Config, is_loopback
 from tvcm.dashboard.server.lifetime import Lifetime
-from tvcm.dashboard.server.routes import SMALL_REQUEST
+from tvcm.dashboard.server.listening import bound_sockets
+from tvcm.dashboard.server.prefix import without_prefix
+from tvcm.dashboard.server.routes import NO_ROOM, SMALL_REQUEST, refusal_for_room
 from tvcm.dashboard.state.workspaces import Workspaces
-from tvcm.errors import TvcmError
 from tvcm.runtime import limits
 
 _ONE_WORKER = (
@@ -52,40 +53,33 @@ def wsgi_application() -> Flask:
 def serve(given: Config) -> None:
     exposed = not is_loopback(given.host)
     config = given.secured(exposed)
+    sockets = bound_sockets(config.host, config.port)
     workspaces = Workspaces(config)
     Lifetime(workspaces).begin()
     application = create_app(workspaces, exposed).server
-    sockets: dict[int, Any] = {}
+    dispatchers: dict[int, Any] = {}
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a burst of redraws is no cause for alarm
-    try:
-        server = waitress.create_server(
-            application,
-            map=sockets,
-            host=config.host,
-            port=config.port,
-            threads=12,
-            connection_limit=400,
-            max_request_body_size=SMALL_REQUEST if config.demo else limits.FILE_BYTES + 1,
-            clear_untrusted_proxy_headers=False,
-            asyncore_use_poll=True,
-            ident="tvcm",
-        )
-    except (OSError, ValueError) as error:
-        raise TvcmError(
-            f"The server cannot listen on {config.host}, port {config.port}: {getattr(error, 'strerror', error)}. "
-            "Check the address, or choose another port.",
-            "port",
-        ) from None
+    server = waitress.create_server(
+        application,
+        map=dispatchers,
+        sockets=sockets,
+        threads=12,
+        connection_limit=400,
+        max_request_body_size=SMALL_REQUEST if config.demo else limits.FILE_BYTES + 1,
+        clear_untrusted_proxy_headers=False,
+        asyncore_use_poll=True,
+        ident="tvcm",
+    )
 
     def refusal(environment: dict[str, Any]) -> Response | None:
         workspaces.mend_folder()  # waitress is about to spool the body there
-        with application.request_context(environment):
-            return access.refusal(config, exposed)
+        with application.request_context(without_prefix(environment, config.prefix)):
+            return access.refusal(config, exposed) or refusal_for_room()
 
-    for listener in sockets.values():
+    for listener in dispatchers.values():
         if isinstance(listener, BaseWSGIServer):
-            listener.channel_class = screening_channel(refusal)
-    port = server.effective_port if hasattr(server, "effective_port") else server.effective_listen[0][1]
+            listener.channel_class = screening_channel(refusal, access.plain(NO_ROOM, 503))
+    port = sockets[0].getsockname()[1]
     host = (
         "localhost" if config.host in ("0.0.0.0", "::") else f"[{config.host}]" if ":" in config.host else config.host
     )
