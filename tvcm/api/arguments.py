@@ -34,6 +34,7 @@ class Labelling(TypedDict, total=False):
     response_label: str
     event_label: str
     term_labels: Mapping[str, str]
+    level_labels: Mapping[str, str]
     data_label: str
 
 

@@ -25,6 +25,7 @@ from tvcm.report.figures.style import Figure
 from tvcm.report.figures.surfaces import SurfaceMeasure, surface_figure
 from tvcm.report.figures.trajectories import Layer, SliceView, slices_figure
 from tvcm.report.words import findings, remarks
+from tvcm.report.words.headline import Headline, of_effects, of_groups
 from tvcm.report.words.names import METHOD_NAMES, Names
 from tvcm.request.checks import finite_number
 from tvcm.request.display import Display, Scale
@@ -76,6 +77,22 @@ class Gallery:
     def findings(self, times: Sequence[float] = (), progress: Progress = silent) -> findings.Findings:
         return findings.findings(self.results, self.names, self.profiles, self.display.level, times, progress)
 
+    def headline(
+        self, event_time: float | None = None, lived: float | None = None, by_profile: bool = True, term: str = ""
+    ) -> Headline:
+        """Of the slice at `event_time`, or else of the pooled curve. `term` picks one effect."""
+        results, level = self.results, self.display.level
+        effects = [one for one in results.model.terms[1:] if not by_profile and term in ("", one.name)]
+        curves = self.curves() if effects else self.curves(True, "response")
+        if event_time is None:
+            pooled = self._pooled(self.usual_stretch() if lived is None else lived, curves)
+            drawn, between = pooled.levels, pooled.between
+        else:
+            drawn, between = results.slice(event_time, curves, level), (0, np.inf)
+        if effects:
+            return of_effects(self.names, effects, drawn)
+        return of_groups(results, self.names, curves, drawn, level, between)
+
     def slice_table(self, by_profile: bool = False, scale: Scale = "model") -> pd.DataFrame:
         return self.results.slices(self.event_times, self.curves(by_profile, scale), self.display.level)
 
@@ -116,13 +133,13 @@ class Gallery:
         return float(f"{median // step * step:.6g}")
 
     def before_event_table(self, lived: float, scale: Scale, progress: Progress = silent) -> pd.DataFrame:
-        return self._pooled(lived, scale, progress).levels.copy()
+        return self._pooled(lived, self.curves(True, scale), progress).levels.copy()
 
-    def _pooled(self, lived: float, scale: Scale, progress: Progress = silent) -> answers.PooledCurve:
+    def _pooled(self, lived: float, curves: Curves, progress: Progress = silent) -> answers.PooledCurve:
         lived = finite_number(lived, "lived", "a time above 0", 0)
         s = np.sort(lived - self.results.estimator.slice_times(lived))
         s = s[np.linspace(0, len(s) - 1, min(len(s), 80)).round().astype(int)]
-        return answers.pooled_curve(self.results, s, lived, self.curves(True, scale), self.display.level, progress)
+        return answers.pooled_curve(self.results, s, lived, curves, self.display.level, progress)
 
     def survivors_table(self, beyond: float, scale: Scale) -> pd.DataFrame:
         return survivors(self.results, beyond, None, self.profiles, scale, self.display.level)
@@ -134,7 +151,7 @@ class Gallery:
             Layer(one.results.smoothing.method, one.before_event_table(lived, scale), label)
             for one, label in self._with(pinned)
         ]
-        between = self._pooled(lived, scale).between
+        between = self._pooled(lived, self.curves(True, scale)).between
         means = {
             curve: self._observed(None, group, lived, scale, between) for curve, group in self._groups(True).items()
         }

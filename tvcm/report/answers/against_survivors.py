@@ -9,9 +9,8 @@ from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE
 from tvcm.report.figures.against_survivors import SIDES, against_survivors_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.words import findings, remarks
-from tvcm.report.words.names import Names, number, percent
+from tvcm.report.words.names import Names, percent
 from tvcm.request import checks
-from tvcm.runtime.arrays import stretches
 
 _POINTS = 41
 
@@ -27,23 +26,12 @@ def compute(asked: Asked) -> pd.DataFrame:
 
 
 def _parting(rows: pd.DataFrame, names: Names) -> str:
-    """Where the simultaneous band, which allows for looking everywhere, excludes zero. `rows` start at the event."""
+    """`rows` start at the event."""
     shown = rows[rows["supported"]]
     if shown.empty:
         return f"the two cannot be compared ({rows['reason'].mode()[0]})."
-    s, nearest = shown["time_to_event"].to_numpy(), next(shown.itertuples())
-    none, parts = float(str(getattr(nearest, "measure", "")).endswith("ratio")), []
-    for side, clear in (("higher", shown["band_lower"] > none), ("lower", shown["band_upper"] < none)):
-        for first, stop in stretches(clear.to_numpy())[::-1]:
-            near, far, before = s[first], s[stop - 1], f"before {names.the_event}"
-            if near == far:
-                span = f"at {names.duration(far, 2)} {before}" if far else f"at {names.the_event}"
-            elif near:
-                span = f"from {number(far, 2)} to {names.duration(near, 2)} {before}"
-            else:
-                span = f"from {names.duration(far, 2)} {before} onwards"
-            span += " wherever it is drawn" * bool(shown.index[stop - 1] - shown.index[first] >= stop - first)
-            parts.append(f"{side} {span}{' (as far back as is shown)' * bool(far == shown['time_to_event'].max())}")
+    nearest, parts = next(shown.itertuples()), findings.clear_stretches(shown, names)
+    none = str(getattr(nearest, "measure", "")).endswith("ratio")
     said = f"clearly {', and '.join(parts)}" if parts else "no clear difference at any time, which rules none out"
     last = float(shown["time_to_event"].iat[0])
     when = f"{names.spoken(last)} before {names.the_event}," if last else f"At {names.the_event}"

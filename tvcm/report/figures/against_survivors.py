@@ -20,7 +20,7 @@ def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) ->
     for side, own in zip(SIDES, (cases, controls, difference), strict=True):
         for term, rows in marks.masked(own).groupby("term", sort=False):
             meta = {"curve": style.text(str(term)), "side": side}
-            pen = Pen(profile_colour(str(term), terms), str(term), meta, dashed=side == "survivors")
+            pen = Pen(profile_colour(str(term), terms), names.say(term), meta, dashed=side == "survivors")
             is_below = side == "difference"
             marks.draw_curve(panels, (int(is_below), 0), rows, "time_to_event", pen, level, is_below)
     panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash"), "Survivors")

@@ -13,7 +13,7 @@ from tvcm.report.words.names import Names
 def onset_figure(curves: pd.DataFrame, onsets: pd.DataFrame, names: Names, level: float, is_difference: bool) -> Figure:
     panels, terms, lived = Panels(1, 1, 300), list(curves["term"].unique()), float(curves["lived"].iat[0])
     for term, rows in marks.masked(curves).groupby("term", sort=False):
-        pen = Pen(profile_colour(str(term), terms), str(term), {"curve": style.text(str(term))})
+        pen = Pen(profile_colour(str(term), terms), names.say(term), {"curve": style.text(str(term))})
         marks.draw_curve(panels, (0, 0), rows, "time_to_event", pen, level, False)
         onset, before, after = onsets[onsets["term"] == term].itertuples()
         if not onset.supported:

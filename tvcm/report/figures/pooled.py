@@ -27,7 +27,7 @@ def before_event_figure(
     def pen(curve: str | None, side: str, layer: Layer = layers[0]) -> Pen:
         meta = {"curve": style.text(curve or ""), "side": side, "method": layer.method}
         if layer is layers[0]:
-            return Pen(profile_colour(curve, curves), curve or "", meta)
+            return Pen(profile_colour(curve, curves), names.say(curve or ""), meta)
         return Pen(profile_colour(curve, curves), layer.label, {**meta, "pinned": True}, dashed=True)
 
     sides = [[(layer, layer.table) for layer in layers], [] if survivors is None else [(layers[0], survivors)]]

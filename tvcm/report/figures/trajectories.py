@@ -62,7 +62,7 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
         if view.overlay:
             colour, legend = style.event_time_colour(ends.index(end), len(ends)), names.group(end)
         elif view.by_profile:
-            colour, legend = profile_colour(curve, curves), curve or ""
+            colour, legend = profile_colour(curve, curves), names.say(curve or "")
         meta = {"curve": style.text(curve or ""), "event_time": float(end), "method": layer.method}
         if layer is main:
             return Pen(colour, legend, meta)
@@ -89,7 +89,7 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
 
     for (curve, end), spot in spots.items():
         if view.overlay and end == ends[0]:
-            panels.title(*spot, curve if view.by_profile else names.curve(curve))
+            panels.title(*spot, names.say(curve) if view.by_profile else names.curve(curve))
         elif not view.overlay and curve == curves[0]:
             panels.title(*spot, names.group(end), bold=view.picked in (None, end))
     if panels.rows > 1 and not view.overlay:  # the rows' labels name the curves, so the scale is named here

@@ -16,6 +16,7 @@ from tvcm.inference.curves import Curves, describe
 from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
 from tvcm.report.words.names import Names, number, percent
 from tvcm.request.profiles import COHORT, Profile
+from tvcm.runtime.arrays import stretches
 from tvcm.runtime.progress import Progress, part, silent
 from tvcm.tables.values.text import count as counted
 
@@ -164,6 +165,31 @@ def over(start: float, stop: float, names: Names) -> str:
     if stop:
         return f"from {names.spoken(start)} to {names.spoken(stop)} before {names.the_event}"
     return f"over the last {last_stretch(start, names)}"
+
+
+def clear_stretches(shown: pd.DataFrame, names: Names) -> list[str]:
+    """Where the simultaneous band, which allows for looking everywhere, excludes no difference: "lower from ...".
+
+    `shown` are the supported rows of one curve, with the index of the whole table.
+    """
+    shown = shown.sort_values("time_to_event")
+    s, before, parts = shown["time_to_event"].to_numpy(), f"before {names.the_event}", []
+    none = float("measure" in shown and shown["measure"].str.endswith("ratio").any())
+    for side, clear in (("higher", shown["band_lower"] > none), ("lower", shown["band_upper"] < none)):
+        for first, stop in stretches(clear.to_numpy())[::-1]:
+            near, far = s[first], s[stop - 1]
+            has_gaps = abs(shown.index[stop - 1] - shown.index[first]) >= stop - first
+            if near == far:
+                span = f"at {names.duration(far, 2)} {before}" if far else f"at {names.the_event}"
+            elif clear.all():
+                span, has_gaps = "at all the times shown", False
+            elif near:
+                span = f"from {number(far, 2)} to {names.duration(near, 2)} {before}"
+            else:
+                span = f"from {names.duration(far, 2)} {before} onwards"
+            span += " wherever it is drawn" * bool(has_gaps)
+            parts.append(f"{side} {span}{' (as far back as is shown)' * bool(far == s[-1] and not clear.all())}")
+    return parts
 
 
 def _left_out(row: Any) -> str:

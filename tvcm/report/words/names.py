@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
-from tvcm.cohort.cohort import Term
 from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.estimators.links import Link
+from tvcm.report.words.labels import Labels
 from tvcm.request.display import Display
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -24,21 +24,21 @@ def number(value: float, digits: int = 3) -> str:
     return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
 
 
+def rounded(value: float) -> str:
+    """To two significant digits, whole numbers too."""
+    return number(float(f"{value:.2g}"), 2)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
 def symbol(place: int) -> str:
     return f"β{place + 1}".translate(_SUBSCRIPTS)
-
-
-def _condition(term: Term, model: Model) -> str:
-    own = set(term.factors)
-    partners = {
-        name for other in model.terms if own and own < set(other.factors) for name, _ in set(other.factors) - own
-    }
-    values = [f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates if c.name in partners]
-    return f" where {' and '.join(values)}" if values else ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Names:
     per: str  # " per day" where the rows are the days of stays; else empty
     terms: dict[str, str]
     conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
+    labels: Labels
+    is_age: bool  # t and T are ages
 
     @classmethod
     def of(cls, results: Results, display: Display) -> "Names":
@@ -59,7 +61,7 @@ class Names:
 
     @classmethod
     def of_model(cls, model: Model, display: Display, link: Link = "identity") -> "Names":
-        data, labels = model.data, dict(display.term_labels)
+        data, labels = model.data, Labels.of(model, display)
         response = display.response_label or data.response
         scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:.12g}"
         forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
@@ -72,8 +74,10 @@ class Names:
             the_event=display.event_label or "the event",
             unit=model.time_unit or "",
             per=" per day" * bool(model.day),
-            terms={term.name: labels.get(term.name, term.name) for term in model.terms},
-            conditions={term.name: _condition(term, model) for term in model.terms},
+            terms={term.name: labels.term(term) for term in model.terms},
+            conditions={term.name: labels.condition(term) for term in model.terms},
+            labels=labels,
+            is_age=data.time_scale == "age",
         )
 
     @property
@@ -85,9 +89,13 @@ class Names:
         """Fits "who ... at least a year"."""
         return "had lived" if self.is_death else "were followed for"
 
+    def say(self, key: object) -> str:
+        """A table's `term`, in the user's names."""
+        return self.labels.say(str(key))
+
     def curve(self, name: str) -> str:
-        """A term's label with its symbol beside it; a profile's name as it is."""
-        return f"{self.terms[name]} · {symbol(list(self.terms).index(name))}" if name in self.terms else name
+        """A term's label with its symbol beside it; a profile's name."""
+        return f"{self.terms[name]} · {symbol(list(self.terms).index(name))}" if name in self.terms else self.say(name)
 
     def time(self, value: float, digits: int = 4) -> str:
         text = number(value, digits)
@@ -103,9 +111,18 @@ class Names:
         if not self.unit:
             return self.duration(float(f"{value:.2g}"), 2)
         days = value * DAYS_IN[self.unit]
-        unit = "years" if days > 540 else "months" if days > 30.2 else "days"
-        text = number(float(f"{days / DAYS_IN[unit]:.2g}"), 2)
+        unit = "years" if days > 540 or abs(days - DAYS_IN["years"]) < 1 else "months" if days > 30.2 else "days"
+        text = rounded(days / DAYS_IN[unit])
         return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
+
+    def round_below(self, value: float) -> float:
+        """The longest time up to this one that `spoken` says exactly, and that a person would choose."""
+        if self.unit and (days := value * DAYS_IN[self.unit] * (1 + 1e-9)) >= 1:
+            months = (1, 2, 3, 6, 12, 24, 36, 60, 120)
+            lengths = (1, 2, 3, 7, 14, *(count * DAYS_IN["months"] for count in months))
+            return max(length for length in lengths if length <= days) / DAYS_IN[self.unit]
+        power = 10.0 ** math.floor(math.log10(value))
+        return max(step * power for step in (1, 2, 5, 10) if step * power <= value * (1 + 1e-9))
 
     def axis(self, before_event: bool = False) -> str:
         words = f"Time before {self.the_event}" if before_event else "Time since entry"

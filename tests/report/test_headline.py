@@ -1,0 +1,70 @@
+"""The one sentence over a chart, against courses whose truth is known."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tvcm
+from tests import cohorts
+
+NAMES = {"level_labels": {"arm=0": "Placebo", "arm=1": "Drug"}, "event_label": "death", "recorded_unit": "years"}
+
+
+def gallery(course, noise=0.1, n=120, covariate="arm", **options):
+    rng = np.random.default_rng(0)
+    end = rng.integers(12, 25, n) / 4
+    id = np.repeat(np.arange(n), (4 * end).astype(int) + 1)
+    time = np.concatenate([np.arange(int(4 * last) + 1) / 4 for last in end])
+    frame = pd.DataFrame({"id": id, "time": time, "end": end[id], "died": 1, "arm": id % 2})
+    frame["site"] = np.array(["north", "south", "west"])[id % 3]
+    y = course(frame["end"] - time, frame["arm"]) + noise * rng.normal(size=len(id))
+    frame["y"] = np.exp(y) if "transform" in options else y
+    model = {"covariates": [covariate], "method": "adaptive", "correlation": "exchangeable"}
+    return tvcm.fit(frame, **cohorts.ROLES, **model, **NAMES, **options)._gallery({})
+
+
+def numbers(sentence):
+    return [float(found) for found in re.findall(r"(?:about|between|and) ([\d.]+\d|\d)", sentence)]
+
+
+def test_a_doubling_each_year_is_fourfold_over_two_and_never_called_alike():
+    shown = gallery(lambda s, arm: -np.log(2) * s, transform="log", response_label="bilirubin")
+    for found in (shown.headline(4), shown.headline(lived=2)):
+        assert found.question == "How does bilirubin change on the way to death?"
+        assert found.sentence.startswith("Over the last 2 years it rises about")
+        assert found.sentence.endswith("-fold in each group, with no clear difference between them.") or re.search(
+            r"for Placebo and about [\d.]+-fold for Drug, with no clear difference", found.sentence
+        )
+        assert numbers(found.sentence)[0] == pytest.approx(4, abs=0.15)
+    assert shown.headline(4, by_profile=False).sentence.startswith("No clear difference at any time shown")
+    assert shown.headline(40).sentence.startswith("The data cannot tell here: outside the times")
+
+
+def test_groups_that_part_are_named_with_their_own_changes():
+    shown = gallery(lambda s, arm: s * (5 - 10 * arm) + 100 * arm)
+    assert shown.headline(4).sentence == (
+        "Over the last 2 years it falls by about 10 for Placebo and rises by about 10 for Drug, a clear difference."
+    )
+    effect = shown.headline(4, by_profile=False)
+    assert effect.question == "How does y differ with arm?"
+    assert effect.sentence == "For Drug against Placebo, it is clearly higher at all the times shown."
+
+
+def test_a_wide_interval_is_quoted_by_its_limits():
+    shown = gallery(lambda s, arm: -0.1 * s, noise=1.5, profiles="cohort")
+    found = shown.headline(lived=3).sentence
+    assert found.startswith("Over the last 3 years it rises by between")
+    low, high = numbers(found)
+    assert low < 0.3 < high
+
+
+def test_a_flat_course_and_many_groups_stay_short():
+    assert gallery(lambda s, arm: 0 * s, covariate="site").headline(4).sentence == (
+        "Over the last 2 years it shows no clear change in any group."
+    )
+    long = {" ".join(["a long name"] * 6): {"arm": 0}, "Drug": {"arm": 1}}
+    assert gallery(lambda s, arm: s * arm, profiles=long).headline(4).sentence == (
+        "Over the last 2 years it shows no clear change in 1, falls in 1 of the groups, a clear difference."
+    )

@@ -1,0 +1,142 @@
+"""The user's names for covariates and their levels, and the names of terms and groups that follow from them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from tvcm.analysis.given import read_profiles
+from tvcm.analysis.model import Model
+from tvcm.cohort.cohort import Covariate, Term
+from tvcm.errors import TvcmError
+from tvcm.inference.curves import covariate_value, describe
+from tvcm.request.display import Display
+from tvcm.request.profiles import Profile
+
+Value = float | str
+
+
+@dataclass(frozen=True)
+class Labels:
+    terms: tuple[Term, ...]
+    covariates: dict[str, Covariate]
+    given: dict[str, str]  # by covariate or by term
+    levels: dict[tuple[str, Value], str]
+    unmatched: tuple[str, ...]  # keys that name a covariate of the fit, but none of its levels
+
+    @classmethod
+    def of(cls, model: Model, display: Display) -> "Labels":
+        covariates, levels, unmatched = {c.name: c for c in model.covariates}, {}, []
+        # Groups that are told apart by one covariate alone have named its levels already.
+        if len(display.profiles) > 1 and len({tuple(dict(one.values)) for one in display.profiles}) == 1:
+            for one in display.profiles:
+                if one.name and len(one.values) == 1 and (covariate := covariates.get(one.values[0][0])):
+                    value = _level(covariate, one.values[0][1])
+                    if value is not None and one.name != describe({covariate.name: value}):
+                        levels[covariate.name, value] = one.name
+        for key, label in display.level_labels:
+            for covariate in covariates.values():
+                if match := re.fullmatch(rf"{re.escape(covariate.name)}\s*=(.*)", key, re.DOTALL):
+                    if (value := _level(covariate, match[1].strip())) is None:
+                        unmatched.append(key)
+                    else:
+                        levels[covariate.name, value] = label
+        return cls(model.terms, covariates, dict(display.term_labels), levels, tuple(unmatched))
+
+    def covariate(self, column: str) -> str:
+        return self.given.get(column, column)
+
+    def level(self, column: str, value: Value) -> str:
+        """Without its covariate: "Placebo", or "0"."""
+        return self.levels.get((column, value)) or describe({"": value}).strip()
+
+    def group(self, column: str, value: Value) -> str:
+        """ "Placebo", or "trt 0". A name that could be any covariate's, as "Yes" could, has its covariate's too."""
+        name = self.level(column, value)
+        is_shared = any(label == name and other != column for (other, _), label in self.levels.items())
+        stands_alone = (column, value) in self.levels and not is_shared and name.casefold() not in ("yes", "no")
+        return name if stands_alone else f"{self.covariate(column)} {name}"
+
+    def describe(self, values: Mapping[str, Value]) -> str:
+        return ", ".join(self.group(column, value) for column, value in values.items()) or describe({})
+
+    def base(self, column: str) -> Value:
+        """The value that the intercept stands for."""
+        levels = self.covariates[column].levels
+        return levels[0] if levels else 0.0
+
+    def at_base(self, column: str) -> str:
+        return f"{self.covariate(column)} is {self.level(column, self.base(column))}"
+
+    @property
+    def unseen_zeros(self) -> list[str]:
+        """The covariates that are never 0, so that the intercept describes nobody."""
+        return [c.name for c in self.covariates.values() if c.span and not c.span[0] <= 0 <= c.span[1]]
+
+    def term(self, term: Term) -> str:
+        if term.name in self.given and term.name not in self.covariates:
+            return self.given[term.name]
+        if not term.factors:
+            return term.name
+        parts = [self._factor(column, level) for column, level in term.factors]
+        return " × ".join(parts)
+
+    def _factor(self, column: str, level: str | None) -> str:
+        if level is not None:
+            return self.given.get(Term(((column, level),)).name) or self.group(column, level)
+        is_named_indicator = self.covariates[column].values == (0, 1) and (column, 1) in self.levels
+        return self.group(column, 1.0) if is_named_indicator else self.covariate(column)
+
+    def condition(self, term: Term) -> str:
+        """For a term that is part of an interaction, such as " where age is 0"; else empty."""
+        own = set(term.factors)
+        partners = {
+            name for other in self.terms if own and own < set(other.factors) for name, _ in set(other.factors) - own
+        }
+        values = [self.at_base(column) for column in self.covariates if column in partners]
+        return f" where {' and '.join(values)}" if values else ""
+
+    def comparison(self, term: Term) -> str:
+        """What a term other than the intercept sets against what."""
+        (column, level), label = term.factors[0], self.term(term)
+        if len(term.factors) > 1:
+            return f"{label}, beyond what its parts give"
+        if level is None and self.covariates[column].values != (0, 1):
+            return f"each unit more of {label}{self.condition(term)}"
+        first = self.group(column, 1.0) if level is None else label
+        return f"{first} against {self.group(column, self.base(column))}{self.condition(term)}"
+
+    def say(self, key: str) -> str:
+        """A table's `term` in the user's names: a term, a profile called by its values, or a difference of two."""
+        whole = self._by_key
+
+        def renamed(match: re.Match[str]) -> str:
+            return whole.get(match[0]) or f"{self.covariate(match['column'])} {match['number']}"
+
+        return self._keys.sub(renamed, key)
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        groups = [(c.name, value) for c in self.covariates.values() for value in (*c.levels, *c.values)]
+        named = {describe({column: value}): self.group(column, value) for column, value in groups}
+        return named | {term.name: self.term(term) for term in self.terms}
+
+    @cached_property
+    def _keys(self) -> re.Pattern[str]:
+        known, columns = (
+            "|".join(map(re.escape, sorted(keys, key=len, reverse=True))) or "(?!)"
+            for keys in (self._by_key, self.covariates)
+        )
+        part = rf"{known}|(?P<column>{columns}) (?P<number>-?\d[\d.e+-]*)"
+        return re.compile(rf"(?:^|(?<=, )|(?<= minus ))(?:{part})(?=$|, | minus | \(\d+\))")
+
+
+def _level(covariate: Covariate, given: Value) -> Value | None:
+    """Read as a profile's value is."""
+    try:
+        value = covariate_value(
+            covariate, read_profiles([Profile(((covariate.name, given),))], [covariate])[0].values[0][1]
+        )
+    except TvcmError:
+        return None
+    return value if value in (*covariate.levels, *covariate.values) else None
