@@ -215,7 +215,7 @@ def test_a_main_effect_under_an_interaction_says_where_it_holds(frame):
     results = fit(frame, covariates=["x2", "x3", "x2:x3"], bandwidth=2)._results
     model, names = results.model, Names.of(results, Display())
     assert sentences.subject("x2", names) == "the effect of x2 where x3 is 0"
-    assert sentences.subject("x2:x3", names) == "the effect of x2:x3"
+    assert sentences.subject("x2:x3", names) == "the effect of x2 × x3"
     assert "The effect of x3 is the one where x2 is 0." in remarks.terms_key(model, names)
 
 

@@ -111,7 +111,7 @@ class Names:
         if not self.unit:
             return self.duration(float(f"{value:.2g}"), 2)
         days = value * DAYS_IN[self.unit]
-        unit = "years" if days > 540 or abs(days - DAYS_IN["years"]) < 1 else "months" if days > 30.2 else "days"
+        unit = "years" if days > 540 else "months" if days > 30.2 else "days"
         text = rounded(days / DAYS_IN[unit])
         return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
