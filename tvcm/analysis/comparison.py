@@ -44,6 +44,7 @@ class Standardised:
     change: tuple[float, ...] = (math.nan,) * 3  # estimate, lower and upper
     p_value: float = math.nan
     stop: float = 0.0  # the time before the event at which the change ends
+    unit: str = ""
     curve: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["time_to_event", *_LIMITS], dtype=float))
     onset: tuple[float, ...] = (math.nan,) * 3
     onset_is_at_an_end: bool = False  # of the times that were tried
@@ -61,9 +62,10 @@ class Standardised:
     def reason(self) -> str:
         if self.error:
             return self.error.text
+        is_short = self.stop and not self.no_change
         parts = {
             f"No estimate: {self.no_change}.": self.no_change,
-            f"The change ends {self.stop:.2g} before the event, where the visits do.": self.stop and not self.no_change,
+            f"The change ends {self.stop:.2g} {self.unit} before the event, as the visits do.": is_short,
             f"No onset: {self.no_onset}.": self.no_onset,
         }
         return " ".join(text for text, applies in parts.items() if applies)
@@ -133,6 +135,7 @@ def standardised(
         change=tuple(change[_LIMITS]),
         p_value=change["p_value"],
         stop=stop,
+        unit=results.model.time_unit or "time units",
         curve=curve[_LIMITS].assign(time_to_event=np.linspace(lived, stop, _CURVE_POINTS)),
         onset=tuple(onset[_LIMITS]) if onset["supported"] else Standardised.onset,
         onset_is_at_an_end=bool(bend.at_an_end),

@@ -32,11 +32,11 @@ def compare(
 ) -> pd.DataFrame:
     """Which of several responses change before the event, by how much, and from when.
 
-    Each row holds the `change` over the last `lived` and the `onset`, both of `profiles="cohort"`. The change is divided
-    by the response's standard deviation at the first visits of those who had the event, with any sampling weights. That
-    is taken as known. After a transform both are on the transformed scale. Under a logit or log link, where a single
-    value has no log-odds or log, both are in the response's own units: the change is in the probability or the mean.
-    The onset is always on the model's scale.
+    Each row holds the `change` over the last `lived` and the `onset`, both of `profiles="cohort"`. The change is
+    divided by the response's standard deviation at the first visits of those who had the event, which is taken as known
+    and uses any sampling weights. After a transform, change and standard deviation are on the transformed scale. Under
+    a logit or log link a single value may have no log-odds or log, so both are in the response's own units: the change
+    is in the probability or the mean. The onset is always on the model's scale.
 
     One response bends before another only if their onsets' intervals do not overlap. One that changes steadily has no
     onset, though it may have begun first.
@@ -97,8 +97,9 @@ def plot_comparison(
     level : float, optional
         The confidence level. By default the first fit's.
     figure : {"curves", "onsets"}, default "curves"
-        Each curve's change since the start of the stretch, in one panel or, beyond six, a panel each. Or the onsets with
-        their intervals, the earliest first. A fit with `compare_with` saves them as "compare" and "compare_onsets".
+        Each curve's change since the start of the stretch, in one panel or, beyond six, a panel each. Or the onsets
+        with their intervals, the earliest first. With `compare_with`, `Fit.save_figure` calls them "compare" and
+        "compare_onsets".
 
     Returns
     -------

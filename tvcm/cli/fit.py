@@ -26,6 +26,7 @@ from tvcm.runtime.progress import Progress, part
 
 _OUTPUTS = ("report", "save_spec", "figure")
 _OF_FIGURE = ("show", "width", "height")
+_LABELS = ("response_label", "event_label", "term_labels", "level_labels")
 _OF_DISPLAY = tuple(map(flag_of, settings(Display).values()))  # the outputs use these too
 
 
@@ -65,7 +66,7 @@ def run(flags: dict[str, Any]) -> None:
             )
     note = "" if isinstance(table, str) else table.attrs.get("note", "")
     used = [flag_of(one) for one in (*answer.arguments, *(drawn.arguments if drawn else ()))]
-    used += ["response_label", "event_label"] * isinstance(table, str)
+    used += list(_LABELS) * (isinstance(table, str) or "response" in table)
     said = [
         *(one.for_analyst for one in (*analysis.warnings, *gallery.warnings())),
         *(text for text in cautions if text not in note),
@@ -86,6 +87,8 @@ def _given(options: Collection[Option], flags: Mapping[str, Any], unit: str | No
     def value(option: Option, given: Any) -> Any:
         if option.kind == "points":
             return read_points(given, unit)
+        if option.kind == "mapping":
+            return dict(_naming(text, option.name) for text in given)
         if option.kind not in ("profile", "profiles"):
             return given
         profiles = given if option.kind == "profiles" else [given]
@@ -159,3 +162,12 @@ def _pair(text: str, flag: str) -> tuple[str, str]:
     if not equals:
         raise TvcmError(f'"{text}" gives no value. Write a profile as trt=1 albumin=3.5.', flag)
     return name, value
+
+
+def _naming(text: str, flag: str) -> tuple[str, str]:
+    """A level's key holds a "=" of its own, and a name may hold more."""
+    example = "trt=0=Placebo" if flag == "level_labels" else "trt=Treatment"
+    *key, name = text.split("=", example.count("="))
+    if len(key) < example.count("="):
+        raise TvcmError(f'"{text}" gives no name. Write it as {example}.', flag)
+    return "=".join(key), name

@@ -20,6 +20,7 @@ _PARSED: dict[Kind, dict[str, Any]] = {
     "covariate": {"metavar": "C"},
     "several": {"metavar": "V", **_MANY},
     "tags": {"metavar": "V", **_MANY},
+    "mapping": {"metavar": "KEY=NAME", **_MANY},
     "choice": {},
     "switch": {"action": "store_true"},
     "text": {"metavar": "TEXT"},
@@ -49,8 +50,6 @@ def flag_of(option: Option) -> str:
 
 def _add(parser: argparse._ActionsContainer, options: Iterable[Option]) -> None:
     for one in options:
-        if one.kind == "mapping":
-            continue
         parsed: dict[str, Any] = _PARSED[one.kind] | ({"metavar": one.metavar} if one.metavar else {})
         words = [f"{one.label}. {one.help}"]
         if one.kind == "choice":

@@ -12,7 +12,7 @@ _HAZARD_AT_65, _GOMPERTZ = 0.018, 0.1  # per year
 _MOST_VISITS = 24
 
 
-class Test(NamedTuple):
+class Course(NamedTuple):
     """Straight in age, with a further straight fall over the last years of life."""
 
     at_75: float
@@ -26,11 +26,11 @@ class Test(NamedTuple):
 
 
 TESTS = {
-    "Processing speed": Test(45, 9, -0.04, 4.5, -0.22),
-    "Memory": Test(50, 8, -0.03, 3, -0.3),
-    "Grip strength": Test(30, 6, -0.05, 2, -0.35),
-    "Weight": Test(74, 11, -0.01, 1, -0.6),
-    "Vocabulary": Test(55, 7, 0, 0, 0),
+    "Processing speed": Course(45, 9, -0.04, 4.5, -0.22),
+    "Memory": Course(50, 8, -0.03, 3, -0.3),
+    "Grip strength": Course(30, 6, -0.05, 2, -0.35),
+    "Weight": Course(74, 11, -0.01, 1, -0.6),
+    "Vocabulary": Course(55, 7, 0, 0, 0),
 }
 
 
@@ -47,7 +47,7 @@ def simulate_ageing(n: int, seed: int) -> pd.DataFrame:
     age, frailty = ages[who, visit], rng.standard_normal(n)
     visits = pd.DataFrame({"id": who + 1, "age": age, "last_age": end[who], "died": (death <= end)[who] * 1})
 
-    def scores(test: Test) -> Floats:
+    def scores(test: Course) -> Floats:
         level, slope = 0.5 * frailty + rng.normal(0, 0.7, n), rng.normal(0, 0.02, n)
         onset = test.onset * rng.gamma(25, 1 / 25, n)
         own = level[who] + slope[who] * (age - entry[who]) + rng.normal(0, 0.3, len(who))

@@ -45,7 +45,6 @@ _PBC_MARKERS = {
     "platelet": "platelets",
     "ast": "AST",
     "alk.phos": "alkaline phosphatase",
-    "chol": "cholesterol",
 }
 _PBC = (
     {"id": "id", "time": "day", "event_time": "futime", "status": "status", "event": 2, "covariates": ["trt"]}

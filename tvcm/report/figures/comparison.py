@@ -14,7 +14,7 @@ _MOST_COLUMNS, _ROW_HEIGHT, _LONGEST_NAME = 5, 26, 34
 
 
 def curves_figure(comparison: Comparison, names: Names) -> Figure:
-    """In one panel while colours can tell them apart. Else each has its own, from the largest rise to the largest fall."""
+    """In one panel while colours can tell them apart. Else each has its own, from the largest rise down."""
     responses, lived = comparison.responses, comparison.lived
     title = "Difference in change (SD)" if comparison.versus else "Change (SD)"
     is_overlaid = len(responses) <= len(style.PROFILE_COLOURS)
