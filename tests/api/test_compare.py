@@ -2,6 +2,7 @@
 
 import gc
 import io
+import re
 import weakref
 
 import numpy as np
@@ -209,7 +210,7 @@ def test_thirty_responses_are_drawn_and_saved(fits):
     found = Comparison(given | {"lost": Standardised.failed(tvcm.TvcmError("id 7"))}, 2, None, 0.95)
     for draw in (curves_figure, onsets_figure):
         saved = static.render(draw(found, fits["y"]._gallery({}).names), "svg", 170, 200).decode()
-        assert all(f"&lt;i&gt;{k}<" in saved for k in range(29))
+        assert all(re.search(f"&lt;i&gt;{k} ?<", saved) for k in range(29))
         assert "ot fitted" in saved
 
 

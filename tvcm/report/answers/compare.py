@@ -83,7 +83,7 @@ def shared(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
         for name, one in compared(asked).responses.items()
         if one.error
     }
-    return table.assign(reason=table["response"].map(reasons).fillna(table["reason"]))
+    return table.assign(reason=[reasons.get(*row) for row in zip(table["response"], table["reason"], strict=True)])
 
 
 def _chance(value: float) -> str:

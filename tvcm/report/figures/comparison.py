@@ -10,7 +10,7 @@ from tvcm.report.figures import style
 from tvcm.report.figures.style import Figure, Panels
 from tvcm.report.words.names import Names, number, percent
 
-_MOST_COLUMNS, _ROW_HEIGHT, _LONGEST_NAME = 5, 26, 34
+_MOST_COLUMNS, _ROW_HEIGHT, _LONGEST_NAME = 5, 26, 46
 
 
 def curves_figure(comparison: Comparison, names: Names) -> Figure:
@@ -20,7 +20,7 @@ def curves_figure(comparison: Comparison, names: Names) -> Figure:
     is_overlaid = len(responses) <= len(style.PROFILE_COLOURS)
     columns = 1 if is_overlaid else min(math.ceil(math.sqrt(len(responses))), _MOST_COLUMNS)
     rows = 1 if is_overlaid else math.ceil(len(responses) / columns)
-    panels = Panels(rows, columns, 360 if is_overlaid else 130, column_gap=0.02)
+    panels = Panels(rows, columns, 360 if is_overlaid else 130, row_gap=62, column_gap=0.02)
     by_change = sorted(responses, key=lambda name: -np.nan_to_num(responses[name].change[0], nan=-np.inf))
     up = _value_range(comparison)
     for k in range(rows * columns):
@@ -38,7 +38,7 @@ def curves_figure(comparison: Comparison, names: Names) -> Figure:
         for (name, one), colour in zip(responses.items(), style.PROFILE_COLOURS, strict=False):
             _draw(panels, (0, 0), name, one, colour, name + " (no curve)" * _is_blank(one))
     for k, name in enumerate(() if is_overlaid else by_change):
-        panels.title(*divmod(k, columns), name)
+        panels.note(*divmod(k, columns), style.text(name, 110 // columns, 2), y=1, yanchor="bottom", yshift=2)
         _draw(panels, divmod(k, columns), name, responses[name], style.PROFILE_COLOURS[0], None)
         if _is_blank(responses[name]):
             words = "Not fitted" if responses[name].error else "No curve"
@@ -60,8 +60,8 @@ def _draw(panels: Panels, spot: tuple[int, int], name: str, one: Standardised, c
     hover = f"<b>%{{y:.2f}} SD</b> (%{{customdata[0]:.2f}} to %{{customdata[1]:.2f}})<br>{label}, at %{{x:,.3~r}}"
     details = {"customdata": style.values(curve[["lower", "upper"]]), "hovertemplate": f"{hover}<extra></extra>"}
     # Plotly leaves a trace with no points out of the legend.
-    points = ([np.nan], [np.nan]) if _is_blank(one) else (x, curve["estimate"])
-    panels.add(*spot, style.line(*points, colour, meta={"curve": label, "role": "estimate"}, **details), key)
+    line = style.line([np.nan], [np.nan], colour) if _is_blank(one) else style.line(x, curve["estimate"], colour)
+    panels.add(*spot, {**line, **details, "meta": {"curve": label, "role": "estimate"}}, key)
 
 
 def _value_range(comparison: Comparison) -> list[float]:
@@ -95,12 +95,12 @@ def onsets_figure(comparison: Comparison, names: Names) -> Figure:
             dot = {"size": 10, "color": "white", "line": {"color": colour, "width": 2.5}}
             look = {"mode": "markers", "marker": dot, "hovertemplate": f"{style.text(name)}: {said}<extra></extra>"}
             meta = {"curve": style.text(name), "role": "onset"}
-            panels.add(0, 0, style.line([onset], [height], colour, meta=meta, **look), "Bend in the mean curve")
+            panels.add(0, 0, {**style.line([onset], [height], colour), **look, "meta": meta}, "Bend in the mean curve")
         panels.note(0, 0, f" {said}", x=1, xanchor="left", xshift=4, font={"color": style.MUTED}, y=height)
     panels.add(0, 0, style.line([0, 0], [0, 1], style.MUTED, width=1, hoverinfo="skip"))
     panels.label(0, 0, names.axis(True))
     x_axis, y_axis = panels.axes(0, 0)
     x_axis["range"] = [lived, -0.003 * lived]
     y_axis.update(range=[0, 1], tickvals=[], showgrid=False, fixedrange=True)
-    panels.layout["margin"] |= {"l": 20 + 8 * min(max(map(len, order)), _LONGEST_NAME), "r": 160}
+    panels.layout["margin"] |= {"l": 24 + 7 * min(max(map(len, order)), _LONGEST_NAME), "r": 160}
     return panels.figure()
