@@ -3,17 +3,17 @@
 import html
 import io
 import re
-import threading
+import unicodedata
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Sheet
 from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 
-from tvcm.report.figures import style
+from tvcm.report.figures import fonts, style
 from tvcm.report.figures.style import Figure
 from tvcm.report.words.names import number
 from tvcm.runtime.arrays import stretches
@@ -30,17 +30,16 @@ _LOOK: Any = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "text.parse_math": False,  # users' text stays text, dollar signs included
-    "text.usetex": False,
-    "svg.fonttype": "none",  # journals edit the text, and ask for embedded TrueType in PDF
-    "pdf.fonttype": 42,
+    "svg.fonttype": "none",  # journals edit the text
 }
-_lock = threading.Lock()  # Matplotlib's settings are global
 
 
 def render(figure: Figure, format: str, width: float, height: float) -> bytes:
     """Sizes are in millimetres. A PNG has 600 dots to the inch."""
-    layout = figure["layout"]
-    with _lock, mpl.rc_context(_LOOK):
+    layout, chosen = figure["layout"], fonts.for_figure(figure)
+    # Journals ask for embedded TrueType in PDF. Any other kind of font is embedded as outlines.
+    look = _LOOK | {"font.family": list(chosen.families), "pdf.fonttype": 42 if chosen.are_truetype else 3}
+    with fonts.lock, matplotlib.style.context(["default", look]):  # none of the user's settings, and theirs come back
         sheet = Sheet((width / 25.4, height / 25.4), layout="constrained")
         axes, coloured = _grid(sheet, layout), dict[str, list[Any]]()
         for trace in figure["data"]:
@@ -61,6 +60,11 @@ def render(figure: Figure, format: str, width: float, height: float) -> bytes:
 
 def _plain(markup: str) -> str:
     return html.unescape(re.sub(r"</?b>", "", markup).replace("<br>", "\n"))
+
+
+def _length(text: str) -> int:
+    """In Latin letters."""
+    return sum(2 if unicodedata.east_asian_width(one) in "WF" else 1 for one in text)
 
 
 def _colour(colour: str) -> Any:
@@ -119,7 +123,9 @@ def _heatmap(axes: Axes, trace: Figure, colours: Figure) -> Any:
 
 
 def _colour_bar(sheet: Sheet, meshes: list[Any], bar: Figure) -> None:
-    drawn = sheet.colorbar(meshes[0], ax=[mesh.axes for mesh in meshes], label=bar.get("title", {}).get("text", ""))
+    drawn = sheet.colorbar(
+        meshes[0], ax=[mesh.axes for mesh in meshes], label=_plain(bar.get("title", {}).get("text", ""))
+    )
     if "tickvals" in bar:
         drawn.set_ticks(bar["tickvals"], labels=bar["ticktext"])
 
@@ -153,12 +159,12 @@ def _words(sheet: Sheet, axes: dict[str, Axes], figure: Figure, width: float) ->
             continue
         own = axes[note["xref"].split()[0]]
         if note["y"] == 1:
-            own.set_title(words.replace(": ", ":\n") if len(words) * len(axes) > width / 2 else words)
+            own.set_title(words.replace(": ", ":\n") if _length(words) * len(axes) > width / 2 else words)
         else:
             place = {"ha": note["xanchor"], "va": note.get("yanchor", "center"), "transform": own.transAxes}
             own.text(note["x"], note["y"], f"{words} ", size=6, color=style.MUTED, **place)
     keys = [one for own in axes.values() for one in (*own.lines, *own.patches) if one.get_gid() == "legend"]
     labels = [str(one.get_label()) for one in keys]
     if keys:
-        columns = max(int(width // (12 + 1.3 * np.mean([len(label) for label in labels]))), 1)
+        columns = max(int(width // (12 + 1.3 * np.mean([_length(label) for label in labels]))), 1)
         sheet.legend(keys, labels, loc="outside upper center", ncols=columns, frameon=False, columnspacing=1.2)
