@@ -3,10 +3,12 @@
 import importlib
 import sys
 
+import numba
 import pytest
 
 from tvcm.estimators.kernel import influence
 from tvcm.runtime import sources
+from tvcm.runtime.compiled import compiled
 
 IMPORT = "from tvcm.runtime.compiled import compiled, inlined\n"
 PACKAGE = {
@@ -45,6 +47,16 @@ def install(tmp_path, monkeypatch):
 
     yield run
     unload()
+
+
+def test_numba_keeps_its_caches_version_where_tvcm_adds_to_it():
+    moved = (
+        f"Numba {numba.__version__} has moved the private attribute _cache._cache_file._version, which "
+        "tvcm/runtime/compiled.py extends. Until that follows, tvcm compiles afresh at every start."
+    )
+    function = compiled(lambda: 0)
+    index = getattr(getattr(function, "_cache", None), "_cache_file", None)
+    assert getattr(index, "_version", "") == f"{numba.__version__}+{sources.fingerprint(function.py_func)}", moved
 
 
 def test_a_kernel_is_compiled_again_exactly_when_something_it_uses_has_changed(install):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from tvcm.runtime import parallel
+from tvcm.runtime import accelerate, parallel
 from tvcm.runtime.arrays import Floats
 
 _BLOCK_ROWS = 1536
@@ -31,7 +31,8 @@ def one_thread() -> Iterator[None]:
     with _lock:
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
     try:
-        yield
+        with accelerate.one_thread():
+            yield
     finally:
         with _lock:
             limit = _holders.pop()

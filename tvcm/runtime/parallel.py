@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from tvcm.runtime import cgroups
+from tvcm.runtime import accelerate, cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -29,7 +29,8 @@ def serial() -> Iterator[None]:
     before = getattr(_thread, "serial", False)
     _thread.serial = True
     try:
-        yield
+        with accelerate.one_thread():
+            yield
     finally:
         _thread.serial = before
 
