@@ -57,7 +57,7 @@ def test_every_setting_of_the_library_has_a_flag(capsys):
         main(["fit", "--help"])
     flags = capsys.readouterr().out
     names = Request.of(dict.fromkeys(("id", "time", "response", "event_time"), "c")).options()
-    assert [name for name in names if f"--{name.replace('_', '-')}" not in flags] == ["profiles", "term_labels"]
+    assert [name for name in names if f"--{name.replace('_', '-')}" not in flags] == ["profiles"]
 
 
 def test_saved_settings_repeat_the_fit_and_notice_other_data(run, visits, frame, tmp_path):
