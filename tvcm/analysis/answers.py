@@ -46,12 +46,19 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
             f"must be the same throughout. Ask for at least {needed:g}, or for shorter times.",
             "lived",
         )
-    ends = results.model.event_times
-    if not len(group := ends[ends >= lived * (1 - ROUNDING)]):
-        raise TvcmError(
-            f"No analysed subject lived {lived:g}: the last event is at {ends[-1]:g}. Ask for less.", "lived"
-        )
-    return lived, group
+    ends, longest = results.model.event_times, float(results.model.follow_up.max())
+    if longest < lived * (1 - ROUNDING):
+        if results.estimator.visits.of_ages:
+            found = f"No analysed subject was seen {lived:g} before their event: the longest is {longest:.3g}"
+        else:
+            found = f"No analysed subject lived {lived:g}: the last event is at {longest:g}"
+        raise TvcmError(f"{found}. Ask for less.", "lived")
+    return lived, ends[ends >= (results.model.origin + lived) * (1 - ROUNDING)]
+
+
+def pool_of(results: Results, group: Floats, most: int) -> Pool:
+    """`group` is from `living`, and so has the latest events."""
+    return Pool.of(group, most, results.estimator.visits.weight[-len(group) :])
 
 
 def key_of(versus: Versus) -> Hashable:
@@ -120,7 +127,8 @@ def pooled_curve(
     lived, group = living(results, lived, float(s.max()))
 
     def compute() -> PooledCurve:
-        contrast = contrast_weights.before_event(Pool.of(group, min(max(_POOLED_POINTS // len(s), 100), 2500)), s)
+        pool = pool_of(results, group, min(max(_POOLED_POINTS // len(s), 100), 2500))
+        contrast = contrast_weights.before_event(pool, s)
         sums = summed(results, curves, contrast, versus, "pooled", progress)
         shown = np.flatnonzero(sums.found.supported.any(axis=0))
         shown = shown if len(shown) > 1 else np.arange(len(s))
@@ -181,6 +189,8 @@ def change(
 def window(results: Results, first: float | None, last: float | None) -> Window:
     if first is not None and last is not None:
         raise TvcmError("A window is the first stretch or the last, not both. Leave one out.", "first")
+    if first is not None and results.estimator.visits.of_ages:
+        raise TvcmError("On the scale of age there is no first stretch after entry. Ask for the last.", "first")
     if first is None and last is None:
         return Window("all", day=results.model.day)
     end: contrast_weights.End = "last" if first is None else "first"
@@ -231,13 +241,15 @@ def _pool(
     length = 0.0 if over.end == "all" else over.length
     if event_time is None:
         lived, group = living(results, lived, length)
-        return Pool.of(group, most), {"lived": lived}
+        return pool_of(results, group, most), {"lived": lived}
     event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
     if lived is not None:
         raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
-    if length > (event_time + over.day) * (1 + ROUNDING):
+    origin = results.model.origin
+    if length and length + origin > (event_time + over.day) * (1 + ROUNDING):
+        start = f"the youngest age, {origin:.3g}," if results.estimator.visits.of_ages else "entry"
         raise TvcmError(
-            f"A window of {length:g} is longer than the time from entry to an event at {event_time:g}. Shorten it.",
+            f"A window of {length:g} is longer than the time from {start} to an event at {event_time:g}. Shorten it.",
             option,
         )
     return Pool.one(event_time), {"event_time": event_time}

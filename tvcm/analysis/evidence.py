@@ -1,7 +1,6 @@
 """The data beside the fit: observed means, and the checks that compare the two."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from tvcm.inference import checks, observed
 from tvcm.inference.attendance import Dependence, dependence
 from tvcm.inference.checks import Dfbeta, Misfit
 from tvcm.inference.curves import Curves, describe
-from tvcm.inference.observed import EVERYONE, Selection
+from tvcm.inference.observed import EVERYONE, Edge, Selection
 from tvcm.request.checks import choice, finite_number
 from tvcm.request.display import SCALES, Scale
 from tvcm.runtime.arrays import Floats
@@ -41,15 +40,17 @@ def observed_means(
         _, group = living(results, lived, 0)
         first, stop = np.searchsorted(visits.event_time, between).tolist()
         subjects = slice(max(first, len(visits.event_time) - len(group)), stop)
-        span = lived or float(np.quantile(group, 0.9) or group[-1])
+        followed = results.model.follow_up[-len(group) :]
+        span = lived or float(np.quantile(followed, 0.9) or followed.max())
     elif lived is not None:
         raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
     else:
         event_time = finite_number(event_time, "slices", "a time above 0", 0)
-        subjects, span = observed.nearest_subjects(visits, event_time), event_time / 2
+        subjects = observed.nearest_subjects(visits, event_time)
+        span = event_time - results.model.start_of(event_time) if visits.of_ages else event_time / 2
 
     def table_of(rows: Selection) -> pd.DataFrame:
-        edge: Literal["event", "nearer"] = "event" if event_time is None else "nearer"
+        edge: Edge = "event" if event_time is None or visits.of_ages else "nearer"
         residuals, link = results.estimator.reported_residuals, results.estimator.link
         bins = observed.bin_means(visits, residuals, subjects, rows, span, edge, event_time is None and not lived)
         bins["lower"], bins["upper"] = observed.limits(bins, link, level)

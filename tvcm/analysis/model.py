@@ -15,7 +15,7 @@ from tvcm.estimators.kernel.local_fit import working_bytes
 from tvcm.estimators.methods import Smoother
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.terms import covariate_terms
-from tvcm.estimators.visits import arrange
+from tvcm.estimators.visits import arrange, follow_up
 from tvcm.inference.curves import Curves, describe, profile_curves, term_curves
 from tvcm.inference.observed import Selection
 from tvcm.inference.own_covariates import terms_at
@@ -45,12 +45,26 @@ class Model:
             if len(profiles) > 1:
                 raise TvcmError("The whole cohort is a curve by itself. Ask for it apart from the groups.", "profiles")
             visits = self.smoother.visits
-            return Curves((COHORT.name,), terms_at(visits, visits.offsets[:-1]).mean(axis=1)[None], of_cohort=True)
+            mean = np.average(terms_at(visits, visits.offsets[:-1]), axis=1, weights=visits.weight)
+            return Curves((COHORT.name,), mean[None], of_cohort=True)
         return profile_curves(self.terms, self.covariates, profiles) if profiles else term_curves(self.terms)
 
     @property
     def event_times(self) -> Floats:
         return self.smoother.visits.event_time
+
+    @property
+    def origin(self) -> float:
+        """Where t begins: 0, or the youngest age at a visit."""
+        return self.smoother.visits.origin
+
+    @property
+    def follow_up(self) -> Floats:
+        """From each subject's entry to their event. With ages, the first visit stands for entry."""
+        return follow_up(self.smoother.visits)
+
+    def start_of(self, event_time: float) -> float:
+        return self.smoother.support.start_of(event_time)
 
     @property
     def usual_event_time(self) -> float:
@@ -95,14 +109,17 @@ class Model:
         return {group: rows(group) for group in groups if places}
 
     def default_slices(self) -> tuple[float, ...]:
-        """The quartiles of the event times, to two digits."""
+        """The quartiles of the event times, to two digits, or three for ages that they would run together."""
         quartiles = np.quantile(self.event_times[self.event_times > 0], [0.25, 0.5, 0.75])
-        return tuple(sorted({float(f"{T:.2g}") for T in quartiles}))
+        digits = 3 if self.origin and (quartiles[-1] >= 100 or np.ptp(quartiles) < 0.03 * quartiles[-1]) else 2
+        return tuple(sorted({float(f"{T:.{digits}g}") for T in quartiles}))
 
 
 def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyond: float | None = None) -> Model:
     """With `beyond`, of those still event-free at that time."""
     cohort = build_cohort(tables, data, part(progress, 0, 0.8), beyond)
+    if data.time_scale == "age" and cohort.time.min() == cohort.event_time.max():
+        raise TvcmError(f"Every visit and every event is at age {cohort.time[0]:g}. Check the time columns.", "time")
     if not cohort.event_time.any():
         raise TvcmError(f'Every event time in "{data.event_time}" is 0. Choose the time from entry.', "event_time")
     rows, terms = len(cohort.time), len(cohort.terms)
@@ -111,7 +128,8 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyo
         f"Fitting {rows:,} visits with {terms} terms",
         "Use fewer covariates, a subgroup or a sample of days.",
     )
-    visits = arrange(cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x, part(progress, 0.8, 1))
+    arrays = cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x
+    visits = arrange(*arrays, part(progress, 0.8, 1), cohort.weight, cohort.cluster, data.time_scale == "age")
     smoother = Smoother(visits, cohort.terms, cohort.population, cohort.covariates, bool(data.stay_end))
     return Model(
         data,

@@ -11,7 +11,6 @@ from tvcm.analysis.results import Results
 from tvcm.errors import TvcmError
 from tvcm.inference import contrast_weights
 from tvcm.inference.averages import Sums
-from tvcm.inference.contrast_weights import Pool
 from tvcm.inference.curves import Curves
 from tvcm.inference.onset import QUANTITIES, BrokenLine, broken_line
 from tvcm.request import checks
@@ -44,7 +43,7 @@ def onsets(
     s = np.linspace(unseen, lived, _POINTS)
 
     def compute() -> Onsets:
-        contrast = contrast_weights.before_event(Pool.of(group, _POOLED_TIMES), s)
+        contrast = contrast_weights.before_event(answers.pool_of(results, group, _POOLED_TIMES), s)
         sums = tested = answers.summed(results, curves, contrast, versus, "pooled", part(progress, 0, 0.5))
         # The paper's method flattens a curve at its ends, which a test would take for a bend.
         if (other := results.tested(part(progress, 0.5, 0.7))) is not results:

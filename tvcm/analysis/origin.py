@@ -9,7 +9,7 @@ from pathlib import Path
 from tvcm.analysis import checksums
 from tvcm.runtime.files import shipped
 
-_SYNTHETIC_FILES = ("simulation.csv.gz", "synthetic_claims_stays.csv.gz")
+_SYNTHETIC_FILES = ("simulation.csv.gz", "synthetic_claims_stays.csv.gz", "synthetic_ageing.csv.gz")
 
 
 @dataclass(frozen=True)

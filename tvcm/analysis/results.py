@@ -134,8 +134,9 @@ class Results:
     def surface_points(self) -> tuple[Floats, Floats]:
         """Between the first event and the last. Outside them the fit is an extrapolation."""
         first, last = self.model.event_times[[0, -1]].tolist()
-        steps = math.ceil(min(max(last / self.estimator.resolution - 1e-6, 40), 80))
-        return triangle(last, steps, first - last / steps / 2)
+        span = last - self.model.origin
+        steps = math.ceil(min(max(span / self.estimator.resolution - 1e-6, 40), 80))
+        return triangle(last, steps, first - span / steps / 2, self.model.origin)
 
     def surface(self, curves: Curves, level: float, progress: Progress = silent) -> pd.DataFrame:
         t, s = self.surface_points()

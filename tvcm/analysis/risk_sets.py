@@ -48,7 +48,8 @@ class RiskSets:
         rank = np.cumsum(counts) - counts[0]
         place = (rank / rank[-1] + (times - times[0]) / np.ptp(times)) / 2 * (_LANDMARKS - 1)
         visits = np.sort(self.cohort.time)
-        recent = np.searchsorted(visits, times, "right") - np.searchsorted(visits, times - _JUST_BEFORE * times[-1])
+        just = _JUST_BEFORE * (times[-1] - self.results.model.origin)
+        recent = np.searchsorted(visits, times, "right") - np.searchsorted(visits, times - just)
         chosen = [0, len(times) - 1]
         for k in range(1, _LANDMARKS - 1):
             distance = np.abs(place - k)
@@ -65,7 +66,7 @@ class RiskSets:
             raise TvcmError(
                 f"{most if sizes.max() else 'Nobody was'} still event-free and followed at "
                 f"{pool.event_times[sizes.argmax()]:.3g}, and a comparison with survivors needs {FEWEST_CONTROLS}. Ask "
-                "about earlier events, or check that the data hold the censored subjects too.",
+                "about other event times, or check that the data hold the censored subjects too.",
                 "versus",
             )
         weights = zip(times.tolist(), shares(times, pool.event_times), strict=True)
@@ -79,7 +80,10 @@ class RiskSets:
         if failed and len(failed) == len(needed):
             raise failed[0]
         landmarks = [self._landmark(time, fits[time]) if time in needed else None for time in times.tolist()]
-        return Controls(times, landmarks, len(self.cohort.ids), self._places(self.results), sizes)
+        cohort, cases = self.cohort, self._places(self.results)
+        cluster = np.empty(0, np.int64) if cohort.cluster is None else cohort.cluster
+        origin = float(cohort.time.min()) if self.results.estimator.visits.of_ages else 0.0
+        return Controls(times, landmarks, len(cohort.ids), cluster, origin, cases, sizes)
 
     def _fit(self, time: float) -> Results | TvcmError:
         try:

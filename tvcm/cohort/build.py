@@ -68,6 +68,7 @@ def build_cohort(
     offsets = np.concatenate(([0], np.cumsum(rows.ledger.rows[rows.ledger.present])))
     response = _transformed(joined, rows)
     _settle_ties(joined, offsets, rows.time, response, x)
+    sampling = rows.sampling.of_analysed(joined, rows.ledger.present)
     progress(1, STAGE)
     return Cohort(
         ids=joined.roster.ids[rows.ledger.present[:-1]],
@@ -82,6 +83,8 @@ def build_cohort(
         time_unit=rows.clock.unit,
         account=rows.ledger.close(joined.remarks),
         fates=None if joined.fates is None else joined.fates[rows.ledger.present],
+        weight=sampling.weight,
+        cluster=sampling.cluster,
     )
 
 
@@ -164,13 +167,15 @@ def _note_tables(joined: Joined) -> None:
         remarks.notes.append(f"The table of changes lists {count(int(strangers), 'subject')} found in no other table.")
 
 
+def missing_values(joined: Joined, rows: Observations) -> dict[str, Values]:
+    """The values that a row needs, by the reason for leaving it out if one is NaN."""
+    needed = {joined.options.response: rows.response, **rows.covariates}
+    return {f"missing {name}": values for name, values in needed.items()}
+
+
 def _drop_missing(joined: Joined, rows: Observations) -> None:
     before = len(rows.time)
-    reasons = {
-        f"missing {name}": values
-        for name, values in {joined.options.response: rows.response, **rows.covariates}.items()
-    }
-    for reason, lost in rows.drop_missing(reasons).items():
+    for reason, lost in rows.drop_missing(missing_values(joined, rows)).items():
         if lost > before / 2:
             joined.remarks.warnings.append(f"Most rows ({lost:,} of {before:,}) were left out for {reason}.")
 

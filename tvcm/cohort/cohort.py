@@ -88,3 +88,5 @@ class Cohort:
     time_unit: str | None  # "days", "weeks", "months" or "years"; None if unknown
     account: Account
     fates: NDArray[np.int64] | None = None  # (subjects,) of `Fate`, unless all had the event
+    weight: NDArray[np.float64] | None = None  # (subjects,) of sampling, above 0
+    cluster: NDArray[np.int64] | None = None  # (subjects,)

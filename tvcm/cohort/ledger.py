@@ -32,12 +32,16 @@ class Ledger:
         self.present[-1] = False
         self._given = int(rows.sum()), int(self.present.sum())
         self._lost: dict[str, tuple[int, int]] = {}
+        # For the audit of single rows: the reasons for whole subjects, and for places among the kept rows.
+        self.subjects_out: list[tuple[str, NDArray[np.intp]]] = [("no id", np.array([len(rows) - 1]))]
+        self.rows_out: list[tuple[str, NDArray[np.uint8]]] = []
         self._record("no id", int(self.rows[-1]), 0)
         self.rows[-1] = 0
 
     def drop_subjects(self, reason: str, leaving: NDArray[np.bool_]) -> int:
         leaving = leaving & self.present
         self._record(reason, int(self.rows[leaving].sum()), int(leaving.sum()))
+        self.subjects_out.append((reason, np.flatnonzero(leaving)))
         self.rows[leaving] = 0
         self.present &= ~leaving
         return int(leaving.sum())
@@ -49,6 +53,9 @@ class Ledger:
         self._record(reason, int(rows_each.sum()), int(emptied.sum()))
         self.present &= ~emptied
         return int(rows_each.sum())
+
+    def mark_rows(self, reason: str, leaving: NDArray[np.bool_]) -> None:
+        self.rows_out.append((reason, np.packbits(leaving)))
 
     def summary(self) -> str:
         return "; ".join(f"{reason}: {rows:,}" for reason, (rows, _) in self._lost.items())

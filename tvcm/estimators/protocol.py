@@ -35,6 +35,7 @@ class Reason(enum.IntEnum):
     GROUP_ENDED = enum.auto()
     CONSTANT = enum.auto()
     FEW_CONTROLS = enum.auto()
+    FEW_CLUSTERS = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class Estimator(Protocol):
         """A step in time that is fine enough for a map of the whole surface."""
 
     def slice_times(self, event_time: float) -> Floats:
-        """Times from 0 to the event that are close enough to draw the slice."""
+        """Times from entry, or the youngest age that is supported, to the event: close enough to draw the slice."""
 
     def at(
         self,

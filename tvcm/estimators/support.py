@@ -10,18 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcm.cohort.cohort import Covariate, Term
+from tvcm.estimators.clusters import by_cluster
 from tvcm.estimators.groups import Coding, Split, group_of, splits
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Reason, WeightedSums
-from tvcm.estimators.visits import Visits, coordinates, spread_sample
+from tvcm.estimators.visits import Visits, coordinates, follow_up, spread_sample
 from tvcm.request.smoothing import Effect
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints, effective_number
 from tvcm.runtime.compiled import compiled
 
-TOLERANCE = 0.05  # of the usual longest T: the furthest that even a flat curve goes beyond the data
+TOLERANCE = 0.05  # of the usual longest follow-up: the furthest that even a flat curve goes beyond the data
 SHARE_OUTSIDE = 0.1  # of an average or a pooled value, that may lie beyond the data
 _MOVE_UNSEEN = 0.1  # in standard deviations, over times when nobody is seen
 # The same where the gap is no longer than the way on to the 25th subject. Visits then reach the edge but for chance.
 _MOVE_BY_CHANCE, _NEXT_SUBJECTS = 0.8, 20
+_FEWEST_CLUSTERS = 1.5  # in effect. A sandwich cannot see the error that a lone cluster shares.
 _SAMPLE = 50_000  # rows that show the pace
 _AXES: dict[Effect, list[int]] = {"surface": [0, 1, 2], "time": [0], "time_to_event": [1], "constant": []}
 _CAUSES = (Reason.NO_VISITS_THEN, Reason.NO_EVENTS_THEN), (Reason.GROUP_UNSEEN, Reason.GROUP_ENDED)
@@ -34,12 +36,26 @@ class Group:
     subjects: int
     mean: float  # of the response
     limits: Floats  # (3, 2) the least and greatest t, s and T that it supports
+    clusters: float  # their effective number, given their sizes; infinite if the subjects are independent
 
 
 class Support:
     def __init__(self, visits: Visits, terms: Sequence[Term], covariates: Sequence[Covariate] = ()) -> None:
         self.splits = splits(visits, terms, covariates)
         self.groups = [group for split in self.splits for group in _groups(visits, split)]
+        self._origin = visits.origin if visits.of_ages else None
+
+    def start_of(self, event_time: float) -> float:
+        """Of a slice: entry, or the youngest age at which anyone is seen with as long to live."""
+        if self._origin is None:
+            return 0.0
+        (youngest, _), (_, longest), _ = self.groups[0].limits
+        start = max(self._origin, youngest, event_time - longest)
+        return float(start if start < event_time else max(event_time - longest, 0))
+
+    def fewest_clusters(self, needed: Flags) -> Floats:
+        """In any of the groups that `needed` (..., groups) marks."""
+        return np.where(needed, [group.clusters for group in self.groups], np.inf).min(axis=-1)
 
     def needed(self, combinations: Floats) -> Flags:
         """(..., groups) for combinations (..., terms) in the covariates' own units. Everyone is always needed."""
@@ -54,8 +70,9 @@ class Support:
         """
         reasons = np.zeros((len(needed), len(t)), np.int64)
         for k, group in reversed(list(enumerate(self.groups))):  # the first cause is written last
-            if group.subjects < MIN_EFFECTIVE_SUBJECTS:
-                reasons[np.broadcast_to(needed[..., k], reasons.shape)] = Reason.TOO_FEW
+            if (too_few := group.subjects < MIN_EFFECTIVE_SUBJECTS) or group.clusters < _FEWEST_CLUSTERS:
+                cause = Reason.TOO_FEW if too_few else Reason.FEW_CLUSTERS
+                reasons[np.broadcast_to(needed[..., k], reasons.shape)] = cause
                 continue
             for axis in _AXES[effects[group.term] if effects and k else "surface"]:
                 (low, high), times = group.limits[axis], (t, s, t + s)[axis]
@@ -71,7 +88,8 @@ def _groups(visits: Visits, split: Split) -> list[Group]:
     seen, responses = _survey(visits, split.coding, split.first + len(split.names))
     ends, rows = visits.event_time, spread_sample(len(visits.time), _SAMPLE)
     times, sampled = (*coordinates(visits, rows), ends[visits.subject[rows]]), split.groups_of(visits, rows)
-    furthest = TOLERANCE * (float(np.quantile(ends, 0.95)) or float(ends[-1]))
+    followed = follow_up(visits)
+    furthest = TOLERANCE * float(np.quantile(followed, 0.95) or followed.max())
     groups = []
     for number, name in enumerate(split.names, split.first):
         present, own = ~np.isnan(seen[number, 0]), sampled == number
@@ -81,7 +99,9 @@ def _groups(visits: Visits, split: Split) -> list[Group]:
             for x, (low, high) in zip(times, ((first, last), (end - last, end - first), (end, end)), strict=True)
         ]
         count, total = responses[number]
-        groups.append(Group(split.term, name, len(end), total / count if count else np.nan, np.array(limits)))
+        sizes = by_cluster(visits.weight * present, visits.cluster)
+        clusters, mean = effective_number(sizes) if len(visits.cluster) else np.inf, total / count if count else np.nan
+        groups.append(Group(split.term, name, len(end), mean, np.array(limits), clusters))
     return groups
 
 

@@ -28,10 +28,22 @@ class Visits(NamedTuple):
     scale: Floats  # (terms - 1,)
     largest_y: float  # in size
     step: float  # all times are whole multiples of this; 0 if they lie on no lattice
+    weight: Floats  # (subjects,) of sampling, with a mean of 1
+    cluster: Ints  # (subjects,) empty if they are independent
+    of_ages: bool  # then people enter late, and nothing marks their entry
+    origin: float  # where t begins: 0, or the youngest age at a visit
 
 
 def arrange(
-    offsets: Ints, event_time: Floats, time: Floats, y: Floats, columns: Floats, progress: Progress = silent
+    offsets: Ints,
+    event_time: Floats,
+    time: Floats,
+    y: Floats,
+    columns: Floats,
+    progress: Progress = silent,
+    weight: Floats | None = None,
+    cluster: Ints | None = None,
+    of_ages: bool = False,
 ) -> Visits:
     """From subjects in the order of their ids, each with visits in order of time."""
     order = np.argsort(event_time, kind="stable")
@@ -66,7 +78,16 @@ def arrange(
         scale=scale,
         largest_y=float(max(y.max(), -y.min())),
         step=_lattice_step(time, event_time),
+        weight=np.ones(len(order)) if weight is None else weight[order] / weight.mean(),
+        cluster=np.empty(0, np.int64) if cluster is None else cluster[order].astype(np.int64),
+        of_ages=of_ages,
+        origin=float(time.min()) if of_ages else 0.0,
     )
+
+
+def follow_up(visits: Visits) -> Floats:
+    """(subjects,) from entry to the event. With ages, the first visit stands for entry."""
+    return visits.event_time - visits.time[visits.offsets[:-1]] if visits.of_ages else visits.event_time
 
 
 def _typical_distance(column: Floats, centre: float) -> float:
@@ -163,12 +184,13 @@ def spread_sample(count: int, size: int) -> Ints:
     return (np.arange(1, size + 1) * 0.6180339887498949 % 1 * count).astype(np.int64)
 
 
-def triangle(span: float, steps: int, earliest: float = 0) -> tuple[Floats, Floats]:
-    """A square grid of (t, s) over earliest ≤ t + s ≤ span, ordered by t and then s."""
+def triangle(span: float, steps: int, earliest: float = 0, origin: float = 0) -> tuple[Floats, Floats]:
+    """A square grid of (t, s) over earliest ≤ t + s ≤ span, ordered by t, from `origin`, and then s."""
+    span, earliest = span - origin, earliest - origin
     ticks: Floats = np.linspace(0, span, steps + 1)
     diagonal = np.add.outer(np.arange(steps + 1), np.arange(steps + 1))
     i, j = np.nonzero((diagonal <= steps) & (diagonal * span >= earliest * steps * (1 - 1e-9)))
-    return ticks[i], ticks[j]
+    return origin + ticks[i], ticks[j]
 
 
 def on_own_scale(visits: Visits, combinations: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Does a subject's last value foretell when they are next measured, or whether they ever are?
 
 Two regressions on the standardised residual, adjusted for both times and the covariates, with errors clustered by
-subject: a linear one of the logarithm of the wait, and a logistic one of being the last visit.
+subject or cluster: a linear one of the logarithm of the wait, and a logistic one of being the last visit.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from tvcm.estimators.protocol import Estimator
-from tvcm.estimators.visits import Visits, coordinates, spread_sample
+from tvcm.estimators.visits import Visits, coordinates, follow_up, spread_sample
 from tvcm.inference import intervals
 from tvcm.runtime import blas
 from tvcm.runtime.arrays import Flags, Floats, Ints
@@ -32,6 +32,7 @@ class Dependence:
     estimate: float = np.nan
     se: float = np.nan
     subjects: int = 0  # who came again, or who did not
+    clusters: float = np.inf
 
     @property
     def p_value(self) -> float:
@@ -48,7 +49,7 @@ class Dependence:
 
     @property
     def _df(self) -> Floats:
-        return np.array(max(self.subjects - 1.0, 1))
+        return np.array(max(min(self.subjects, self.clusters) - 1.0, 1))
 
 
 @blas.one_thread()
@@ -62,8 +63,12 @@ def dependence(estimator: Estimator) -> tuple[Dependence, Dependence]:
     if len(np.unique(subject[came])) < _FEWEST_SUBJECTS or not (values := _standardised(estimator, rows)).any():
         return Dependence("wait"), Dependence("dropout")
     columns = np.column_stack([values, np.ones(len(t)), *_hats(t), *_hats(s), *np.tanh(visits.x[:, rows] / 4)])
-    wait, se = _regression(columns[came], np.log(waits[came]), subject[came], False)
-    of_wait = Dependence("wait", wait[0], se, len(np.unique(subject[came])))
+    unit, clusters = (
+        visits.cluster[subject] if len(visits.cluster) else subject,
+        len(np.unique(visits.cluster)) or np.inf,
+    )
+    wait, se = _regression(columns[came], np.log(waits[came]), unit[came], False)
+    of_wait = Dependence("wait", wait[0], se, len(np.unique(subject[came])), clusters)
 
     # A long wait is judged for that visit's own value. Where examinations end for everyone, nobody could come again.
     usual = columns @ wait
@@ -71,8 +76,8 @@ def dependence(estimator: Estimator) -> tuple[Dependence, Dependence]:
     could, left = (s > enough) & (t <= t[came].max()) & (waits != 0), np.isnan(waits)
     if min(dropouts := int((could & left).sum()), len(np.unique(subject[could & came]))) < _FEWEST_SUBJECTS:
         return of_wait, Dependence("dropout", subjects=dropouts)
-    dropout, se = _regression(columns[could], 1.0 * left[could], subject[could], True)
-    return of_wait, Dependence("dropout", dropout[0], se, dropouts)
+    dropout, se = _regression(columns[could], 1.0 * left[could], unit[could], True)
+    return of_wait, Dependence("dropout", dropout[0], se, dropouts, clusters)
 
 
 def share_measured(visits: Visits, span: float) -> pd.DataFrame:
@@ -87,7 +92,7 @@ def share_measured(visits: Visits, span: float) -> pd.DataFrame:
         rows = np.arange(first, min(first + 2**21, len(visits.time)))
         seen[visits.subject[rows], np.minimum(coordinates(visits, rows)[1] / width, count).astype(int)] = True
     stops = width * np.arange(1, count + 1)
-    followed: Flags = visits.event_time[:, None] >= stops * (1 - 1e-9)
+    followed: Flags = follow_up(visits)[:, None] >= stops * (1 - 1e-9)
     subjects, measured = followed.sum(axis=0), (followed & seen[:, :count]).sum(axis=0)
     return pd.DataFrame({"start": stops - width, "stop": stops, "subjects": subjects, "share": measured / subjects})
 
@@ -114,7 +119,7 @@ def _hats(x: Floats) -> list[Floats]:
     return [np.interp(x, knots, one) for one in np.eye(len(knots))[1:]]
 
 
-def _regression(columns: Floats, outcome: Floats, subject: Ints, logistic: bool) -> tuple[Floats, float]:
+def _regression(columns: Floats, outcome: Floats, unit: Ints, logistic: bool) -> tuple[Floats, float]:
     """The coefficients, and the first's standard error. A weak ridge keeps them finite where the data separate."""
     ridge, coefficients = np.full(columns.shape[1], 0.1 if logistic else 1e-6), np.zeros(columns.shape[1])
     for _ in range(25):
@@ -125,5 +130,5 @@ def _regression(columns: Floats, outcome: Floats, subject: Ints, logistic: bool)
         coefficients += step
         if np.abs(step).max() < 1e-5:
             break
-    influence = np.bincount(subject, columns @ bread[0] * (outcome - mean))
+    influence = np.bincount(unit, columns @ bread[0] * (outcome - mean))
     return coefficients.round(9), float(np.linalg.norm(influence))

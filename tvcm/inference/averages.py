@@ -126,7 +126,8 @@ def summarise(
         kept = np.ones((len(curves.names), 1))
     else:
         kept = pooling.members(contrast, coverage, curves.are_profiles, kind == "pooled alike") * contrast.pool.counts
-    mass = (kept / np.maximum(kept.sum(axis=1, keepdims=True), 1))[:, contrast.member] * contrast.weight
+    shares = (kept > 0) * contrast.pool.mass
+    mass = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300))[:, contrast.member] * contrast.weight
     lengths = contrast.add(mass)[:, 0] * (contrast.weight >= 0).all() * ~sides.signs[1:].any(axis=0)
 
     def added(side: int, add_up: Callable[[WeightedSums], Estimates]) -> tuple[Sums, WeightedSums]:

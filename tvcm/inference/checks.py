@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from tvcm.estimators.protocol import Estimator
-from tvcm.estimators.visits import spread_sample
+from tvcm.estimators.visits import follow_up, spread_sample
 from tvcm.inference.curves import Curves
-from tvcm.inference.observed import Selection, bin_means
+from tvcm.inference.observed import Edge, Selection, bin_means
 from tvcm.runtime.arrays import Floats
 
 _FALSE_ALARMS = 0.015  # for a set of bins together. Fewer come, as a fit follows part of the noise.
@@ -65,10 +65,11 @@ def misfits(estimator: Estimator, groups: Mapping[str, Selection], given_courses
 
 def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Selection]) -> pd.DataFrame:
     visits = estimator.visits
-    span = float(np.quantile(visits.event_time, 0.75) or visits.event_time[-1]) / 2
-    everyone = slice(0, len(visits.event_time))
+    followed, everyone = follow_up(visits), slice(0, len(visits.event_time))
+    span = float(np.quantile(followed, 0.75) or followed.max()) / 2
+    edge: Edge = "event" if visits.of_ages else "nearer"
     parts = {
-        name: bin_means(visits, residuals, everyone, rows, span, "nearer", nested=True) for name, rows in groups.items()
+        name: bin_means(visits, residuals, everyone, rows, span, edge, nested=True) for name, rows in groups.items()
     }
     bins = pd.concat(parts, names=["group", None]).reset_index(level=0)
     observed, fitted, se, count = (bins[name].to_numpy() for name in ("observed", "fitted", "misfit_se", "subjects"))
@@ -83,7 +84,7 @@ def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Se
     # Misfit is likeliest next to an edge, so everyone's few bins there have as many false alarms as all the rest.
     likeliest = (bins["nested"] & (bins["group"] == "")).to_numpy()
     among = np.where(likeliest, likeliest.sum(), (~likeliest).sum())
-    chance = -special.stdtrit(count - 1, _FALSE_ALARMS / 2 / among) * se
+    chance = -special.stdtrit(bins["df"].to_numpy(), _FALSE_ALARMS / 2 / among) * se
     matters = _MATTERS * (fitted if estimator.link == "log" else spread) + 1e-9 * visits.largest_y
     found = bins.assign(size=off / np.maximum(matters, 1e-300), is_group=bins["group"] != "")
     return found[(off > chance) & (off > matters) & (count >= _FEWEST_SUBJECTS) & (se > 0)]
@@ -95,10 +96,12 @@ def dfbeta(estimator: Estimator, curves: Curves, event_times: Sequence[float]) -
     """
     found = None
     for end in event_times:
-        t, s = end * _SHARES_OF_T, end * (1 - _SHARES_OF_T)
+        start = estimator.slice_times(end)[0]
+        t, s = start + (end - start) * _SHARES_OF_T, (end - start) * (1 - _SHARES_OF_T)
         points, moves = estimator.at(t, s, curves.combinations), estimator.influence(t, s, curves.combinations) ** 2
         checked = points.supported & (points.effective >= _FEWEST_SUBJECTS) & (points.variance > 0)
-        share = np.where(checked, moves.max(axis=2), 0) / np.where(checked, points.variance, 1)
+        variance = np.maximum(points.variance, moves.sum(axis=2))  # that of a few clusters may be the less, by chance
+        share = np.where(checked, moves.max(axis=2), 0) / np.where(checked, variance, 1)
         if not checked.any():
             continue
         # With heavy tails, as costs have, a few subjects make up any variance. The others show how few.

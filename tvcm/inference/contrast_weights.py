@@ -20,21 +20,23 @@ class Pool:
 
     event_times: Floats
     counts: Floats
+    mass: Floats  # the sum of their sampling weights
 
     @classmethod
-    def of(cls, event_times: Floats, most: int) -> "Pool":
+    def of(cls, event_times: Floats, most: int, weights: Floats | None = None) -> "Pool":
         """Beyond `most` distinct times, neighbours are joined at their mean, in runs of small count and span."""
-        times, counts = np.unique(event_times, return_counts=True)
+        times, places, counts = np.unique(event_times, return_inverse=True, return_counts=True)
+        mass = np.bincount(places, weights).astype(float)
         if len(times) <= most:
-            return cls(times, counts.astype(float))
+            return cls(times, counts.astype(float), mass)
         share = (np.cumsum(counts) / counts.sum() + (times - times[0]) / (times[-1] - times[0])) / 2
         run = np.unique(np.floor(share * (most - 0.37)), return_inverse=True)[1]
-        joined = np.bincount(run, counts).astype(float)
-        return cls(np.bincount(run, counts * times) / joined, joined)
+        joined = np.bincount(run, mass).astype(float)
+        return cls(np.bincount(run, mass * times) / joined, np.bincount(run, counts).astype(float), joined)
 
     @classmethod
     def one(cls, event_time: float) -> "Pool":
-        return cls(np.array([event_time]), np.ones(1))
+        return cls(np.array([event_time]), np.ones(1), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -100,12 +102,12 @@ def _rule(estimator: Estimator, event_time: float, window: Window, fine: bool) -
     """Distances from the window's own end, and their weights: Gauss's two points in panels that narrow at the edges."""
     length = min(window.length, event_time + window.day)
     steps = estimator.slice_times(event_time) if event_time else np.zeros(1)
+    even, start = (event_time - steps[0]) / 48.5, max(window.start, 0 if window.end == "last" else steps[0])
     steps = event_time - steps[::-1] if window.end == "last" else steps
     if not fine:
-        even = event_time / 48.5
         steps = steps[np.minimum(steps, event_time - steps) < 2 * even][::2]
-    borders = np.unique([*steps[steps < length], *np.linspace(window.start, length, 33 if fine else 13)])
-    borders = borders[borders >= window.start]
+    borders = np.unique([*steps[steps < length], *np.linspace(start, length, 33 if fine else 13)])
+    borders = borders[borders >= start]
     if not window.day:
         borders = np.append(borders, borders) if len(borders) == 1 else borders
         middle, width = (borders[1:] + borders[:-1]) / 2, np.diff(borders)

@@ -2,6 +2,7 @@
 
 It is fitted at a few landmarks L, and is linear in T between them at the same share of follow-up, t/T. At the same t, a
 point near the event would lie after the earlier landmark, where that fit has no visits, and off the bend of the later.
+Ages count from the youngest for that share.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from tvcm.estimators.clusters import by_cluster
 from tvcm.estimators.maxima import MOST_POINTS
 from tvcm.estimators.protocol import Estimates, Estimator, Reason, WeightedSums
 from tvcm.estimators.support import SHARE_OUTSIDE
@@ -38,11 +40,13 @@ class _Reach(NamedTuple):
 
 @dataclass(frozen=True)
 class Controls:
-    """Errors are by subject first, in one order for everyone, so that they join those of the cases."""
+    """Errors are by subject or cluster first, in one order for everyone, so that they join those of the cases."""
 
     times: Floats  # of the landmarks, ascending
     landmarks: Sequence[Landmark | None]  # None where there is no fit
     everyone: int
+    cluster: Ints  # (everyone,) empty if they are independent
+    origin: float  # of t
     cases: Ints  # each one's place among everyone
     sizes: Ints  # (members of the pool,) of the risk set
 
@@ -93,7 +97,8 @@ class Controls:
             )
             return np.where(mass > 0, total / np.maximum(mass, 1e-300), np.inf)
 
-        errors, reason = np.concatenate([by_subject, *others], axis=2), sums.reasons(points.reason, SHARE_OUTSIDE)
+        errors = np.concatenate([by_cluster(by_subject, self.cluster, 2), *others], axis=2)
+        reason = sums.reasons(points.reason, SHARE_OUTSIDE)
         unused = np.zeros(count, np.int64)
         sizes = np.maximum(mean(points.df), 1), mean(points.effective)
         return Estimates(
@@ -104,7 +109,10 @@ class Controls:
         """The influence terms of the cases minus their controls. A late case is a control of an early one."""
         own, rest = estimator.by_subject(cases.influence_terms, sums.t + sums.s)
         errors = np.concatenate([-theirs.influence_terms, rest], axis=2)
-        errors[..., self.cases] += own
+        among_everyone = np.zeros((*own.shape[:2], self.everyone))
+        among_everyone[..., self.cases] = own
+        by_unit = by_cluster(among_everyone, self.cluster, 2)
+        errors[..., : by_unit.shape[2]] += by_unit
         return errors
 
     def _reaches(self, t: Floats, s: Floats) -> Iterator[_Reach]:
@@ -112,7 +120,8 @@ class Controls:
         for landmark, share in zip(self.landmarks, shares(self.times, ends), strict=True):
             if landmark is None or not len(points := np.flatnonzero(share)):
                 continue
-            wanted = landmark.time * np.minimum(t[points] / ends[points], 1)
+            passed = (t[points] - self.origin) / np.maximum(ends[points] - self.origin, 1e-300)
+            wanted = self.origin + (landmark.time - self.origin) * np.minimum(passed, 1)
             times = np.unique(wanted)
             if len(times) > MOST_POINTS:
                 times = landmark.estimator.slice_times(landmark.time)

@@ -23,6 +23,7 @@ REASONS = {
     Reason.GROUP_ENDED: "outside the times of a group's events",
     Reason.CONSTANT: "the response is the same in every row there",
     Reason.FEW_CONTROLS: "too few were still event-free then",
+    Reason.FEW_CLUSTERS: "nearly all of a group is in one cluster",
 }
 _REASON_TEXTS = np.array([REASONS[reason] for reason in Reason], object)
 

@@ -1,4 +1,6 @@
-"""The raw means in bins of time, beside the model's mean of the same rows. Each subject counts once in a bin."""
+"""The raw means in bins of time, beside the model's mean of the same rows. In a bin each subject counts once, times
+their sampling weight.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,17 +10,19 @@ import pandas as pd
 from scipy import special
 
 from tvcm.estimators import links
+from tvcm.estimators.clusters import by_cluster
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import parallel
-from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.arrays import Floats, Ints, effective_number
 from tvcm.runtime.compiled import compiled
 
+Edge = Literal["entry", "event", "nearer"]
 FEWEST_SUBJECTS = 5  # in a bin, so that none shows one person's values
 # Of the distance from an edge, as shares of the span. Not round, so that no schedule of visits lies on them.
 _BORDERS = 1.0007 * np.array([*2.0 ** np.arange(-10, -2), 0.25, 0.4, 0.6, 0.8, 1])
 SPANS = ("least_time", "most_time", "least_to_event", "most_to_event")  # of the subjects' own means in a bin
-_COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se", *SPANS)
+_COLUMNS = ("time", "time_to_event", "subjects", "rows", "observed", "se", "fitted", "misfit_se", "df", *SPANS)
 _NESTED = (15, 40, 100)
 _BLOCK = 4096  # subjects
 
@@ -52,12 +56,12 @@ def bin_means(
     subjects: slice,
     selection: Selection,
     span: float,
-    edge: Literal["entry", "event", "nearer"],
+    edge: Edge,
     beyond_span: bool = True,
     nested: bool = False,
 ) -> pd.DataFrame:
     """A row for each bin, on the scale of the analysed response: edge, time, time_to_event, subjects,
-    rows, observed and its se, fitted, and the se of their difference.
+    rows, observed and its se, fitted, the se of their difference, and the df of both.
 
     A visit is binned by its distance from `edge`. Thin bins are joined, from the edge inwards. With `nested`, a few
     more bins all start at the edge, and are marked so.
@@ -76,10 +80,16 @@ def bin_means(
 
     def summary(run: tuple[int, int, int]) -> list[float]:
         side, start, stop = run
-        count, t, s, y, residual = _subject_means(sums, np.flatnonzero(present[side, start:stop].any(axis=0)), *run)
-        se, misfit_se = np.std([y, residual], axis=1, ddof=1) / np.sqrt(len(y))
-        spans = t.min(), t.max(), s.min(), s.max()
-        return [t.mean(), s.mean(), len(y), count.sum(), y.mean(), se, (y - residual).mean(), misfit_se, *spans]
+        who = np.flatnonzero(present[side, start:stop].any(axis=0))
+        each, weight = _subject_means(sums, who, *run), visits.weight[first + who]
+        cluster = visits.cluster[first + who] if len(visits.cluster) else visits.cluster
+        _, t, s, y, residual = (each * weight).sum(axis=1) / weight.sum()
+        errors = by_cluster((each[3:] - [[y], [residual]]) * weight / weight.sum(), cluster, 1)
+        units = errors.shape[1]
+        se, misfit_se = np.sqrt((errors**2).sum(axis=1) * units / (units - 1)) if units > 1 else (np.nan, np.nan)
+        df = max(effective_number(by_cluster(weight, cluster)) - 1, 1)
+        spans = each[1].min(), each[1].max(), each[2].min(), each[2].max()
+        return [t, s, len(who), each[0].sum(), y, se, y - residual, misfit_se, df, *spans]
 
     parallel.each(add, range(0, len(sums), _BLOCK))
     # A mean of five is too noisy to read, so bins hold more where there are more.
@@ -110,7 +120,7 @@ def on_slice(bins: pd.DataFrame, event_time: float) -> pd.DataFrame:
 def limits(bins: pd.DataFrame, link: Link, level: float) -> tuple[Floats, Floats]:
     """For the observed means. Under a link they stay within its range."""
     mean, se, count = (bins[column].to_numpy(float) for column in ("observed", "se", "subjects"))
-    quantile = special.stdtrit(count - 1, (1 + level) / 2)
+    quantile = special.stdtrit(bins["df"].to_numpy(), (1 + level) / 2)
     if link == "identity":
         return mean - quantile * se, mean + quantile * se
     if link == "log":
@@ -174,7 +184,7 @@ def _add_rows(
             t = visits.time[row]
             s = end - t
             edge = 0 if entry_within > 1 or t < entry_within * (t + s) else 1
-            distance = s if edge else t
+            distance = s if edge else t - visits.origin
             while place < len(borders) and distance > borders[place]:
                 place += 1
             while place and distance <= borders[place - 1]:

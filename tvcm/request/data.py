@@ -66,8 +66,8 @@ class DataOptions:
         "The first in sorted order", step="model", metavar="C=LEVEL")
 
     entry: str | None = setting(
-        None, "column", "Entry date", "Time is counted from here.", "None: time 0, or the first dated visit",
-        step="shapes")
+        None, "column", "Entry date", "Time is counted from here. For ages, the date of birth.",
+        "None: time 0, or the first dated visit", step="shapes")
     weights: str | None = setting(
         None, "column", "Sampling weights", "How many people each subject stands for.", "None: all count alike",
         step="shapes", methods=("adaptive",), needs="Sampling weights need")
@@ -133,6 +133,17 @@ class DataOptions:
             raise TvcmError("An event value is given without a status column. Choose the column too.", "status")
         if self.sample_days is not None and self.stay_end is None:
             raise TvcmError("Days can be sampled only from stays. Choose the column where a stay ends.", "stay_end")
+        if self.stay_end and self.time_scale == "age":
+            raise TvcmError(
+                "Stays cannot be counted by age: every day from birth to the first stay would count as zero. Use the "
+                "time since entry, with age as a covariate.",
+                "time_scale",
+            )
+
+    @property
+    def origin_name(self) -> str:
+        """What time is counted from."""
+        return "birth" if self.time_scale == "age" else "entry"
 
 
 _SETTINGS = settings(DataOptions)

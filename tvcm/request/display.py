@@ -41,6 +41,7 @@ class Display:
         slices = list(self.slices) if hasattr(self.slices, "__iter__") else [self.slices]
         if len(slices) > MOST_SLICES:
             raise TvcmError(f"There are {len(slices)} slices. Ask for at most {MOST_SLICES}.", "slices")
+        others = [self.compare_with] if isinstance(self.compare_with, str) else self.compare_with
         checked = {
             "slices": tuple(dict.fromkeys(checks.finite_number(T, "slices", "a time above 0", 0) for T in slices)),
             "level": checks.confidence_level(self.level),
@@ -48,7 +49,7 @@ class Display:
             "response_label": str(self.response_label or "").strip(),
             "event_label": str(self.event_label or "").strip(),
             "data_label": str(self.data_label or "").strip(),
-            "compare_with": tuple(dict.fromkeys(map(str, self.compare_with))),
+            "compare_with": tuple(dict.fromkeys(map(str, others))),
             "level_labels": tuple((str(key), str(label)) for key, label in dict(self.level_labels).items() if label),
             "term_labels": tuple((str(term), str(label)) for term, label in dict(self.term_labels).items() if label),
         }

@@ -13,3 +13,8 @@ Flags = NDArray[np.bool_]
 def stretches(inside: Flags) -> Ints:
     """(start, stop) of each run of True."""
     return np.flatnonzero(np.diff(np.concatenate([[0], inside, [0]]))).reshape(-1, 2)
+
+
+def effective_number(weights: Floats) -> float:
+    """Kish's: how many equal weights would give a mean the same variance."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0

@@ -24,6 +24,8 @@ def covariance_of(courses, t, s):
     usual, serial, apart = courses.shapes.span.usual, courses.serial, np.abs(t[:, None] - t)
     u, v = (t - courses.shapes.origin) / (0.24 * usual), s / (0.24 * usual)
     shapes = [1 + 0 * u, np.exp(-20 * u), np.exp(-1.5 * v), 0.24 * u, np.exp(-5 * v), np.exp(-u), np.exp(-v / 2)]
+    if courses.shapes.of_ages:
+        shapes[1], shapes[5] = 0.24 * v, np.exp(-0.2 * u)
     z = np.column_stack(shapes[: len(courses.factor)]) @ courses.factor
     g = np.exp(serial.sd + serial.growth * np.exp(-1.5 * v))
     slow = np.outer(g, g) * np.exp(-apart / (usual * np.exp(serial.range)))
@@ -32,12 +34,13 @@ def covariance_of(courses, t, s):
 
 
 class Dense:
-    def __init__(self, frame, covariates, estimator, rounds=150):
+    def __init__(self, frame, covariates, estimator, rounds=150, weights=None, cluster=None):
         self.basis, self.layout, link = estimator.basis, estimator.layout, estimator.link
         x, y = frame[covariates].to_numpy(float), frame["y"].to_numpy(float)
         self.centre, self.spread = x.mean(axis=0), x.std(axis=0)
         matrix = self.rows(frame["time"], frame["end"] - frame["time"], np.column_stack([np.ones(len(x)), x]))
         subjects = list(frame.reset_index().groupby("id").indices.values())
+        w = frame[weights].to_numpy() / frame.groupby("id")[weights].first().mean() if weights else np.ones(len(y))
         changes = np.array([False, *(frame.groupby("id")[name].nunique().max() > 1 for name in covariates)])
         plain, block = changes[self.layout.term], self.layout.block
         prior, power = estimator.solution.posterior.prior, estimator.solution.mean.power
@@ -54,9 +57,10 @@ class Dense:
             d, r = matrix * (slope / sd)[:, None], (y - mean) / sd
             if link == "log":  # in units of the overall mean, which the ridge is counted in
                 d, r = (values / y.mean() ** (1 - power / 2) for values in (d, r))
-            products = sum(r[own].sum() ** 2 - r[own] @ r[own] for own in subjects)
-            between = np.clip(products / sum(len(own) * (len(own) - 1) for own in subjects), 0, 0.95 * np.mean(r**2))
-            within = np.mean(r**2) - between
+            d, r = d * np.sqrt(w)[:, None], r * np.sqrt(w)
+            products, variance = sum(r[own].sum() ** 2 - r[own] @ r[own] for own in subjects), r @ r / w.sum()
+            between = np.clip(products / sum(w[own].sum() * (len(own) - 1) for own in subjects), 0, 0.95 * variance)
+            within = variance - between
             rest, fixed = d.copy(), d[:, ~plain]
             ridge = np.diag(np.where(self.layout.component != "constant", 50, 0)[~plain])
             rest[:, plain] -= fixed @ np.linalg.solve(fixed.T @ fixed + ridge, fixed.T @ d[:, plain])
@@ -84,6 +88,10 @@ class Dense:
             variances = np.where(prior.free, wanted, variances)
 
         scores *= np.sqrt(len(subjects) / (len(subjects) - self.freedom.sum() / (1 if courses else 2)))
+        if cluster:
+            of_subjects = frame[cluster].to_numpy()[[own[0] for own in subjects]]
+            scores = np.array([scores[of_subjects == one].sum(axis=0) for one in set(of_subjects)])
+            scores *= np.sqrt(len(scores) / (len(scores) - 1))
         self.b, self.covariance = b, bread @ (scores.T @ scores + np.diag(precision)) @ bread.T
 
     def rows(self, t, s, x):

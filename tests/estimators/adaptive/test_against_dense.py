@@ -40,6 +40,21 @@ def test_a_dense_implementation_gives_the_same_fit(family, effects, correlation)
     assert fitted.degrees_of_freedom["degrees_of_freedom"].sum() == pytest.approx(dense.freedom.sum(), rel=0.02)
 
 
+@pytest.mark.parametrize(("family", "correlation"), [("gaussian", "individual"), ("count", "exchangeable")])
+def test_a_dense_implementation_gives_the_same_with_weights_clusters_and_ages(family, correlation):
+    frame, rng = clinic(90, 4, family), np.random.default_rng(0)
+    entry, weight = rng.uniform(70, 74, 91)[frame["id"]], rng.gamma(2, 50, 91)[frame["id"]]
+    frame = frame.assign(time=frame["time"] + entry, end=frame["end"] + entry, w=weight, site=frame["id"] % 22)
+    sampled, effects = {"weights": "w", "cluster": "site"}, dict.fromkeys(BOTH, "constant")
+    model = {"covariates": BOTH, "family": family, "effects": effects, "correlation": correlation}
+    fitted = adaptive(frame, time_scale="age", **model, **sampled)
+    with blas.one_thread():
+        dense = oracle.Dense(frame, BOTH, fitted._results.estimator, **sampled)
+    (estimate, se), found = dense.at(T + 72, S), fitted.at(T + 72, S)
+    assert np.abs((found["estimate"] - estimate) / se).max() < 0.05
+    assert_allclose(found["se"], se, rtol=0.02)
+
+
 def test_sums_by_cell_are_those_of_the_dense_matrix(monkeypatch):
     monkeypatch.setattr(sums, "_BLOCK_WORK", 2e4)
     estimator = adaptive(clinic(60, 2, "cost"), covariates=BOTH, family="cost")._results.estimator

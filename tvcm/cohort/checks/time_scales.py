@@ -1,22 +1,23 @@
-"""Visits and events that are not on one scale of time since entry."""
+"""Visits and events that are not on the scale of time that was chosen."""
 
 import re
 
 import numpy as np
 
+from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.joined import Joined, Values
+from tvcm.request.notes import Remedy
 from tvcm.tables.values.text import count, quote, words
 
 # 1 January 1980 in SAS and Stata. In a spreadsheet, dates are larger still.
 _LEAST_DATE_NUMBER = 7305
 # These match a name's words, joined by spaces.
 _COUNTS = re.compile(r"(\w+ )?(cycle|wave|round|a?visit)s? ?(n|no|nr|num|number)?")
+_USE_AGE = Remedy("Use age as the time scale", (("time_scale", "age"),))
 _HAS_UNIT = re.compile(r".*(day|week|month|year|yr)s?\b.*")
 
 
-def warn_of_scales(
-    joined: Joined, first: Values, last: Values, end: Values, has_entry: bool, most_are_late: bool
-) -> None:
+def warn_of_scales(joined: Joined, first: Values, last: Values, end: Values, clock: Clock, most_are_late: bool) -> None:
     """Each array is by subject with the event: the first visit, the last visit and the event.
 
     `most_are_late` says that visits after the event have been warned of already.
@@ -25,18 +26,35 @@ def warn_of_scales(
     first, last, end = first[known], last[known], end[known]
     if not len(end):
         return
-    options = joined.options
+    options, has_entry, has_numbers = joined.options, clock.entry is not None, clock.has_numbers
     time, event = quote(options.time), quote(options.event_time)
     # A rule on the visits' times explains where they lie.
     windowed = any(joined.tables.holders(rule[0]) == joined.tables.holders(options.time) for rule in options.keep)
     starts_late = not windowed and np.quantile(first / end, 0.02) > 0.15 and np.median(first / end) > 0.4
     followed = last > 0
-    if not has_entry and (starts_late or first.min() > 0.5 * end.max()) and np.median(first / end) <= 1:
+    is_age, late = options.time_scale == "age", starts_late or first.min() > 0.5 * end.max()
+    if is_age and np.median(first / end) < 0.02:
+        as_ages = [Remedy("Take the times as ages", (("entry", None),))] * bool(options.entry and has_numbers)
+        joined.remarks.warn(
+            f"Most subjects are first seen at about age 0. That is right for a birth cohort. Otherwise {time} counts "
+            f"from entry{', or the entry column is not the time of birth' if has_entry else ''}.",
+            *as_ages,
+            Remedy("Use time since entry", (("time_scale", "entry"),)),
+        )
+    elif has_entry and not is_age and starts_late and np.median(first / end) <= 1:
+        joined.remarks.warn(
+            f"No visit is near entry: typically, the first comes {np.median(first / end):.0%} of the way to the event. "
+            f'If {quote(str(options.entry))} is the time of birth, choose the time scale "age".',
+            _USE_AGE,
+        )
+    elif late and not (is_age or has_entry) and np.median(first / end) <= 1:
         joined.remarks.warn(
             f"No visit is near time 0: typically, {time} starts at {np.median(first):.4g} and {event} is "
-            f"{np.median(end):.4g}. If they are ages or calendar times, choose the entry column."
+            f'{np.median(end):.4g}. If they are ages, choose the time scale "age". For time since entry, choose the '
+            "entry column.",
+            _USE_AGE,
         )
-    elif windowed or followed.sum() < 5:
+    elif windowed or followed.sum() < 5 or not has_numbers:
         return
     elif end.min() > max(_LEAST_DATE_NUMBER, last.max()) and np.median(last / end) < 0.5:
         joined.remarks.warn(

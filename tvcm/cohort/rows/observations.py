@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcm.cohort.checks.event_values import remark_on_event_values
+from tvcm.cohort.checks.subject_ids import warn_of_row_numbers
 from tvcm.cohort.checks.time_scales import warn_of_scales
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.rows.response import read_response
 from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.joined import ROUNDING, Joined, Values
 from tvcm.cohort.subjects.outcome import keep_complete_cases, start_clock
+from tvcm.cohort.subjects.sampling import Sampling
 from tvcm.errors import TvcmError
 from tvcm.runtime.progress import Progress
 from tvcm.tables.column import Column
@@ -31,6 +33,7 @@ class Observations:
     time: Values
     response: Values
     population: int
+    sampling: Sampling
     source: Rows | None = None  # which of the kept visits these are; None for days made from stays
     covariates: dict[str, Values] = field(default_factory=dict)
 
@@ -88,7 +91,9 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     _, response = read_response(joined)
     progress(0.3, STAGE)
     clock, time, outcome = start_clock(joined, time_column, change_time)
-    keep_complete_cases(joined, outcome, ledger)
+    sampling = keep_complete_cases(joined, outcome, ledger)
+
+    warn_of_row_numbers(joined, given)
 
     progress(0.5, STAGE)
     cases = ledger.present.copy()
@@ -100,10 +105,11 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
         if not faulty.any():
             return 0
         used[faulty] = False
+        ledger.mark_rows(reason, faulty)
         return ledger.drop_rows(reason, roster.rows_each(subject[faulty]))
 
     drop(f"missing {time_column.name}", np.isnan(time))
-    early = drop("before entry", time < 0)
+    early = drop(f"before {options.origin_name}", time < 0)
     progress(0.6, STAGE)
     late = drop(
         "after the event" if joined.beyond is None else "after that time",
@@ -117,13 +123,13 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
             f"Most visits ({late:,} of {candidates:,}) fall after the event. "
             f"Check that {quote(options.time)} and {quote(options.event_time)} are in the same unit."
         )
-    if joined.beyond is None and clock.has_numbers:
+    if joined.beyond is None and (clock.has_numbers or options.entry):
         first, last = _first_and_last(subject, time, len(roster) + 1)
-        warn_of_scales(
-            joined, first[cases], last[cases], outcome.end[cases], clock.entry is not None, late > candidates / 2
-        )
+        warn_of_scales(joined, first[cases], last[cases], outcome.end[cases], clock, late > candidates / 2)
     if early > candidates / 2:
-        joined.remarks.warnings.append(f"Most visits ({early:,} of {candidates:,}) fall before entry. Check the entry.")
+        joined.remarks.warn(
+            f"Most visits ({early:,} of {candidates:,}) fall before {options.origin_name}. Check the entry."
+        )
 
     progress(0.7, STAGE)
     source: Rows = ALL if used.all() else used
@@ -139,7 +145,9 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     # A new array, so the cohort shares no memory with the user's table.
     limit = np.repeat(outcome.end, ledger.rows)
     time = np.minimum(time, limit, out=limit)
-    return Observations(clock, ledger, outcome.end, time, response[source], int(joined.eligible.sum()), source)
+    return Observations(
+        clock, ledger, outcome.end, time, response[source], int(joined.eligible.sum()), sampling, source
+    )
 
 
 def require_subjects(joined: Joined, ledger: Ledger) -> None:

@@ -60,7 +60,7 @@ def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], prog
 
     last_day = np.floor(np.minimum(outcome.end, limits.FOLLOW_UP_DAYS))
     ledger = screened(np.where(last_day >= 0, last_day + 1, 0).astype(np.int64))
-    keep_complete_cases(joined, outcome, ledger)
+    sampling = keep_complete_cases(joined, outcome, ledger)
     stays = _usable_stays(joined, ledger, start, stop)
     share = options.sample_days or 1.0
     limits.require_memory(
@@ -72,7 +72,7 @@ def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], prog
     ledger.drop_rows("day not in the sample", ledger.rows - rows_each)
     if share < 1:
         joined.remarks.notes.append(f"Each day was kept with probability {share:g} (seed {options.sample_seed}).")
-    return Observations(clock, ledger, outcome.end, time, response, int(joined.eligible.sum()))
+    return Observations(clock, ledger, outcome.end, time, response, int(joined.eligible.sum()), sampling)
 
 
 def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -> _Stays:
@@ -95,7 +95,10 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
     days = np.maximum(np.minimum(stop, ledger.rows[subject] - 1) - first_day + 1, 0)
     if len(fractions := total[is_fractional(total) & (days > 0)]):
         joined.remarks.fractional_totals = len(fractions), float(fractions[0])
-    outside = stop - start + 1 - days
+    outside, unused = stop - start + 1 - days, np.zeros(len(analysed), bool)
+    unused[rows[days == 0]] = True
+    ledger.mark_rows("no start or end", undated)
+    ledger.mark_rows("outside follow-up", unused)
 
     notes.append(
         f"Rows are days from entry to the end of follow-up, made from {count(given, 'stay')}, of which "

@@ -75,6 +75,8 @@ class Clock:
         if all(column.calendar and column.calendar.counts_periods for column in columns):
             # To their user these are numbers, and `recorded_unit` is their unit.
             self.unit = options.time_unit or options.recorded_unit or working
+        if self.has_dates and options.time_scale == "age":
+            self.unit = options.time_unit or "years"
         self._number_factor = DAYS_IN[options.recorded_unit] if in_days and options.recorded_unit else 1.0
         self._working_days = DAYS_IN[working] if working else 1.0
         self._shown_days = DAYS_IN[self.unit] if self.unit else 1.0
@@ -84,7 +86,7 @@ class Clock:
             if self.scale(column) == "date":
                 remark_on_dates(joined.remarks, column)
         if self.has_dates:
-            joined.remarks.notes.append(f"Calendar dates were turned into {self.unit} since entry.")
+            joined.remarks.notes.append(f"Calendar dates were turned into {self.unit} since {options.origin_name}.")
         elif in_days:
             joined.remarks.notes.append(f"Durations are counted in {self.unit}.")
         elif working != self.unit:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcm.cohort.checks.codes import warn_of_codes
+from tvcm.cohort.checks.subject_ids import refuse_wrong_id
 from tvcm.cohort.cohort import Fate
 from tvcm.cohort.ledger import Ledger
 from tvcm.cohort.subjects.clock import Clock
 from tvcm.cohort.subjects.event_rows import closing_rows, has_event_rows, one_time_column
 from tvcm.cohort.subjects.joined import ConflictError, Joined, Values, differ
+from tvcm.cohort.subjects.sampling import Sampling
 from tvcm.cohort.subjects.status import StatusCodes, obvious_event
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
@@ -96,7 +98,9 @@ def _still_event_free(joined: Joined, outcome: Outcome, times: Values, beyond: f
     last_visit = np.full(len(outcome.end), np.nan)
     np.fmax.at(last_visit, joined.subjects("visits"), times)
     followed = np.where(np.isnan(outcome.end), last_visit, outcome.end)
-    reached = np.where(outcome.had_event | outcome.status_unknown, followed > beyond, followed >= beyond)
+    # `beyond` is rounded, and someone whose event came at that very time must not pass for their own control.
+    after, until = followed > beyond * (1 + 1e-11), followed >= beyond
+    reached = np.where(outcome.had_event | outcome.status_unknown, after, until)
     if np.isinf(beyond):
         reached = ~np.isnan(followed)
     unknown = outcome.status_unknown | outcome.had_event & np.isnan(outcome.end)
@@ -106,14 +110,18 @@ def _still_event_free(joined: Joined, outcome: Outcome, times: Values, beyond: f
     return Outcome(end, reached, np.zeros(len(end), dtype=bool), outcome.entry_unknown)
 
 
-def keep_complete_cases(joined: Joined, outcome: Outcome, ledger: Ledger) -> None:
+def keep_complete_cases(joined: Joined, outcome: Outcome, ledger: Ledger) -> Sampling:
+    sampling, entry = Sampling.read(joined), joined.options.origin_name
+    if sampling.weight is not None:
+        ledger.drop_subjects("zero weight", sampling.weight == 0)
     ledger.drop_subjects("missing status", outcome.status_unknown)
     ledger.drop_subjects("censored" if joined.beyond is None else "not event-free that long", ~outcome.had_event)
-    ledger.drop_subjects("missing entry time", outcome.entry_unknown)
+    ledger.drop_subjects(f"missing {entry} time", outcome.entry_unknown)
     if undated := ledger.drop_subjects("missing event time", np.isnan(outcome.end)):
         joined.remarks.warnings.append(f"Left out {count(undated, 'subject')} with the event but no event time.")
-    if early := ledger.drop_subjects("event before entry", outcome.end < 0):
-        joined.remarks.warnings.append(f"Left out {count(early, 'subject')} whose event comes before entry.")
+    if early := ledger.drop_subjects(f"event before {entry}", outcome.end < 0):
+        joined.remarks.warnings.append(f"Left out {count(early, 'subject')} whose event comes before {entry}.")
+    return sampling
 
 
 def _require_a_lifetime(days: Values, name: str) -> None:
@@ -145,6 +153,8 @@ def _entry(joined: Joined, clock: Clock, entries: dict[str, Column], time: Colum
         return joined.per_subject(entries, clock.read, "Each subject needs one entry time.", "entry", show)
     if not clock.has_dates:
         return None
+    if joined.options.time_scale == "age":
+        raise TvcmError("Ages cannot be found from these dates alone. Choose the date of birth as the entry.", "entry")
     if clock.scale(time) != "date":
         raise TvcmError(
             "Some times are dates and the visits' times are not. Choose the column of entry dates.", "entry"
@@ -173,6 +183,7 @@ def _end_of_follow_up(
             end = joined.per_subject(ends, clock.read, need, "event_time", partial(clock.show, stop))
         except ConflictError:
             if (start := _chained_start(joined, role, stop)) is None:
+                refuse_wrong_id(joined, role, stop)
                 raise
         else:
             # Rules that keep only some intervals of a start-stop table must not cut follow-up short.

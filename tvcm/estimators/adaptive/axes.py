@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from tvcm.estimators.support import TOLERANCE
-from tvcm.estimators.visits import Visits
+from tvcm.estimators.visits import Visits, follow_up
 from tvcm.runtime.arrays import Floats, Ints
 
 EDGE_VISITS, EDGE_SUBJECTS = 250, 20  # the least that can show a change near an edge
@@ -25,13 +25,24 @@ _EVEN_CELLS, _CELLS_PER_LOG = 24, 2.5
 class Span:
     """The cohort's own scales of time."""
 
-    usual: float  # the 90th percentile of T
+    usual: float  # the 90th percentile of the lengths
     longest: float
+    start: float = 0.0
 
     @classmethod
     def of(cls, visits: Visits) -> "Span":
-        longest = float(visits.event_time[-1])
-        return cls(float(np.quantile(visits.event_time, 0.9)) or longest, longest)
+        """Of follow-up, and so of s."""
+        return cls._of_lengths(follow_up(visits), 0.0) if follow_up(visits).any() else cls.of_time(visits)
+
+    @classmethod
+    def of_time(cls, visits: Visits) -> "Span":
+        """Of t and T. It is the same, unless they are ages."""
+        return cls._of_lengths(visits.event_time - visits.origin, visits.origin)
+
+    @classmethod
+    def _of_lengths(cls, lengths: Floats, start: float) -> "Span":
+        longest = float(lengths.max())
+        return cls(float(np.quantile(lengths, 0.9)) or longest, longest, start)
 
     @property
     def edge_width(self) -> float:
@@ -39,13 +50,13 @@ class Span:
         return 0.24 * self.usual
 
     def share(self, x: Floats) -> Floats:
-        """From 0 at entry to 1 at the longest T. A far tail is squeezed, so one survivor cannot coarsen the rest."""
+        """From 0 at the start to 1 at the longest. A far tail is squeezed, so one survivor cannot coarsen the rest."""
         knee = 1.5 * self.usual
 
         def squeezed(value: Floats | float) -> Floats:
             return np.where(value <= knee, value, knee * (2 - knee / np.maximum(value, knee)))
 
-        return squeezed(x) / squeezed(self.longest)
+        return squeezed(x - self.start) / squeezed(self.longest)
 
 
 class Spline(NamedTuple):
@@ -57,10 +68,13 @@ class Spline(NamedTuple):
 class Axis:
     spline: Spline
     origin: float  # where the edge is
-    finest: float  # τ: the edge is resolved in log(1 + distance / τ)
+    finest: float  # τ: the edge is resolved in log(1 + distance / τ). Infinite if there is no edge
 
     @classmethod
     def of(cls, visits: Visits, span: Span, before_event: bool) -> "Axis":
+        if visits.of_ages and not before_event:
+            ages = span.start + np.linspace(0, span.longest, 400)
+            return cls(_spline(np.interp(np.linspace(0, 1, _EVEN_CELLS + 1), span.share(ages), ages)), ages[0], np.inf)
         first, finest = _edge_scale(visits, span, before_event)
         origin = max(first - TOLERANCE * span.usual, 0.0)
         finest = max(finest, first - origin)

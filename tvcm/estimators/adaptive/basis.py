@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from tvcm.estimators.adaptive.axes import Axis, Span, node_weights
-from tvcm.estimators.adaptive.courses import SHAPES, Shapes
+from tvcm.estimators.adaptive.courses import Shapes
 from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Floats
@@ -37,19 +37,22 @@ class Basis:
 
     @classmethod
     def of(cls, visits: Visits) -> "Basis":
-        span = Span.of(visits)
-        axes = [Axis.of(visits, span, before_event) for before_event in (False, True)]
+        in_t, in_s = Span.of_time(visits), Span.of(visits)
+        axes = Axis.of(visits, in_t, False), Axis.of(visits, in_s, True)
         t, s = (axis.nodes for axis in axes)
-        along_t, edge_t = (f[:, None, :] for f in (_smooth(span.share(t)), _edge(axes[0], span)))
-        along_s, edge_s = (f[None, :, :] for f in (_smooth(span.share(s)), _edge(axes[1], span)))
+        along_t, along_s = _smooth(in_t.share(t))[:, None], _smooth(in_s.share(s))[None]
+        edge_t, edge_s = (
+            along_t[..., :0] if visits.of_ages else _edge(axes[0], in_t)[:, None],
+            _edge(axes[1], in_s)[None],
+        )
         parts = {
             "t": along_t,
             "edge t": edge_t,
             CONSTANT: np.ones((1, 1, 1)),
             "s": along_s,
             "edge s": edge_s,
-            "T": _smooth(span.share(np.add.outer(t, s))),
-            "trend": _leading_products(_broad(span.share(t))[:, None, :], _broad(span.share(s))[None, :, :], 6),
+            "T": _smooth(in_t.share(np.add.outer(t, s))),
+            "trend": _leading_products(_broad(in_t.share(t))[:, None], _broad(in_s.share(s))[None], 6),
             "t by s": _leading_products(along_t, along_s, 7),
             "both edges": _leading_products(edge_t, edge_s, 6),
             "edge s by t": _products(edge_s[..., :5], along_t[..., :3]),
@@ -59,7 +62,7 @@ class Basis:
 
     @classmethod
     def _of_parts(cls, since_entry: Axis, before_event: Axis, parts: dict[str, Floats]) -> "Basis":
-        """Each part is (nodes in t or 1, nodes in s or 1, functions)."""
+        """Each part is (nodes in t or 1, nodes in s or 1, functions), and may have none."""
         t, s = len(since_entry.nodes), len(before_event.nodes)
         values = np.concatenate([np.broadcast_to(f, (t, s, f.shape[2])) for f in parts.values()], axis=2)
         ends = np.cumsum([f.shape[2] for f in parts.values()]).tolist()
@@ -76,9 +79,9 @@ class Basis:
         t, s, parts = self.since_entry.nodes, self.before_event.nodes, {}
         on_nodes = {"t": shapes.at(t, 0 * t)[:, None], "s": shapes.at(0 * s, s)[None]}
         for name, run in self.components.items():
-            parts[name] = self.values[:, run].reshape(len(t), len(s), -1)
+            parts[name] = self.values[:, run].reshape(len(t), len(s), run.stop - run.start)
             time = {"edge t": "t", "edge s": "s"}.get(name)
-            if own := [k for k in range(shapes.count) if SHAPES[k][0] == time]:
+            if own := [k for k, (along, _) in enumerate(shapes.kinds) if along == time]:
                 block = covariance[np.ix_(own, own)]
                 root = np.linalg.cholesky(block + 1e-6 * covariance.trace() * np.eye(len(own)))
                 parts[f"own {time}"] = on_nodes[f"{time}"][..., own] @ root
@@ -154,10 +157,10 @@ def _edge(axis: Axis, span: Span, length: float = _EDGE_LENGTH, count: int = 10,
 
 def _products(one: Floats, other: Floats) -> Floats:
     both = one[..., :, None] * other[..., None, :]
-    return both.reshape(*both.shape[:2], -1)
+    return both.reshape(*both.shape[:2], one.shape[2] * other.shape[2])
 
 
 def _leading_products(one: Floats, other: Floats, count: int) -> Floats:
     """Those whose two ranks add up to less than `count`. The rest have almost no variance."""
-    i, j = np.nonzero(np.add.outer(range(count), range(count)) < count)
+    i, j = np.nonzero(np.add.outer(range(one.shape[2]), range(other.shape[2])) < count)
     return one[..., i] * other[..., j]

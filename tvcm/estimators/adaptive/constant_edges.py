@@ -32,7 +32,8 @@ class ConstantEdge:
 
 def constant_edges(visits: Visits, link: Link) -> tuple[ConstantEdge, ...]:
     values = {"identity": (), "log": (0.0,), "logit": (0.0, 1.0)}[link]
-    edges = tuple(edge for side in (False, True) for value in values if (edge := _edge(visits, side, value)))
+    sides = (True,) if visits.of_ages else (False, True)
+    edges = tuple(edge for side in sides for value in values if (edge := _edge(visits, side, value)))
     # If nothing varies elsewhere either, the times separate the response, and the fit will say so.
     rest = visits.y[varying_rows(visits, edges)] if edges else visits.y[:0]
     return edges if len(rest) and np.ptp(rest) else ()
@@ -92,5 +93,7 @@ def only(visits: Visits, rows: Flags) -> tuple[Visits, Ints]:
         time=visits.time[rows],
         y=visits.y[rows],
         x=np.ascontiguousarray(visits.x[:, rows]),
+        weight=visits.weight[subjects] / visits.weight[subjects].mean(),
+        cluster=visits.cluster[subjects] if len(visits.cluster) else visits.cluster,
     )
     return fewer, subjects

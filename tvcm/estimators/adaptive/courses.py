@@ -25,7 +25,9 @@ from tvcm.runtime.compiled import compiled
 
 # Each shape's time, and how many times it fades over the span's edge width; 0 is a straight line. Without the quick one
 # at entry, a rise in the first weeks would be carried on for years.
-SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("t", 0), ("s", 5), ("t", 1), ("s", 0.5))
+_SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("t", 0), ("s", 5), ("t", 1), ("s", 0.5))
+# Ages have no entry. In its place people may fan out as they age, or as the event nears.
+_AGE_SHAPES = (("", 0), ("s", 0), ("s", 1.5), ("t", 0), ("s", 5), ("t", 0.2), ("s", 0.5))
 _GROWTH_RATE = 1.5  # in the same unit
 _BLOCK_ROWS = 1024
 
@@ -34,7 +36,12 @@ _BLOCK_ROWS = 1024
 class Shapes:
     span: Span
     origin: float  # of t
-    count: int  # the first so many of SHAPES
+    count: int
+    of_ages: bool
+
+    @property
+    def kinds(self) -> tuple[tuple[str, float], ...]:
+        return (_AGE_SHAPES if self.of_ages else _SHAPES)[: self.count]
 
     def at(self, t: Floats, s: Floats) -> Floats:
         """(points, shapes)"""
@@ -42,7 +49,7 @@ class Shapes:
         return np.column_stack(
             [
                 np.exp(times[time] * (-rate / self.span.edge_width)) if rate else times[time] / self.span.usual
-                for time, rate in SHAPES[: self.count]
+                for time, rate in self.kinds
             ]
         )
 

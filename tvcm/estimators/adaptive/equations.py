@@ -68,10 +68,12 @@ class Weighting:
 
     @classmethod
     def of(
-        cls, sums: Sums, independent: WorkingIndependence, counts: Ints, layout: Layout, least_variance: float
+        cls, sums: Sums, independent: WorkingIndependence, visits: Visits, layout: Layout, least_variance: float
     ) -> "Weighting":
         """From the moments of the residuals."""
-        variance, pairs = max(sums.squares / counts.sum(), least_variance), float(counts @ (counts - 1.0))
+        counts = np.diff(visits.offsets)
+        rows = counts * visits.weight
+        variance, pairs = max(sums.squares / rows.sum(), least_variance), float(rows @ (counts - 1.0))
         between = float(np.clip((sums.totals @ sums.totals - sums.squares) / (pairs or np.inf), 0, 0.95 * variance))
         within, block = variance - between, layout.block[layout.unweighted]
         shared, alone = (np.bincount(block, np.diag(matrix)) for matrix in (independent.shared, independent.alone))
@@ -142,9 +144,7 @@ class Exchangeable:
             self._least_variance = max(self._least_variance, 1e-9 * self.unit)
         self._sums = fresh if len(fresh.gram) else fresh._replace(gram=self._sums.gram, columns=self._sums.columns)
         independent = WorkingIndependence.of(self._sums, layout) if len(fresh.gram) else self.weighting.independent
-        self.weighting: Weighting = Weighting.of(
-            self._sums, independent, np.diff(visits.offsets), layout, self._least_variance
-        )
+        self.weighting: Weighting = Weighting.of(self._sums, independent, visits, layout, self._least_variance)
         self._first, self.spread, self.scores = False, fresh.spread, self.weighting.scores(self._sums)
 
     def information(self) -> Floats:

@@ -30,7 +30,7 @@ from tvcm.estimators.support import SHARE_OUTSIDE, Support
 from tvcm.estimators.visits import Visits, on_own_scale
 from tvcm.request.smoothing import Effect
 from tvcm.runtime import blas
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints, effective_number
 from tvcm.runtime.progress import Progress, silent
 
 _PILOT_VARIANCE = 3.0  # over the fit's
@@ -122,18 +122,20 @@ class AdaptiveEstimator:
 
     @property
     def resolution(self) -> float:
-        return float(self.visits.event_time[-1]) / 60
+        return float(self.visits.event_time[-1] - self.visits.origin) / 60
 
     def slice_times(self, event_time: float) -> Floats:
         """Even steps, and ever finer ones towards each edge."""
-        step = event_time / 48
+        start = self.support.start_of(event_time)
+        step = (event_time - start) / 48
 
         def near(finest: float) -> Floats:
             count = min(math.ceil(2.5 * math.log(max(16 * step / finest, 4)) - 1e-6), 24)
             return 2 * step * (np.exp(-np.arange(1, count + 1) / 2.5))
 
-        ends = near(self.basis.since_entry.finest), event_time - near(self.basis.before_event.finest)
-        return np.sort(np.concatenate([np.linspace(0, event_time, 49), *ends]))
+        after_entry = np.empty(0) if self.visits.of_ages else near(self.basis.since_entry.finest)
+        before_event = event_time - near(self.basis.before_event.finest)
+        return np.sort(np.concatenate([np.linspace(start, event_time, 49), after_entry, before_event]))
 
     @blas.one_thread()
     def at(
@@ -161,7 +163,8 @@ class AdaptiveEstimator:
             influence_terms[fixed != 0] = 0
         needed = self.support.needed(combinations[:, None])
         counts = self.nearby.fewest(t, s, needed), self.nearby.subjects(t, s)
-        return _labelled(estimate, variance, influence_terms, *counts, self._reasons(t, s, needed))
+        clusters = self.support.fewest_clusters(needed)
+        return self._labelled(estimate, variance, influence_terms, *counts, clusters, self._reasons(t, s, needed))
 
     @blas.one_thread()
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
@@ -182,14 +185,9 @@ class AdaptiveEstimator:
         everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
         subjects = self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64)
         reasons = sums.reasons(self._reasons(sums.t, sums.s, needed), SHARE_OUTSIDE)
-        return _labelled(
-            rows @ self.coefficients + offsets,
-            (influence_terms**2).sum(axis=2),
-            influence_terms,
-            effective,
-            subjects,
-            reasons,
-        )
+        clusters = np.minimum.reduceat(self.support.fewest_clusters(needed), sums.starts[:-1], axis=1)
+        estimate, variance = rows @ self.coefficients + offsets, (influence_terms**2).sum(axis=2)
+        return self._labelled(estimate, variance, influence_terms, effective, subjects, clusters, reasons)
 
     @blas.one_thread()
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
@@ -249,6 +247,32 @@ class AdaptiveEstimator:
             table[key] = table.get(key, 0) + edf
         return table
 
+    def _labelled(
+        self,
+        estimate: Floats,
+        variance: Floats,
+        influence_terms: Floats,
+        effective: Floats,
+        subjects: Ints,
+        clusters: Floats,
+        reasons: Ints,
+    ) -> Estimates:
+        """Unequal weights and few clusters cost degrees of freedom. Support is judged on the subjects themselves."""
+        unseen = np.broadcast_to(subjects == 0, reasons.shape)
+        causes = [reasons != Reason.NONE, unseen, effective < MIN_EFFECTIVE_SUBJECTS]
+        evenness = effective_number(self.visits.weight) / len(self.visits.weight)
+        return Estimates(
+            estimate=estimate,
+            variance=variance,
+            df=np.maximum(np.minimum(np.maximum(effective, MIN_EFFECTIVE_SUBJECTS) * evenness, clusters - 1), 1),
+            effective=effective,
+            reason=np.select(causes, [reasons, Reason.NO_VISITS, Reason.TOO_FEW], Reason.NONE),
+            outside=causes[0] | unseen,
+            subjects=subjects,
+            polynomial_degree=np.full(len(subjects), 2),
+            influence_terms=influence_terms,
+        )
+
     def _at_edges(self, t: Floats, s: Floats) -> Floats:
         """(points,) a finite stand-in for η where the response is constant, and else 0."""
         eta = np.zeros(len(t))
@@ -304,20 +328,3 @@ def _factor(solution: Solution, precision: Floats | float) -> Floats:
     # The ridge is far above round-off and far below any standard error.
     inner.flat[:: len(inner) + 1] += precision + 1e-10 * np.diag(inner) + 1e-300
     return np.asarray(np.linalg.cholesky(inner), float).T
-
-
-def _labelled(
-    estimate: Floats, variance: Floats, influence_terms: Floats, effective: Floats, subjects: Ints, reasons: Ints
-) -> Estimates:
-    causes = [reasons != Reason.NONE, np.broadcast_to(subjects == 0, reasons.shape), effective < MIN_EFFECTIVE_SUBJECTS]
-    return Estimates(
-        estimate=estimate,
-        variance=variance,
-        df=np.maximum(effective, MIN_EFFECTIVE_SUBJECTS),
-        effective=effective,
-        reason=np.select(causes, [reasons, Reason.NO_VISITS, Reason.TOO_FEW], Reason.NONE),
-        outside=causes[0] | causes[1],
-        subjects=subjects,
-        polynomial_degree=np.full(len(subjects), 2),
-        influence_terms=influence_terms,
-    )

@@ -14,6 +14,7 @@ from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
 from tvcm.estimators.adaptive.variances import Posterior, Prior, estimate_variances
+from tvcm.estimators.clusters import by_cluster, small_sample_factor
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
 from tvcm.runtime import blas, limits
@@ -46,7 +47,7 @@ class Solution:
     information: Floats  # (coefficients, coefficients)
     dispersion: float
     scores: Floats  # (subjects, coefficients)
-    meat: Floats  # (coefficients, coefficients) Σ score_i score_i'
+    meat: Floats  # (coefficients, coefficients) Σ score score', over the subjects or their clusters
     rounds: int
     converged: bool
     extreme: bool  # some fitted means are all but 0 or 1, as when the data separate
@@ -133,7 +134,10 @@ class _Fit:
         subjects, posterior = len(self.visits.event_time), replace(self.posterior, coefficients=self.coefficients)
         share = 1 if isinstance(self.equations, Individual) else 0.5
         inflation = subjects / max(subjects - posterior.edf.sum() * share, subjects / 2)
-        scores, meat = self.equations.scores, self.meat * (inflation / self.dispersion**2)
+        scores, cluster = self.equations.scores, self.visits.cluster
+        inflation *= small_sample_factor(cluster)
+        meat = blas.cross_product(by_cluster(scores, cluster)) if len(cluster) else self.meat
+        meat = meat * (inflation / self.dispersion**2)
         scores *= math.sqrt(inflation) / self.dispersion
         extreme = not self.linear and bool(np.abs(self._moves(self.coefficients)).max() > _EXTREME)
         estimates = self._mean(self.coefficients), posterior, self.information, self.dispersion, scores, meat

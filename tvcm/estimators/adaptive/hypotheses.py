@@ -1,7 +1,7 @@
 """Score tests of a term's shape.
 
 The term is fitted again without the components in question. Each subject's scores for those, less what the fitted ones
-explain, have mean zero if the hypothesis holds, and flipping subjects' signs gives their distribution.
+explain, have mean zero if the hypothesis holds, and flipping subjects' or clusters' signs gives their distribution.
 
 The model is linearised at the full fit, and the other terms keep their variances. They can then be eliminated, which
 leaves a small problem in the term's own coefficients: with C its block of the inverse, its information is C⁻¹ − P.
@@ -16,6 +16,7 @@ from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, OWN, SINCE_EN
 from tvcm.estimators.adaptive.fitting import Solution
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.variances import Prior, estimate_variances
+from tvcm.estimators.clusters import by_cluster
 from tvcm.estimators.protocol import HYPOTHESES, Estimates, Estimator, Outcome
 from tvcm.estimators.visits import on_own_scale, triangle
 from tvcm.runtime import parallel
@@ -25,24 +26,24 @@ from tvcm.runtime.progress import Progress, part
 _KEPT = dict(zip(HYPOTHESES, [(), (CONSTANT,), (CONSTANT, *SINCE_ENTRY), (CONSTANT, *BEFORE_EVENT)], strict=True))
 _FLIPS = 3999
 _JOINT_WEIGHT = 0.75  # of components in both times, which are many and are seldom the only ones present
-_MOST_CLUSTERS = 1000  # more subjects than this flip their signs in groups
+_MOST_UNITS = 1000  # more subjects or clusters than this flip their signs in groups
 
 
 def test_shapes(
     estimator: Estimator, basis: Basis, layout: Layout, solution: Solution, progress: Progress
 ) -> list[list[Outcome]]:
-    ends, terms = estimator.visits.event_time, np.eye(len(layout.runs))
-    t, s = triangle(float(np.quantile(ends, 0.99)) or float(ends[-1]), 20, ends[0])
+    visits, terms = estimator.visits, np.eye(len(layout.runs))
+    ends, units = visits.event_time, len(np.unique(visits.cluster)) or len(visits.event_time)
+    t, s = triangle(float(np.quantile(ends, 0.99)) or float(ends[-1]), 20, ends[0], visits.origin)
     groups = (None, np.zeros(len(t), int), np.unique(t, return_inverse=True)[1], np.unique(s, return_inverse=True)[1])
-    flips = (
-        np.random.default_rng(0).integers(2, size=(_FLIPS, min(len(ends), _MOST_CLUSTERS))).astype(np.float32) * 2 - 1
-    )
+    flips = np.random.default_rng(0).integers(2, size=(_FLIPS, min(units, _MOST_UNITS))).astype(np.float32) * 2 - 1
+    least = 0.5 ** (units - 1) if len(visits.cluster) else 0  # a few clusters have only so many ways to flip
     outcomes = []
     for k, term in enumerate(terms):
         report = part(progress, k / len(terms), (k + 1) / len(terms), "Testing")
-        weights = on_own_scale(estimator.visits, term) @ layout.standardise.T
+        weights = on_own_scale(visits, term) @ layout.standardise.T
         own = _Term(estimator, basis, layout, solution, weights, flips, report)
-        p_values = parallel.each(own.p_value, list(_KEPT.values()))
+        p_values = np.maximum(parallel.each(own.p_value, list(_KEPT.values())), least).tolist()
         found = estimator.at(t, s, term[None], with_influence_terms=True)
         outcomes.append([_outcome(p, found, group, t, s) for p, group in zip(p_values, groups, strict=True)])
     return outcomes
@@ -118,7 +119,7 @@ class _Term:
         """(clusters, functions) with the term held at `null`."""
         solution, basis, layout = self._solution, self._basis, self._layout
         shift = basis.values @ layout.by_function(self._to_coefficients @ (null - self._estimate), basis)
-        scores = solution.scores_at(self._visits, shift, self._progress)
+        scores = by_cluster(solution.scores_at(self._visits, shift, self._progress), self._visits.cluster)
         clusters = self._flips.shape[1]
         signs = np.random.default_rng(2).integers(2, size=len(scores)) * 2.0 - 1
         together = np.zeros((clusters, scores.shape[1]))

@@ -12,7 +12,7 @@ from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Maximum
 from tvcm.estimators.adaptive.mean import Mean, pearson, predictors
 from tvcm.estimators.adaptive.sums import Sums, take_sums
-from tvcm.estimators.visits import Visits, coordinates
+from tvcm.estimators.visits import Visits, coordinates, follow_up
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
@@ -31,7 +31,7 @@ def why_exchangeable(visits: Visits, of_stays: bool) -> str:
     if (repeated := int((counts > 1).sum())) < _FEWEST_SUBJECTS:
         who = f"only {repeated} have" if repeated > 1 else "only one has" if repeated else "nobody has"
         return f"{who} more than one visit, and individual courses need {_FEWEST_SUBJECTS} such subjects"
-    complete = visits.step and len(visits.time) > 0.9 * visits.event_time.sum() / visits.step
+    complete = visits.step and len(visits.time) > 0.9 * follow_up(visits).sum() / visits.step
     if complete and counts.mean() > _DAILY_ROWS and not of_stays:  # stays get individual courses only by request
         return "nearly every day has a row, so attendance cannot depend on earlier values"
     return ""
@@ -91,7 +91,8 @@ class Individual:
         def product(subjects: slice) -> Floats:
             progress(0, "")
             rows = kalman.rows_of(visits, subjects)
-            terms = (layout.standardise[:, 0] + visits.x[:, rows].T @ layout.standardise[:, 1:].T) * weights[rows, None]
+            terms = layout.standardise[:, 0] + visits.x[:, rows].T @ layout.standardise[:, 1:].T
+            terms *= (weights[rows] * np.sqrt(visits.weight[visits.subject[rows]]))[:, None]
             functions = self.basis.at(*coordinates(visits, np.arange(rows.start, rows.stop)))
             matrix = _expanded(functions, terms, layout.runs)
             kalman.whiten(self.courses.filter(visits, subjects), matrix)

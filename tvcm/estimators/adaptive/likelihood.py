@@ -44,6 +44,7 @@ class Likelihood:
     shapes: Shapes
     rows: Ints
     offsets: Ints
+    weight: Floats  # (subjects,) of sampling, with a mean of 1
     gaps: Floats
     lateness: Floats
     z: Floats  # (rows, shapes) standardised
@@ -58,13 +59,15 @@ class Likelihood:
         subjects = np.unique(spread_sample(len(counts), size))
         offsets = np.append(0, np.cumsum(counts[subjects]))
         rows = np.repeat(visits.offsets[subjects] - offsets[:-1], counts[subjects]) + np.arange(offsets[-1])
-        (t, s), shapes, free = coordinates(visits, rows), Shapes(span, origin, SIZES[-1]), _free(SIZES[-1])
+        (t, s), free = coordinates(visits, rows), _free(SIZES[-1])
+        shapes, weight = Shapes(span, origin, SIZES[-1], visits.of_ages), visits.weight[subjects]
         z, serial = shapes.at(t, s), 5 if counts.mean() >= _DENSE_VISITS else 3
         # The ridge shrinks a shape that the visits cannot tell from the others, as on a schedule of two or three times.
         moments = np.where(_unshrunk(shapes.count), z.T @ z / len(z), 0) + 1e-4 * np.eye(shapes.count)
         turn = np.linalg.inv(np.linalg.cholesky(moments)).T
         start = np.append(_SERIAL_MEAN[:serial], np.diag([1.0] + [0.3] * (shapes.count - 1))[free])
-        return cls(shapes, rows, offsets, gaps_between(t, span), shapes.lateness(s), z @ turn, turn, serial, start)
+        gaps, lateness = gaps_between(t, span), shapes.lateness(s)
+        return cls(shapes, rows, offsets, weight / weight.mean(), gaps, lateness, z @ turn, turn, serial, start)
 
     def chosen(self, residuals: Floats, progress: Progress) -> "Maximum":
         """With as many shapes as AIC allows. `residuals` are those of `rows`."""
@@ -121,21 +124,23 @@ class Likelihood:
         factor, (row, column) = self._factor(parameters), np.nonzero(_free(self.shapes.count))
         sd, kept = self._variants(Serial(*self._serial(parameters)))
         values, differences, products, scores = subject_parts(self.offsets, columns, sd, kept, factor)
-        noise = max(values[:, 1].sum() / len(columns), 1e-12)
+        weight, counts = self.weight, np.diff(self.offsets)
+        noise = max((weight * values[:, 1]).sum() / (weight @ counts), 1e-12)
         in_factor = (products.reshape(-1, len(factor)) @ factor).reshape(products.shape)[:, row, column]
         in_factor -= scores[:, row] * (scores @ factor)[:, column] / noise
         by_subject = np.hstack([(differences[:, 0] + differences[:, 1] / noise) / _STEP, 2 * in_factor])
 
         penalty, of_penalty = self._penalty(parameters)
-        deviance = len(columns) * np.log(noise) + values[:, 0].sum() + penalty
-        gradient = by_subject.sum(axis=0) + of_penalty
+        deviance = (weight @ counts) * np.log(noise) + (weight * values[:, 0]).sum() + penalty
+        gradient = (weight[:, None] * by_subject).sum(axis=0) + of_penalty
 
         # What a subject's gradient shares with that in σ² is no curvature, since σ² is profiled out.
-        in_noise = np.diff(self.offsets) - values[:, 1] / noise
+        in_noise = counts - values[:, 1] / noise
         by_subject -= np.outer(in_noise, in_noise @ by_subject / max(in_noise @ in_noise, 1e-12))
-        return _Point(
-            parameters, deviance, gradient, noise, by_subject, products.sum(axis=0) - scores.T @ scores / noise
-        )
+        root = np.sqrt(weight)[:, None]
+        scores *= root
+        in_covariance = (weight[:, None, None] * products).sum(axis=0) - scores.T @ scores / noise
+        return _Point(parameters, deviance, gradient, noise, root * by_subject, in_covariance)
 
     def _penalty(self, parameters: Floats) -> tuple[float, Floats]:
         """With its gradient: the prior on the serial parameters, the ridge on the shapes, and the shrinking of ties."""

@@ -25,13 +25,13 @@ _NEAR_CELLS = 2
 
 class Nearby:
     def __init__(self, visits: Visits, support: Support, effects: Sequence[Effect]) -> None:
-        span = Span.of(visits)
+        span = Span.of_time(visits)
         even = _CELL * span.usual * np.arange(1, 26)
         tail = math.log(max(span.longest / even[-1], 1)) * 1.01  # cells grow where few survive
         self._borders = np.append(
             even, even[-1] * np.exp(np.linspace(0, tail, min(math.ceil(tail / 0.07), 40) + 1))[1:]
         )
-        self._everyone, counts = len(visits.event_time), []
+        self._everyone, self._origin, counts = len(visits.event_time), visits.origin, []
         for split in support.splits:
             # A term that does not vary along a time draws on its visits at any value of that time.
             effect = effects[split.term] if split.term else "surface"
@@ -43,7 +43,7 @@ class Nearby:
 
     def subjects(self, t: Floats, s: Floats) -> Ints:
         """(points,) of any group."""
-        return self._counts[self._cells(t), self._cells(s), 0]
+        return self._counts[self._cells(t - self._origin), self._cells(s), 0]
 
     def fewest(self, t: Floats, s: Floats, needed: Flags) -> Floats:
         """(combinations, points) in any of the groups that `needed` (combinations, points or 1, groups) marks.
@@ -51,14 +51,15 @@ class Nearby:
         Counts are interpolated between the cells' centres, so that neither a limit nor a gap jumps at a border.
         """
         centres = (np.append(0, self._borders) + np.append(self._borders, 1.05 * self._borders[-1])) / 2
-        places = [np.interp(x, centres, np.arange(len(centres))) for x in (t, s)]
+        places = [np.interp(x, centres, np.arange(len(centres))) for x in (t - self._origin, s)]
         counts = [ndimage.map_coordinates(one, places, float, 1, "nearest") for one in np.moveaxis(self._counts, 2, 0)]
         return np.where(needed, np.column_stack(counts).round(6), np.inf).min(axis=-1)
 
     def behind_sums(self, sums: WeightedSums, local: Floats | Ints) -> Floats:
         """(curves, sums) from `local` counts (curves, points). Points along one T share subjects; others add theirs."""
         strips, count = 2 * len(self._borders) + 1, len(sums.starts) - 1
-        slot = np.repeat(np.arange(count), np.diff(sums.starts)) * strips + self._cells(sums.t) + self._cells(sums.s)
+        strip = self._cells(sums.t - self._origin) + self._cells(sums.s)
+        slot = np.repeat(np.arange(count), np.diff(sums.starts)) * strips + strip
         out = np.empty((len(local), count))
         for k, (counts, mass) in enumerate(zip(local, sums.mass, strict=True)):
             total, weight = (np.bincount(slot, v, count * strips).reshape(count, -1) for v in (counts * mass, mass))
@@ -79,7 +80,7 @@ def _count(visits: Visits, coding: Coding, groups: int, borders: Floats, along_t
         i, j, before = 0, shape[2] - 1, (-1, -1, -1)
         for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
             t = visits.time[row]
-            while i + 1 < shape[1] and t >= borders[i]:
+            while i + 1 < shape[1] and t - visits.origin >= borders[i]:
                 i += 1
             while j > 0 and end - t < borders[j - 1]:
                 j -= 1

@@ -4,6 +4,8 @@ Row j of the model's matrix is d_j = w_j · z_j ⊗ B(t_j, s_j), with z the stan
 w = (dμ/dη) / √V. Its Pearson residual is r_j = (y_j − μ_j) / √V. That matrix is never built. A pass gives
 
     gram = Σ_j d_j d_j',      columns_i = Σ_j d_ij,      scores_i = Σ_j d_ij r_ij,      totals_i = Σ_j r_ij.
+
+Both d and r carry the root of the subject's sampling weight, so every product of two carries the weight itself.
 """
 
 import itertools
@@ -133,6 +135,8 @@ def _add_subjects(
     owner = np.full(len(values), -1)
     for subject in range(first, stop):
         i, j, corner, count, total, squares = 0, along_s - 1, -1, 0, 0.0, 0.0
+        sampling = visits.weight[subject]
+        root = math.sqrt(sampling)
         for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
             t = time[np.uint64(row)]
             s = visits.event_time[subject] - t
@@ -158,15 +162,16 @@ def _add_subjects(
                 error = y[np.uint64(row)] * unit - level
                 place = (min(max(move, -MOST_MOVE), MOST_MOVE) + MOST_MOVE) / SPREAD_STEP
                 low, up = np.uint64(place), place - int(place)
-                for share, bin in ((1 - up, low), (up, low + np.uint64(1))):
+                for share, bin in ((sampling * (1 - up), low), (sampling * up, low + np.uint64(1))):
                     spread[bin, 0] += share
                     spread[bin, 1] += share * level
                     spread[bin, 2] += share * error * error
             if len(shift):
                 residual -= weight * surface_at(shift, corner, line, in_t, in_s, z)
+            weight, residual = root * weight, root * residual
             total, squares = total + residual, squares + residual * residual
             if len(instead):
-                residual = instead[np.uint64(row)]
+                residual = root * instead[np.uint64(row)]
 
             for a in range(terms):
                 _add_to_nodes(on_nodes, a, corner, line, in_t, in_s, weight * z[a] * residual)

@@ -69,15 +69,16 @@ class KernelEstimator:
     @property
     def is_flat(self) -> bool:
         """Whether the search chose a window longer than anyone's follow-up."""
-        return self.search is not None and self.search.best > self.visits.event_time[-1]
+        return self.search is not None and self.search.best > self.visits.event_time[-1] - self.visits.origin
 
     @property
     def resolution(self) -> float:
         return self.bandwidth
 
     def slice_times(self, event_time: float) -> Floats:
-        steps = math.ceil(min(max(2 * event_time / self.bandwidth - 1e-6, 48), MOST_POINTS - 1))
-        return np.linspace(0, event_time, steps + 1)
+        start = self.support.start_of(event_time)
+        steps = math.ceil(min(max(2 * (event_time - start) / self.bandwidth - 1e-6, 48), MOST_POINTS - 1))
+        return np.linspace(start, event_time, steps + 1)
 
     def at(
         self,

@@ -27,7 +27,8 @@ def test_shapes(
     """For each term, an outcome for each of HYPOTHESES."""
     ends = visits.event_time
     span = float(np.quantile(ends, 0.99))
-    t, s = triangle(span, min(max(math.ceil(span / bandwidth - 1e-9), 8), 26), ends[0])
+    steps = min(max(math.ceil((span - visits.origin) / bandwidth - 1e-9), 8), 26)
+    t, s = triangle(span, steps, ends[0], visits.origin)
     groups = (None, np.zeros(len(t), int), np.unique(t, return_inverse=True)[1], np.unique(s, return_inverse=True)[1])
 
     terms = np.eye(len(visits.x) + 1)

@@ -33,7 +33,8 @@ class Search:
 
 def default_grid(visits: Visits) -> Floats:
     """21 bandwidths, from windows of a few dozen visits up to windows that hold most of the cohort."""
-    span = float(np.quantile(visits.event_time, 0.95)) or float(visits.event_time[-1])
+    ends = visits.event_time - visits.origin
+    span = float(np.quantile(ends, 0.95) or ends[-1])
     largest = 0.6 * span
     smallest = max(span / np.sqrt(len(visits.time)), visits.step / 2)
     return np.geomspace(min(smallest, largest / 10), largest, 21)
