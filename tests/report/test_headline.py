@@ -34,9 +34,7 @@ def test_a_doubling_each_year_is_fourfold_over_two_and_never_called_alike():
     for found in (shown.headline(4), shown.headline(lived=2)):
         assert found.question == "How does bilirubin change on the way to death?"
         assert found.sentence.startswith("Over the last 2 years it rises about")
-        assert found.sentence.endswith("-fold in each group, with no clear difference between them.") or re.search(
-            r"for Placebo and about [\d.]+-fold for Drug, with no clear difference", found.sentence
-        )
+        assert found.sentence.endswith(", with no clear difference in that ratio.")
         assert numbers(found.sentence)[0] == pytest.approx(4, abs=0.15)
     assert shown.headline(4, by_profile=False).sentence.startswith("No clear difference at any time shown")
     assert shown.headline(40).sentence.startswith("The data cannot tell here: outside the times")

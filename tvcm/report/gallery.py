@@ -128,7 +128,7 @@ class Gallery:
 
     def usual_stretch(self) -> float:
         """Of time before the event: a round one that half of the subjects lived through."""
-        median = self.results.model.usual_event_time
+        median = findings.usual_length(self.results.model)
         step = style.round_step(median / 5)
         return float(f"{median // step * step:.6g}")
 
@@ -141,8 +141,14 @@ class Gallery:
         s = s[np.linspace(0, len(s) - 1, min(len(s), 80)).round().astype(int)]
         return answers.pooled_curve(self.results, s, lived, curves, self.display.level, progress)
 
-    def survivors_table(self, beyond: float, scale: Scale) -> pd.DataFrame:
-        return survivors(self.results, beyond, None, self.profiles, scale, self.display.level)
+    def landmark(self, lived: float) -> float:
+        """When the survivors beside a pooled curve were still event-free. With ages, at the pool's middle event."""
+        return float(f"{np.median(answers.living(self.results, lived, 0)[1]):.3g}") if self.names.is_age else lived
+
+    def survivors_table(self, lived: float, scale: Scale) -> pd.DataFrame:
+        beyond = self.landmark(lived)
+        t = np.linspace(max(beyond - lived, 0), beyond, 41) if self.names.is_age else None
+        return survivors(self.results, beyond, t, self.profiles, scale, self.display.level)
 
     def before_event(
         self, lived: float, scale: Scale, with_survivors: bool, pinned: Results | None = None, bands: bool = False
@@ -183,11 +189,13 @@ class Gallery:
             pinned.model.curves(self.profiles)
         except TvcmError:
             display = replace(display, profiles=())
-        return [(self, ""), (Gallery(pinned, display), f"Pinned: {METHOD_NAMES[pinned.smoothing.method].lower()}")]
+        return [(self, ""), (Gallery(pinned, display), f"Other fit: {METHOD_NAMES[pinned.smoothing.method].lower()}")]
 
     def _groups(self, by_profile: bool) -> dict[str | None, Group]:
         """Whose observed means go with which curve. The key None is for means that go with no one curve."""
         model = self.results.model
+        if not by_profile and self.names.labels.unseen_zeros:
+            return {}
         if not by_profile:
             by = model.grouping
             base = by and (by.levels[0] if by.levels else 0)

@@ -10,6 +10,7 @@ from tvcm.report.figures.against_survivors import SIDES, against_survivors_figur
 from tvcm.report.figures.style import Figure
 from tvcm.report.words import findings, remarks
 from tvcm.report.words.names import Names, percent
+from tvcm.report.words.quantities import decimals, with_interval
 from tvcm.request import checks
 
 _POINTS = 41
@@ -25,7 +26,7 @@ def compute(asked: Asked) -> pd.DataFrame:
     return table[["term", "side", *difference.columns[1:]]].reset_index(drop=True)
 
 
-def _parting(rows: pd.DataFrame, names: Names) -> str:
+def _parting(rows: pd.DataFrame, names: Names, places: int) -> str:
     """`rows` start at the event."""
     shown = rows[rows["supported"]]
     if shown.empty:
@@ -35,20 +36,24 @@ def _parting(rows: pd.DataFrame, names: Names) -> str:
     said = f"clearly {', and '.join(parts)}" if parts else "no clear difference at any time, which rules none out"
     last = float(shown["time_to_event"].iat[0])
     when = f"{names.spoken(last)} before {names.the_event}," if last else f"At {names.the_event}"
-    size = f"the {'ratio' if none else 'difference'} is {findings.with_interval(nearest)}"
+    size = f"the {'ratio' if none else 'difference'} is {with_interval(nearest, places)}"
     return f"{said}. {when} {size}."
 
 
 def words(asked: Asked, table: pd.DataFrame) -> Words:
     names, rows = asked.names, table[table["side"] == SIDES[2]]
     others = "still alive" if names.is_death else "still event-free"
-    who = findings.pooled(rows, f"who {names.lived} at least {names.duration(rows['lived'].iat[0], 3)}", brief=True)
+    who = findings.pooled(rows, names.pooled(names.duration(rows["lived"].iat[0], 3)), brief=True)
     what = findings.level_words(asked.results, names) if asked.scale == "response" else names.level
+    places = decimals(rows[rows["supported"]].drop_duplicates("term"))
     return Words(
         [
-            f"The {what}{names.per} before {names.the_event} in {who}, against those {others} at the same time since "
-            f"entry{findings.held_fixed(asked.results, asked['profiles'])}:",
-            *(findings.of_group(str(term), _parting(own, names)) for term, own in rows.groupby("term", sort=False)),
+            f"The {what}{names.per} before {names.the_event} in {who}, against those {others} at the same "
+            f"{names.clock}{findings.held_fixed(asked.results, asked['profiles'], names)}:",
+            *(
+                findings.of_group(term, _parting(own, names, places), names)
+                for term, own in rows.groupby("term", sort=False)
+            ),
         ],
         notes=[
             f'"Clearly" is by the {percent(asked.level)} simultaneous confidence band, so a larger cohort would show a '

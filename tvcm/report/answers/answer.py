@@ -69,7 +69,7 @@ class Asked:
         """Warns of extrapolation, and of subjects left out, in a table of these curves."""
         given = [one for one in curves if isinstance(one, Curves)]
         unseen = tuple(dict.fromkeys(name for one in given for name in one.unseen))
-        self.warn(remarks.cautions(table, replace(given[0], unseen=unseen), self.results))
+        self.warn(remarks.cautions(table, replace(given[0], unseen=unseen), self.results, self.names))
         if "controls" in table:
             self.warn(remarks.controls_warnings(table, self.results))
         return table

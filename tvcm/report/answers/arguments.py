@@ -9,10 +9,12 @@ LEVEL = SETTINGS["level"]
 PROFILES = replace(SETTINGS["profiles"], label="Who", help="The groups, or everyone with their own covariates.")
 T = Option("T", "time", "Event time, T", "The slice to look at.", "Any: pooled", flag="slices")
 POINTS = Option("points", "points", "Points", "A file with the columns time and time_to_event.", flag="at")
-TIMES = Option("times", "times", "Times", "Before the event, or for survivors since entry.", "Round ones")
-FIRST = Option("first", "time", "Over the first", "A stretch from entry.")
+TIMES = Option(
+    "times", "times", "Times", "Before the event. For survivors, times of follow-up.", "Chosen from the data"
+)
+FIRST = Option("first", "time", "Over the first", "A stretch from the start of follow-up.")
 LAST = Option("last", "time", "Over the last", "A stretch up to the event.")
-LIVED = Option("lived", "time", "Least follow-up", "Pools those whose event came no sooner.", "As long as needed")
+LIVED = Option("lived", "time", "Time covered", "Pools those who have this long before the event.", "As long as needed")
 BEYOND = Option("beyond", "time", "Event-free at", "Survivors are those still event-free at this time.")
 VERSUS = Option(
     "versus", "profile", "Minus", "A profile to subtract, such as trt=0.", choices=(("survivors", "Survivors"),)

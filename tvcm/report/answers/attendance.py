@@ -10,7 +10,8 @@ from tvcm.report.answers.arguments import LEVEL
 from tvcm.report.figures import style
 from tvcm.report.figures.style import Figure, Panels
 from tvcm.report.words import diagnostics
-from tvcm.report.words.names import number, percent
+from tvcm.report.words.names import percent
+from tvcm.report.words.quantities import decimals, with_interval
 from tvcm.report.words.sentences import p_text
 
 _LABELS = {"wait": "Wait until the next visit (ratio)", "dropout": "Never measured again (odds ratio)"}
@@ -38,7 +39,7 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
         if pd.isna(row.estimate)
         else (
             _LABELS[row.check],
-            f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})",
+            with_interval(row, decimals(table)),
             p_text(row.p_value),
         )
         for row in table.itertuples()

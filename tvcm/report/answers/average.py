@@ -42,7 +42,7 @@ def words(asked: Asked, table: pd.DataFrame, total_of: str = "") -> Words:
     results, names = asked.results, asked.names
     level = findings.level_words(results, names) if asked.scale == "response" else names.level
     heading = windows.heading(total_of or level + names.per, table, results, names, asked["profiles"], asked.level)
-    return Words([heading], ("Group", "Total" if total_of else "Average", ""), windows.rows(table))
+    return Words([heading], ("Group", "Total" if total_of else "Average", ""), windows.rows(table, names))
 
 
 def usual(gallery: Gallery) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from tvcm.analysis.baseline import Characteristic, characteristics, entrants
+from tvcm.inference.curves import describe
 from tvcm.report.answers.answer import Answer, Asked, Words
 from tvcm.report.answers.arguments import BY
 from tvcm.report.words.names import number
@@ -50,13 +51,24 @@ def _cells(one: Characteristic, values: pd.Series, fewest: int) -> list[str]:
     return [f"{median} ({low} to {high})", *cells]
 
 
+def _named(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
+    labels = asked.names.labels
+    levels = {(column, describe({"": value}).strip()): label for (column, value), label in labels.levels.items()}
+    keys = list(zip(table["characteristic"], table["level"], strict=True))
+    return table.assign(
+        characteristic=[labels.covariate(name) if name in labels.covariates else name for name, _ in keys],
+        level=[levels.get(key, key[1]) for key in keys],
+    )
+
+
 def words(asked: Asked, table: pd.DataFrame) -> Words:
-    rows = table.assign(characteristic=table["characteristic"].mask(table["characteristic"].duplicated(), ""))
+    rows = _named(asked, table)
+    rows["characteristic"] = rows["characteristic"].mask(table["characteristic"].duplicated(), "")
     notes = ["Of everyone with a visit, analysed or not. A covariate is taken at the first visit that has it."]
     if (table == HIDDEN).to_numpy().any():
         notes.append(f"Cells of under {_FEWEST_SHOWN} people are hidden, with those that would give them away.")
     return Words(
-        header=["Characteristic", "", *(_HEADS.get(name, name) for name in table.columns[2:])],
+        header=["Characteristic", "", *(_HEADS.get(name) or asked.names.say(name) for name in table.columns[2:])],
         rows=rows.to_numpy().tolist(),
         notes=notes,
     )

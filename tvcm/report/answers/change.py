@@ -9,6 +9,7 @@ from tvcm.report.answers.answer import Answer, Asked, Words
 from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE, START, STOP, VERSUS, T
 from tvcm.report.gallery import Gallery
 from tvcm.report.words import findings, windows
+from tvcm.report.words.quantities import decimals, with_interval
 
 
 def compute(asked: Asked) -> pd.DataFrame:
@@ -48,7 +49,7 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
     span = findings.over(asked["start"], asked["stop"], names)
     what = f"change in the {level}{names.per}"
     heading = windows.heading(what, table, results, names, asked["profiles"], asked.level, span)
-    rows = [(row.term, findings.with_interval(row)) for row in table.itertuples()]
+    rows = [(names.say(row.term), with_interval(row, decimals(table))) for row in table.itertuples()]
     return Words([heading], ("Group", "Change"), rows)
 
 

@@ -12,6 +12,7 @@ from tvcm.report.figures.onset import onset_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.words import findings, sentences
 from tvcm.report.words.names import number, percent
+from tvcm.report.words.quantities import decimals, with_interval
 
 _SPAN = ["start", "stop", "term"]
 
@@ -25,7 +26,9 @@ def compute(asked: Asked) -> pd.DataFrame:
     found, names = _found(asked), asked.names
     table = found.table.copy()
     short = table[(table["stop"] > 0) | (table["start"] < table["lived"])].drop_duplicates("term")
-    spans = [f"from {number(a, 2)} to {names.duration(b, 2)} for {term}" for a, b, term in short[_SPAN].to_numpy()]
+    spans = [
+        f"from {number(a, 2)} to {names.duration(b, 2)} for {names.say(term)}" for a, b, term in short[_SPAN].to_numpy()
+    ]
     if spans:
         asked.warn(
             [
@@ -34,7 +37,8 @@ def compute(asked: Asked) -> pd.DataFrame:
             ]
         )
     asked.warn(
-        f"The bend of {name} lies at an end of the times that were tried, and may lie beyond it. Try another stretch."
+        f"The bend of {names.say(name)} lies at an end of the times that were tried, and may lie beyond it. Try "
+        "another stretch."
         for name in found.at_an_end
     )
     if (bandwidth := asked.results.estimator.bandwidth or 0) > table.loc[table["supported"], "estimate"].iloc[
@@ -52,25 +56,26 @@ def compute(asked: Asked) -> pd.DataFrame:
 def words(asked: Asked, table: pd.DataFrame) -> Words:
     names, lived = asked.names, asked.names.duration(table["lived"].iat[0], 3)
     per = f"per {names.unit.removesuffix('s') or 'time unit'}"
+    at_places, slope_places = decimals(table.iloc[::3]), decimals(table.iloc[1::3], table.iloc[2::3])
 
     def said(onset: Any, before: Any, after: Any) -> str:
         if onset.reason == STRAIGHT:
             return f"no clear bend: {STRAIGHT} ({sentences.p_text(onset.p_value)})."
         if not onset.supported:
             return f"the onset cannot be told ({onset.reason})."
+        at, _, limits = with_interval(onset, at_places).partition(" ")
         return (
-            f"the mean curve bends {names.duration(onset.estimate, 2)} before {names.the_event} "
-            f"({number(onset.lower, 2)} to {number(onset.upper, 2)}). Its slope {per} goes from "
-            f"{findings.with_interval(before)} to {findings.with_interval(after)}."
+            f"the mean curve bends {at} {names.unit or 'time units'} before {names.the_event} {limits}. Its slope "
+            f"{per} goes from {with_interval(before, slope_places)} to {with_interval(after, slope_places)}."
         )
 
     return Words(
         [
-            f"Over the last {lived} of {names.modelled}, among {findings.pooled(table, 'followed that long', True)}"
-            f"{findings.held_fixed(asked.results, asked['profiles'])}, with {percent(asked.level)} confidence "
+            f"Over the last {lived} of {names.modelled}, among {findings.pooled(table, names.pooled(lived), True)}"
+            f"{findings.held_fixed(asked.results, asked['profiles'], names)}, with {percent(asked.level)} confidence "
             "intervals:",
             *(
-                findings.of_group(str(term), said(*rows.itertuples()))
+                findings.of_group(term, said(*rows.itertuples()), names)
                 for term, rows in table.groupby("term", sort=False)
             ),
         ],

@@ -31,7 +31,7 @@ def words(asked: Asked, levels: pd.DataFrame) -> Words:
         [found.who, *found.changes, found.heading],
         *found.table(asked.names),
         points=found.effects,
-        notes=[*remarks.left_out(levels), found.caveat],
+        notes=[*remarks.left_out(levels, asked.names), found.caveat],
     )
 
 

@@ -28,12 +28,15 @@ def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) ->
     others = "those still alive" if names.is_death else "those still event-free"
     panels.title(0, 0, f"Before {names.the_event} (solid), and {others} then (dashed)")
     panels.title(1, 0, f"Before {names.the_event} minus survivors")
-    up = marks.value_axis([cases, controls], False, None, [])
+    # The survivors are drawn without limits.
+    up = marks.value_axis(
+        [cases, controls.assign(lower=controls["estimate"], upper=controls["estimate"])], False, None, []
+    )
     panels.label(0, 0, y=marks.axis_title(cases, names, False, "type" in up), y_width=22)
     panels.label(1, 0, names.axis(True), "Difference")
     panels.axes(0, 0)[0].update(range=across, showticklabels=False)
     panels.axes(0, 0)[1].update(up)
     panels.axes(1, 0)[0].update(range=across, matches="x")
-    panels.axes(1, 0)[1]["range"] = marks.shared_range([difference], True, none)
+    panels.axes(1, 0)[1].update(marks.value_axis([difference], True, none, []))
     marks.explain_if_blank(panels, (1, 0), [difference])
     return panels.figure()

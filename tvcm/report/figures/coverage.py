@@ -47,7 +47,7 @@ def own_coverage_figure(table: pd.DataFrame, names: Names, level: float) -> Figu
         rows = table[table["term"] == curve]
         panels.add(*spot, {**heatmap(rows, "coverage", ["bias", "se"], hover, names), "coloraxis": "coloraxis"})
         panels.title(*spot, names.curve(curve))
-        frame_triangle(panels, spot, rows, names.axis(), names.axis(True) if spot[1] == 0 else "")
+        frame_triangle(panels, spot, rows, names.axis(), names.axis(True) if spot[1] == 0 else "", names)
     panels.layout["coloraxis"] = _coverage_axis(level, panels)
     return panels.figure()
 

@@ -44,18 +44,19 @@ def search_figure(results: Results, names: Names) -> Figure:
 
 def visits_figure(results: Results, names: Names) -> Figure:
     visits = results.model.smoother.visits
-    span = float(visits.event_time[-1])
+    span = float(visits.event_time[-1]) - names.start
     counts = np.zeros(_CELLS**2)
     for first in range(0, len(visits.time), 2**21):
         t, s = coordinates(visits, np.arange(first, min(first + 2**21, len(visits.time))))
-        i, j = (np.minimum((axis * (_CELLS / span)).astype(int), _CELLS - 1) for axis in (t, s))
+        i, j = (np.minimum((axis * (_CELLS / span)).astype(int), _CELLS - 1) for axis in (t - names.start, s))
         counts += np.bincount(j * _CELLS + i, minlength=_CELLS**2)
     cells = np.where(counts > 0, counts, np.nan).reshape(_CELLS, _CELLS)
-    centres = style.values((np.arange(_CELLS) + 0.5) * span / _CELLS)
+    centres = (np.arange(_CELLS) + 0.5) * span / _CELLS
     ticks = [tick for power in range(9) for tick in (10**power, 3 * 10**power) if tick <= counts.max()]
     bar = {"tickvals": style.values(np.log10(ticks)), "ticktext": [f"{tick:,}" for tick in ticks], "thickness": 12}
     panels = Panels(1, 1, _HEIGHT)
-    trace = {"type": "heatmap", "x": centres, "y": centres, "z": style.values(np.log10(cells)), "hoverongaps": False}
+    trace: Figure = {"type": "heatmap", "x": style.values(names.start + centres), "y": style.values(centres)}
+    trace |= {"z": style.values(np.log10(cells)), "hoverongaps": False}
     trace |= {"customdata": style.values(cells), "hovertemplate": "%{customdata:,} visits<extra></extra>"}
     colours = {"colorscale": style.AMOUNT_SCALE, "colorbar": {**bar, "title": {"text": "Visits"}, "outlinewidth": 0}}
     panels.add(0, 0, trace | colours)

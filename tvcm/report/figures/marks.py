@@ -12,10 +12,11 @@ from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
 from tvcm.report.figures import style
 from tvcm.report.figures.style import Panels
 from tvcm.report.words.names import Names, percent
+from tvcm.report.words.quantities import PROBABILITY
 
 Spot = tuple[int, int]
 _LIMITS = ["estimate", "lower", "upper", "band_lower", "band_upper"]
-_FLATTENING = 15  # the highest estimate over the median
+_FLATTENING = 15  # the highest limit over the median estimate
 _COUNTS_ROW = 0.065  # of the curves' range
 
 
@@ -34,14 +35,23 @@ def masked(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{column: table[column].where(table["supported"]) for column in _LIMITS})
 
 
+def _in_percent(rows: pd.DataFrame) -> bool:
+    return "measure" in rows and len(rows) > 0 and rows["measure"].iat[0].endswith(PROBABILITY)
+
+
+def _hover_format(rows: pd.DataFrame) -> str:
+    return ".1%" if _in_percent(rows) else ",.3~r"
+
+
 def draw_curve(panels: Panels, spot: Spot, rows: pd.DataFrame, along: str, pen: Pen, level: float, bands: bool) -> None:
     x = rows[along].to_numpy()
     if not pen.dashed:
         panels.add(*spot, style.ribbon(x, rows["lower"], rows["upper"], pen.colour, **pen.tags("interval")))
     for limit in ("band_lower", "band_upper") if bands and not pen.dashed else ():
         panels.add(*spot, style.line(x, rows[limit], pen.colour, "dot", 1, hoverinfo="skip", **pen.tags(limit)))
+    form = _hover_format(rows)
     hover = (
-        f"<b>%{{y:,.3~r}}</b> ({percent(level)} interval %{{customdata[0]:,.3~r}} to %{{customdata[1]:,.3~r}})<br>"
+        f"<b>%{{y:{form}}}</b> ({percent(level)} interval %{{customdata[0]:{form}}} to %{{customdata[1]:{form}}})<br>"
         f"{style.text(pen.legend)}, at %{{x:,.4~r}}<br>%{{customdata[2]:,}} subjects<extra></extra>"
     )
     line = style.line(x, rows["estimate"], pen.colour, "dash" if pen.dashed else "solid", panels.font / 5.5)
@@ -49,10 +59,15 @@ def draw_curve(panels: Panels, spot: Spot, rows: pd.DataFrame, along: str, pen: 
     panels.add(*spot, {**line, **details, **pen.tags("estimate")}, pen.legend)
 
 
-def draw_observed(panels: Panels, spot: Spot, bins: pd.DataFrame, along: str, pen: Pen, level: float) -> None:
+def draw_observed(
+    panels: Panels, spot: Spot, bins: pd.DataFrame, along: str, pen: Pen, level: float, curve: pd.DataFrame
+) -> None:
+    """They are on the scale of the `curve`."""
+    form = _hover_format(curve)
     hover = (
-        f"<b>Observed %{{y:,.3~r}}</b> ({percent(level)} interval %{{customdata[0]:,.3~r}} to %{{customdata[1]:,.3~r}})"
-        "<br>%{customdata[2]:,} subjects<br>The model, at the same visits: %{customdata[3]:,.3~r}<extra></extra>"
+        f"<b>Observed %{{y:{form}}}</b> ({percent(level)} interval %{{customdata[0]:{form}}} to "
+        f"%{{customdata[1]:{form}}})<br>%{{customdata[2]:,}} subjects<br>"
+        f"The model, at the same visits: %{{customdata[3]:{form}}}<extra></extra>"
     )
     details = {"customdata": style.values(bins[["lower", "upper", "subjects", "fitted"]]), "hovertemplate": hover}
     dots = style.line(bins[along], bins["observed"], pen.colour, mode="markers", marker=_dot(pen.colour, panels))
@@ -140,8 +155,10 @@ def value_axis(
 ) -> dict[str, Any]:
     """Linear, unless a peak in the response's own units would flatten all the rest, as daily costs can."""
     drawn = pd.concat(rows[rows["supported"]] for rows in tables)
+    if _in_percent(drawn):
+        return {"range": shared_range(tables, bands, through, observed), "tickformat": ".2~%"}
     is_positive = "measure" in drawn and len(drawn) and (drawn["band_lower" if bands else "lower"] > 0).all()
-    if not (is_positive and drawn["estimate"].max() > _FLATTENING * drawn["estimate"].median()):
+    if not (is_positive and drawn["band_upper" if bands else "upper"].max() > _FLATTENING * drawn["estimate"].median()):
         return {"range": shared_range(tables, bands, through, observed), "tickformat": ",~r"}
     logs = [drawn.assign(**{column: np.log10(drawn[column].clip(lower=1e-300)) for column in _LIMITS})]
     means = [np.log10(bins.loc[bins["observed"] > 0, ["observed"]]) for bins in observed]
@@ -154,16 +171,10 @@ def value_axis(
 def shared_range(
     tables: Sequence[pd.DataFrame], bands: bool, through: float | None = None, observed: Sequence[pd.DataFrame] = ()
 ) -> list[float] | None:
-    """All of the estimates and observed means, and most of the limits. A band that flares may run off the panel."""
-    columns = ["estimate", "band_lower", "band_upper"] if bands else ["estimate", "lower", "upper"]
-    numbers = np.vstack([rows[columns].to_numpy()[rows["supported"].to_numpy()] for rows in tables])
-    inside = [value for bins in observed for value in bins["observed"].dropna()]
-    if len(numbers):
-        slack = np.median(numbers[:, 2] - numbers[:, 1]) * 2 + 0.1 * np.ptp(numbers[:, 0])
-        inside += [
-            max(numbers[:, 1].min(), numbers[:, 0].min() - slack),
-            min(numbers[:, 2].max(), numbers[:, 0].max() + slack),
-        ]
+    """All that is drawn: an interval that ran off the panel would look narrower than it is."""
+    columns = ["band_lower", "band_upper"] if bands else ["lower", "upper"]
+    limits = np.concatenate([rows.loc[rows["supported"], columns].to_numpy().ravel() for rows in tables])
+    inside = [*limits[np.isfinite(limits)], *(value for bins in observed for value in bins["observed"].dropna())]
     if not inside:
         return None
     inside += [] if through is None else [through]

@@ -37,12 +37,13 @@ def before_event_figure(
                 marks.draw_curve(panels, (0, column), rows, along, pen(curve, side, layer), level, bands)
     seen = [(bins, pen(curve, "event")) for curve, bins in observed.items()]
     for bins, own in seen:
-        marks.draw_observed(panels, (0, 0), bins, "time_to_event", own, level)
+        marks.draw_observed(panels, (0, 0), bins, "time_to_event", own, level, main)
     marks.add_keys(panels, level, bands, bool(seen))
 
     up = marks.value_axis([table for side in sides for _, table in side], bands, None, list(observed.values()))
     across, span = [-0.012 * lived, 1.012 * lived], names.duration(lived, 3)
-    panels.title(0, 0, f"Before {names.the_event}: {pooled(main, f'who {names.lived} at least {span}', brief=True)}")
+    who = "subjects" if names.is_age else f"followed for at least {span}"
+    panels.title(0, 0, f"Before {names.the_event}: {pooled(main, who, brief=True)}")
     panels.label(0, 0, names.axis(True), marks.axis_title(main, names, False, "type" in up), 48)
     panels.axes(0, 0)[0]["range"] = across[::-1]
     panels.axes(0, 0)[1].update(up)
@@ -50,9 +51,12 @@ def before_event_figure(
     if seen:
         marks.draw_counts(panels, (0, 0), seen, "time_to_event", labelled=True)
     if survivors is not None:
-        panels.title(0, 1, f"Survivors: the {survivors['subjects'].iat[0]:,} still event-free at {span}")
+        beyond = float(survivors["beyond"].iat[0])
+        panels.title(
+            0, 1, f"Survivors: the {survivors['subjects'].iat[0]:,} still event-free at {names.moment(beyond, 3)}"
+        )
         panels.label(0, 1, names.axis())
-        panels.axes(0, 1)[0]["range"] = across
+        panels.axes(0, 1)[0]["range"] = [beyond - lived + end for end in across]
         shared = {key: value for key, value in panels.axes(0, 0)[1].items() if key in (*up, "tickvals")}
         panels.axes(0, 1)[1].update(shared, showticklabels=False)
         marks.explain_if_blank(panels, (0, 1), [survivors])

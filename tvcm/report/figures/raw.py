@@ -21,12 +21,14 @@ def courses_figure(model: Model, names: Names) -> Figure:
         np.unique(np.linspace(visits.offsets[i], visits.offsets[i + 1] - 1, MOST_VISITS).round()).astype(int)
         for i in spread_sample(len(visits.event_time), MOST_SUBJECTS)
     ]
-    span = float(np.quantile(visits.event_time, 0.9) or visits.event_time[-1])
+    lengths = visits.event_time - (visits.time[visits.offsets[:-1]] if names.is_age else 0)
+    usual = float(np.quantile(lengths, 0.9) or lengths.max() or visits.event_time[-1])
     panels, y = Panels(1, 2, 300, column_gap=0.04), [measure.back(visits.y[own]) for own in rows]
     highest = 0.0
     for column, (along, title) in enumerate(
-        (("time", "Aligned at entry"), ("time_to_event", f"Aligned at {names.the_event}"))
+        (("time", "By age" if names.is_age else "Aligned at entry"), ("time_to_event", f"Aligned at {names.the_event}"))
     ):
+        start, span = (names.start, visits.event_time[-1] - names.start) if names.is_age and not column else (0, usual)
         x = [abs(column * visits.event_time[visits.subject[own]] - visits.time[own]) for own in rows]
         across, up = ([value for one in parts for value in (*one, np.nan)] for parts in (x, y))
         lines = style.line(
@@ -41,7 +43,7 @@ def courses_figure(model: Model, names: Names) -> Figure:
             0, column, {**lines, "mode": "lines+markers", "marker": {"size": 3}}, f"A sample of {len(rows)} subjects"
         )
         bins = bin_means(
-            visits, visits.y, slice(0, len(visits.event_time)), EVERYONE, span, "event" if column else "entry"
+            visits, visits.y, slice(0, len(visits.event_time)), EVERYONE, start + span, "event" if column else "entry"
         )
         means = measure.back(bins["observed"].to_numpy())
         hover = {"hovertemplate": "<b>%{y:,.3~r}</b><br>%{customdata:,} subjects<extra></extra>"}
@@ -49,7 +51,7 @@ def courses_figure(model: Model, names: Names) -> Figure:
         panels.add(0, column, {**mean, "customdata": style.values(bins["subjects"])}, f"Observed {measure.name}")
         panels.title(0, column, title)
         panels.label(0, column, names.axis(bool(column)), (names.response + names.per) * (not column), 44)
-        panels.axes(0, column)[0]["range"] = [-0.01 * span, span][:: -1 if column else 1]
+        panels.axes(0, column)[0]["range"] = style.values([start - 0.01 * span, start + span])[:: -1 if column else 1]
         highest = max(highest, means.max(initial=0))
     low, high = np.quantile(np.concatenate(y), [0, 0.97])  # a few wild values would flatten the rest
     high = max(high, 1.2 * highest) if low >= 0 else max(high, np.concatenate(y).max())
@@ -61,9 +63,11 @@ def courses_figure(model: Model, names: Names) -> Figure:
 
 def event_times_figure(model: Model, names: Names) -> Figure:
     ends, panels = model.event_times, Panels(1, 1, 200)
-    width = style.round_step(float(ends[-1]) / 25)
+    width = style.round_step((float(ends[-1]) - names.start or 1) / 25)
     counts = np.bincount((ends / width + 1e-9).astype(int))
-    bars = {"type": "bar", "x": style.values((np.arange(len(counts)) + 0.5) * width), "y": style.values(counts)}
+    first = int(names.start / width)
+    centres = (np.arange(first, len(counts)) + 0.5) * width
+    bars = {"type": "bar", "x": style.values(centres), "y": style.values(counts[first:])}
     panels.add(0, 0, {**bars, "marker": {"color": _COLOUR}, "hovertemplate": "%{y:,} subjects<extra></extra>"})
     panels.label(0, 0, names.axis(), "Subjects")
     panels.layout |= {"bargap": 0.06, "margin": {**panels.layout["margin"], "t": 12}, "height": 264}

@@ -1,4 +1,4 @@
-"""Heatmaps over the triangle of time since entry and time before the event."""
+"""Heatmaps over the triangle of time since entry, or age, and time before the event."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -40,12 +40,15 @@ def heatmap(rows: pd.DataFrame, column: str, details: Sequence[str], hover: str,
     }
 
 
-def frame_triangle(panels: Panels, spot: tuple[int, int], rows: pd.DataFrame, x: str, y: str) -> None:
+def frame_triangle(
+    panels: Panels, spot: tuple[int, int], rows: pd.DataFrame, x: str, y: str, names: Names | None = None
+) -> None:
     """Axes that end where the support ends, so that one long survivor does not shrink the picture."""
     shown = rows[rows["supported"]] if rows["supported"].any() else rows
     half_cell = float(np.diff(np.unique(rows["time"])).min(initial=rows["time"].max() or 1)) / 2
     for axis, column in zip(panels.axes(*spot), ("time", "time_to_event"), strict=True):
-        axis.update(showgrid=False, range=[-half_cell, float(shown[column].max()) + half_cell])
+        start = float(shown[column].min()) if names and names.is_age and column == "time" else 0
+        axis.update(showgrid=False, range=[start - half_cell, float(shown[column].max()) + half_cell])
     panels.label(*spot, x, y, y_width=40)
     if not rows["supported"].any():
         panels.note(*spot, style.text("Not drawn: too few subjects everywhere", 24), font={"color": style.MUTED})
@@ -88,7 +91,7 @@ def surface_figure(
         trace = heatmap(rows, shown, ["estimate", "lower", "upper", "se", "subjects"], hover, names)
         panels.add(*spot, {**trace, **_colours(rows, shown), "colorbar": bar})
         panels.title(*spot, ("Standard error of " if shown == "se" else "") + names.curve(curve))
-        frame_triangle(panels, spot, rows, names.axis(), names.axis(True) if spot[1] == 0 else "")
+        frame_triangle(panels, spot, rows, names.axis(), names.axis(True) if spot[1] == 0 else "", names)
         if picked:
             x, y = panels.references(*spot)
             ends = {"x0": 0, "y0": picked, "x1": picked, "y1": 0, "xref": x, "yref": y}
@@ -110,6 +113,8 @@ def surface_3d_figure(rows: pd.DataFrame, names: Names, shown: SurfaceMeasure = 
         | {"showbackground": True, "backgroundcolor": style.RULE, "gridcolor": "white"}
         for axis, title in zip("xyz", titles, strict=True)
     }
+    if names.is_age:
+        scene["xaxis"]["range"] = [names.start, float(rows["time"].max())]
     scene |= {"camera": {"eye": {"x": -1.6, "y": -1.6, "z": 1.0}, "center": {"x": 0, "y": 0, "z": -0.2}}}
     scene |= {"aspectmode": "manual", "aspectratio": {"x": 1, "y": 1, "z": 0.65}}
     margin = dict.fromkeys("lrtb", 0)

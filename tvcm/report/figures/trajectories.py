@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from tvcm.request.smoothing import Method
 
 Truth = Callable[[str, np.ndarray, np.ndarray], np.ndarray]  # (curve, t, s)
 _NARROWEST = 0.4  # of the widest panel, so that a short slice has room for its title
+_GRID_HEIGHT, _GRID_GAP = 310, 40  # pixels of panels: with its margins, a grid of up to six fits in 430
+_LOWEST_PANEL, _MARGINS = 110, 120
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class SliceView:
     truth: Truth | None = None
     font: int = 13
     panel_height: int | None = None
+    height: int | None = None  # that the figure should fit in. If a row for each term cannot, the T are overlaid
     # By curve and T. The curve None stands for everyone, where no curve is that of one group in the data.
     observed: Mapping[tuple[str | None, float], pd.DataFrame] = field(default_factory=dict)
 
@@ -52,7 +55,11 @@ def profile_colour(curve: str | None, curves: Sequence[str]) -> str:
 def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Figure:
     main = layers[0]
     curves, ends = list(main.table["term"].unique()), sorted(main.table["event_time"].unique())
-    panels, spots, spans = _lay_out(curves, ends, view)
+    if view.height and not view.by_profile and len(ends) > 1:
+        view = replace(view, overlay=view.overlay or view.height - _MARGINS < _LOWEST_PANEL * len(curves))
+    is_grid = view.overlay or (not view.by_profile and len(ends) == 1 and len(curves) > 1)  # a panel for each curve
+    start = _youngest(main.table, view) if names.is_age else 0.0
+    panels, spots, spans = _lay_out(curves, ends, start, is_grid, view)
 
     def spot_of(curve: str | None, end: float) -> Spot:
         return spots[curve if curve and curve in curves else curves[0], end]
@@ -61,6 +68,8 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
         colour, legend = style.METHOD_COLOURS[layer.method], METHOD_NAMES[layer.method]
         if view.overlay:
             colour, legend = style.event_time_colour(ends.index(end), len(ends)), names.group(end)
+        elif is_grid:  # the panels' titles name the curves
+            legend = f"{names.group(end)}, {legend.lower()}"
         elif view.by_profile:
             colour, legend = profile_colour(curve, curves), names.say(curve or "")
         meta = {"curve": style.text(curve or ""), "event_time": float(end), "method": layer.method}
@@ -84,72 +93,87 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
     seen: dict[Spot, list[tuple[pd.DataFrame, Pen]]] = defaultdict(list)
     for (curve, end), bins in view.observed.items():
         seen[spot_of(curve, end)].append((bins, pen := pen_for(main, curve, end)))
-        marks.draw_observed(panels, spot_of(curve, end), bins, view.along, pen, view.level)
+        marks.draw_observed(panels, spot_of(curve, end), bins, view.along, pen, view.level, main.table)
     marks.add_keys(panels, view.level, view.bands, bool(seen))
 
     for (curve, end), spot in spots.items():
-        if view.overlay and end == ends[0]:
+        if is_grid and end == ends[0]:
             panels.title(*spot, names.say(curve) if view.by_profile else names.curve(curve))
-        elif not view.overlay and curve == curves[0]:
+        elif not is_grid and curve == curves[0]:
             panels.title(*spot, names.group(end), bold=view.picked in (None, end))
-    if panels.rows > 1 and not view.overlay:  # the rows' labels name the curves, so the scale is named here
+    if panels.rows > 1 and not is_grid:  # the rows' labels name the curves, so the scale is named here
         scale = names.response if "measure" in main.table else names.modelled
         panels.layout["legend"]["title"] = {"text": f"<b>{style.text(scale, 40, 1)}</b> "}
     for spot, tables in drawn.items():
-        alike = [
-            other for other in drawn if view.by_profile or (spot == other if view.overlay else spot[0] == other[0])
-        ]
+        alike = [other for other in drawn if view.by_profile or (spot == other if is_grid else spot[0] == other[0])]
         means = [bins for other in alike for bins, _ in seen[other]]
-        _finish_axes(
-            panels, spot, tables, [rows for other in alike for rows in drawn[other]], means, spans, names, view
+        is_bottom = (spot[0] + 1, spot[1]) not in drawn
+        _time_axis(panels, spot, start, spans, names.axis(view.before_event) * is_bottom, view.before_event)
+        _value_axis(
+            panels, spot, tables, [rows for other in alike for rows in drawn[other]], means, is_grid, names, view
         )
         if seen[spot]:
             marks.draw_counts(panels, spot, seen[spot], view.along, labelled=spot[1] == 0)
     return panels.figure()
 
 
+def _youngest(table: pd.DataFrame, view: SliceView) -> float:
+    """The first age at which anything is drawn."""
+    ages = [*table.loc[table["supported"], "time"], *(age for bins in view.observed.values() for age in bins["time"])]
+    return float(min(*ages, 0.99 * table["event_time"].max())) if ages else 0.9 * float(table["event_time"].min())
+
+
 def _lay_out(
-    curves: list[str], ends: list[float], view: SliceView
+    curves: list[str], ends: list[float], start: float, is_grid: bool, view: SliceView
 ) -> tuple[Panels, dict[tuple[str, float], Spot], list[float]]:
     """The panels, the place of each slice, and each column's length of time. A year is equally wide in all."""
-    if view.overlay:
-        panels, spots = Panels.wrapped(
-            len(curves), view.panel_height or 340, row_gap=90, column_gap=0.07, font=view.font
-        )
+    longest = ends[-1] - start
+    if is_grid:
+        height = view.panel_height or (_GRID_HEIGHT if len(curves) <= 3 else (_GRID_HEIGHT - _GRID_GAP) // 2)
+        panels, spots = Panels.wrapped(len(curves), height, row_gap=_GRID_GAP, column_gap=0.09, font=view.font)
         places = {(curve, end): spot for curve, spot in zip(curves, spots, strict=True) for end in ends}
-        return panels, places, [ends[-1]] * panels.columns
-    rows, spans = 1 if view.by_profile else len(curves), [max(end, _NARROWEST * ends[-1]) for end in ends]
+        return panels, places, [longest] * panels.columns
+    rows, spans = 1 if view.by_profile else len(curves), [max(end - start, _NARROWEST * longest) for end in ends]
     height = view.panel_height or {1: 340, 2: 190}.get(rows, 135)
+    if view.height:
+        height = min(height, max((view.height - _MARGINS - 16 * (rows - 1)) // rows, _LOWEST_PANEL))
     panels = Panels(
         rows, len(ends), height, row_gap=16, column_gap=min(0.025, 0.3 / len(ends)), font=view.font, widths=spans
     )
     return panels, {(curve, end): (k % rows, j) for k, curve in enumerate(curves) for j, end in enumerate(ends)}, spans
 
 
-def _finish_axes(
+def _time_axis(panels: Panels, spot: Spot, start: float, spans: Sequence[float], title: str, backwards: bool) -> None:
+    """Only an axis with a title has labels at its ticks."""
+    margin = 0.006 * sum(spans)  # so that a mean at the very edge is not cut in half
+    end = spans[spot[1]] + margin
+    across = [end, -margin] if backwards else [start - margin, start + end]
+    panels.axes(*spot)[0].update(
+        range=across, tick0=0, dtick=style.round_step(sum(spans) / 15), showticklabels=bool(title)
+    )
+    panels.label(*spot, title)
+
+
+def _value_axis(
     panels: Panels,
     spot: Spot,
     here: Sequence[pd.DataFrame],
     alike: Sequence[pd.DataFrame],
     observed: Sequence[pd.DataFrame],
-    spans: Sequence[float],
+    is_grid: bool,
     names: Names,
     view: SliceView,
 ) -> None:
     (x_axis, y_axis), curve = panels.axes(*spot), here[0]["term"].iat[0]
-    margin = 0.006 * sum(spans)  # so that a mean at the very edge is not cut in half
-    across = [-margin, spans[spot[1]] + margin]
-    x_axis.update(range=across[::-1] if view.before_event else across, tick0=0, dtick=style.round_step(sum(spans) / 15))
-    x_axis["showticklabels"] = bottom = view.overlay or spot[0] == panels.rows - 1
-    y_axis["showticklabels"] = left = view.overlay or spot[1] == 0
+    y_axis["showticklabels"] = left = is_grid or spot[1] == 0
     is_effect = not view.by_profile and curve != "Intercept"
     null = marks.no_effect(here[0]) if is_effect else None
     y_axis.update(marks.value_axis(alike, view.bands, null, observed))
     if null is not None:
-        panels.add(*spot, style.line(across, [null, null], style.MUTED, width=1, hoverinfo="skip"))
+        panels.add(*spot, style.line(x_axis["range"], [null, null], style.MUTED, width=1, hoverinfo="skip"))
     side = marks.axis_title(here[0], names, is_effect, y_axis.get("type") == "log")
-    if panels.rows > 1 and not view.overlay:
-        side = f"{names.terms[curve]}: {here[0]['measure'].iat[0]}" if "measure" in here[0] else names.curve(curve)
+    if panels.rows > 1 and not is_grid:
+        side = f"{names.term(curve)}: {here[0]['measure'].iat[0]}" if "measure" in here[0] else names.curve(curve)
     y_width = int(1.9 * (y_axis["domain"][1] - y_axis["domain"][0]) * panels.plot_height / view.font)
-    panels.label(*spot, names.axis(view.before_event) * bottom, side * left, y_width)
+    panels.label(*spot, y=side * left, y_width=y_width)
     marks.explain_if_blank(panels, spot, here)

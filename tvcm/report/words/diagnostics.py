@@ -7,6 +7,7 @@ from tvcm.analysis.results import Results
 from tvcm.inference.checks import Dfbeta, Misfit
 from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.report.words.names import Names, number
+from tvcm.report.words.quantities import PROBABILITY
 from tvcm.report.words.sentences import place
 from tvcm.request.notes import Note, Remedy
 
@@ -63,13 +64,16 @@ def misfit_warnings(results: Results, names: Names) -> list[Note]:
 
 def _misfit(one: Misfit, what: str, results: Results, names: Names) -> str:
     observed, fitted = evidence.carried(results, np.array([one.observed, one.fitted]), "response")
+    said = [f"{value:.0%}" if what == PROBABILITY else number(value) for value in (observed, fitted)]
     edge = "entry" if one.edge == "entry" else names.the_event
     side = "after" if one.edge == "entry" else "before"
     when = f"About {names.spoken(one.distance)} {side} {edge}" if one.distance else f"At {edge}"
+    if names.is_age and one.edge == "entry":
+        when = f"At about {names.moment(one.distance, 2)}"
     expected = "the one that their earlier values foretell" if evidence.leaves_raw_means(results) else "the fitted one"
     return (
-        f"{when}{f', for {one.group},' if one.group else ''} the observed {what} is "
-        f"{number(observed)} and {expected} {number(fitted)} ({one.subjects:,} subjects)."
+        f"{when}{f', for {names.say(one.group)},' if one.group else ''} the observed {what} is "
+        f"{said[0]} and {expected} {said[1]} ({one.subjects:,} subjects)."
     )
 
 
@@ -77,7 +81,7 @@ def influence_warnings(found: Dfbeta | None, results: Results, names: Names) -> 
     if found is None:
         return []
     text = (
-        f"One subject moves the curve of {names.terms.get(found.curve, found.curve)} by more than its standard error: "
+        f"One subject moves the curve of {names.say(found.curve)} by more than its standard error: "
         f"by {number(found.standard_errors, 2)} times the error that the others give, "
         f"{place(found.time, found.time_to_event, names)}. Check that subject's values, and fit again without them."
     )

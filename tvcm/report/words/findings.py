@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis import answers
+from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.inference.contrast_weights import Window
 from tvcm.inference.curves import Curves, describe
 from tvcm.inference.scales import MODEL_SCALE, NOT_A_MEAN
-from tvcm.report.words.names import Names, number, percent
+from tvcm.report.words.names import Names, capital, number, percent
+from tvcm.report.words.quantities import decimals, relative, with_interval
 from tvcm.request.profiles import COHORT, Profile
 from tvcm.runtime.arrays import stretches
 from tvcm.runtime.progress import Progress, part, silent
@@ -43,14 +45,17 @@ class Findings:
 
     def table(self, names: Names) -> tuple[list[str], list[list[str]]]:
         """The levels, with a column for each time: the header, and a row for each group."""
-        header = ["Group", *(when(s, names).capitalize() for s in self.levels["time_to_event"].unique())]
-        groups = self.levels.groupby("term", sort=False)
-        return header, [[term, *map(with_interval, rows.itertuples())] for term, rows in groups]
+        header = ["Group", *(capital(when(s, names)) for s in self.levels["time_to_event"].unique())]
+        groups, places = self.levels.groupby("term", sort=False), decimals(self.levels)
+        return header, [
+            [names.say(term), *(with_interval(row, places) for row in rows.itertuples())] for term, rows in groups
+        ]
 
     def lines(self, names: Names) -> list[str]:
+        places = decimals(self.levels)
         levels = [
-            f"  {'' if term == EVERYONE else f'{term}: '}"
-            + "; ".join(f"{when(row.time_to_event, names)} {with_interval(row)}" for row in rows.itertuples())
+            f"  {'' if term == EVERYONE else f'{names.say(term)}: '}"
+            + "; ".join(f"{when(row.time_to_event, names)} {with_interval(row, places)}" for row in rows.itertuples())
             for term, rows in self.levels.groupby("term", sort=False)
         ]
         return [self.who, *self.changes, self.heading, *levels, *self.effects, self.caveat]
@@ -59,10 +64,19 @@ class Findings:
 EVERYONE = describe({})
 
 
+def usual_length(model: Model) -> float:
+    """Of follow-up. With ages it runs from each subject's first visit, since nobody was followed from birth."""
+    if model.data.time_scale != "age":
+        return model.usual_event_time
+    visits = model.smoother.visits
+    lengths = visits.event_time - visits.time[visits.offsets[:-1]]
+    return float(np.median(lengths[lengths > 0])) if lengths.any() else model.usual_event_time
+
+
 def round_times(results: Results) -> tuple[float, ...]:
     """Before the event, the longest first and 0 last."""
     model, unit = results.model, results.model.time_unit
-    usual, unseen, times = model.usual_event_time, model.unseen_before_event, None
+    usual, unseen, times = usual_length(model), model.unseen_before_event, None
     for ladder in _LADDERS if unit else ():
         if unit and not times and ladder[0] <= usual * DAYS_IN[unit]:
             # Where times are days, whole ones read better in a table.
@@ -97,12 +111,6 @@ def when(s: float, names: Names) -> str:
     return f"{names.spoken(s)} before" if s else f"at {names.the_event}"
 
 
-def with_interval(row: Any) -> str:
-    if not row.supported:
-        return f"not shown ({row.reason})"
-    return f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})"
-
-
 def level_words(results: Results, names: Names) -> str:
     """What a level is on the response's scale: "geometric mean of bilirubin"."""
     measure = results.measures[0].name
@@ -120,26 +128,38 @@ def findings(
     model, times = results.model, sorted({*(times or round_times(results))}, reverse=True)
     stretch, curves = times[0], results.curves(profiles, "response")
     curve = answers.pooled_curve(results, np.array(times), None, curves, level, part(progress, 0, 0.3))
-    account, followed = model.account, f"who were followed for at least {names.spoken(stretch)}"
+    account, followed = model.account, names.pooled(names.spoken(stretch))
     who = (
         f"Analysed {counted(account.subjects_used, 'subject')} whose {names.event} was observed, of "
         f"{account.subjects_given:,}, with {counted(account.rows_used, 'day' if model.day else 'visit')}."
+        f"{_sampling(model)}"
     )
     what = level_words(results, names)
     # Effects are quoted up to the last time that has visits. Over stays, every day is seen.
     seen = [s for s in times if s >= model.unseen_before_event and s < stretch]
     last = Window("last", stretch, model.day, min(seen, default=0.0))
-    changes = [_change(row, results, names) for row in curve.change.itertuples()]
-    changes += _differences_in_change(curve.differences, results, curves, stretch, level)
+    # These tables keep the levels' measure, but a change in a probability is in percentage points.
+    own, between = (
+        table.assign(measure="change: " + table["measure"]) if len(table) else table
+        for table in (curve.change, _differences_in_change(curve.differences, results, curves, stretch, level))
+    )
+    places = decimals(own, between)
+    changes = [_change(row, results, names, places) for row in own.itertuples()]
+    changes += [
+        f"{'No clear difference' if row.lower <= 0 <= row.upper else 'Difference'} in change, {names.say(row.term)}: "
+        f"{with_interval(row, places)}."
+        for row in between.itertuples()
+        if row.supported
+    ]
     about = (
         f"{what}{names.per}, with {percent(level)} confidence intervals, among {pooled(curve.levels, followed)}"
-        f"{held_fixed(results, profiles)}:"
+        f"{held_fixed(results, profiles, names)}:"
     )
-    heading = about[0].upper() + about[1:]
+    heading = capital(about)
     if len(times) > 1:
         changes, heading = (
             [f"Change in the {about}", *changes],
-            f"{what[0].upper()}{what[1:]}{names.per}, among the same subjects:",
+            f"{capital(what)}{names.per}, among the same subjects:",
         )
     effects = _effects(results, names, last, level, part(progress, 0.3, 1)) if stretch else []
     return Findings(
@@ -152,13 +172,20 @@ def findings(
     )
 
 
-def held_fixed(results: Results, profiles: Sequence[Profile]) -> str:
+def _sampling(model: Model) -> str:
+    weights, cluster = model.data.weights, model.data.cluster
+    weighted = f' Estimates are weighted by "{weights}", and counts of subjects are not.'
+    return weighted * bool(weights) + f' Confidence intervals allow for clustering by "{cluster}".' * bool(cluster)
+
+
+def held_fixed(results: Results, profiles: Sequence[Profile], names: Names) -> str:
     """The covariates that no named profile sets, as a clause. An unnamed one is called by all its values."""
     if COHORT in profiles:
         return ", each with their own covariates" * bool(results.model.covariates)
     named = {name for profile in profiles for name, _ in profile.values}
     rest = {c.name: c.typical for c in results.model.covariates if c.name not in named}
-    return f", at {describe(rest)}" if rest and any(profile.name for profile in profiles) else ""
+    is_named = any(profile.name for profile in profiles)
+    return f", with other covariates fixed ({names.labels.describe(rest)})" if rest and is_named else ""
 
 
 def over(start: float, stop: float, names: Names) -> str:
@@ -198,46 +225,39 @@ def _left_out(row: Any) -> str:
     )
 
 
-def of_group(term: str, text: str) -> str:
-    return text[0].upper() + text[1:] if term == EVERYONE else f"{term}: {text}"
+def of_group(term: object, text: str, names: Names) -> str:
+    return capital(text) if term == EVERYONE else f"{names.say(term)}: {text}"
 
 
-def _change(row: Any, results: Results, names: Names) -> str:
+def _change(row: Any, results: Results, names: Names, places: int) -> str:
     span = over(row.start, row.stop, names)
     if not row.supported:
         text = f"the change {span} cannot be told ({row.reason})."
     elif (results.estimator.bandwidth or 0) > row.start - row.stop:
         text = f"the change {span} cannot be told (the bandwidth is longer than that)."
     elif row.lower <= 0 <= row.upper:
-        text = f"no clear change {span}: {with_interval(row)}{_left_out(row)}."
+        text = f"no clear change {span}: {with_interval(row, places)}{_left_out(row)}."
     else:
-        low, high = sorted(abs(limit) for limit in (row.lower, row.upper))
-        size = f"{number(abs(row.estimate))} ({number(low)} to {number(high)})"
+        size = with_interval(row, places, as_size=True)
         what = (
             f"the probability of {names.response}" if results.estimator.link == "logit" else names.response + names.per
         )
         text = f"{span}, {what} {'rose' if row.estimate > 0 else 'fell'} by {size}{_left_out(row)}."
-    return of_group(row.term, text)
+    return of_group(row.term, text, names)
 
 
 def _differences_in_change(
     table: pd.DataFrame, results: Results, curves: Curves, lived: float, level: float
-) -> list[str]:
+) -> pd.DataFrame:
     """Where the changes cannot be told, their own sentences have said why."""
     if table.empty or (length := table["start"].iat[0] - table["stop"].iat[0]) <= 0:
-        return []
+        return pd.DataFrame()
     if (results.estimator.bandwidth or 0) > length:
-        return []
+        return pd.DataFrame()
     # A reader may check these against `change`, which is quoted unless it pools other subjects than the levels do.
     when, later, first = table[["start", "stop"]].iloc[0], curves.only(slice(1, None)), curves.only(slice(0, 1))
     asked = answers.change(results, when["start"], when["stop"], None, lived, later, level, first, alike=True)
-    rows = asked if asked["subjects"].equals(table["subjects"]) and not asked["left_out"].any() else table
-    return [
-        f"{'No clear difference' if row.lower <= 0 <= row.upper else 'Difference'} in change, {row.term}: "
-        f"{with_interval(row)}."
-        for row in rows.itertuples()
-        if row.supported
-    ]
+    return asked if asked["subjects"].equals(table["subjects"]) and not asked["left_out"].any() else table
 
 
 def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch: float, level: float) -> list[str]:
@@ -248,7 +268,8 @@ def _totals(results: Results, names: Names, profiles: Sequence[Profile], stretch
         results, None, Window("last", stretch, results.model.day), None, results.curves(profiles), level
     )
     groups = "; ".join(
-        f"{'' if row.term == EVERYONE else f'{row.term} '}{with_interval(row)}{_left_out(row)}"
+        f"{'' if row.term == EVERYONE else f'{names.say(row.term)} '}"
+        f"{with_interval(row, decimals(table))}{_left_out(row)}"
         for row in table.itertuples()
     )
     return [f"Total of {names.response} over the last {last_stretch(stretch, names)}: {groups}."]
@@ -271,42 +292,23 @@ def _effects(results: Results, names: Names, window: Window, level: float, progr
         # One verdict for each term: a second, over another stretch, would seem to contradict it.
         said = f"{_effect(late, names)} {over(window.length, window.start, names)}{_left_out(late)}"
         if overall.supported and not late.supported:
-            said = f"{_effect(overall, names)} over the whole time from entry{_left_out(overall)}"
+            said = f"{_effect(overall, names)} {names.whole_course}{_left_out(overall)}"
         if results.estimator.effects[k] == "constant":
             said = f"{_effect(overall if overall.supported else late, names)}, taken to be the same at all times"
-        lines.append(f"{_comparison(results, names, k)}: {said}.")
+        lines.append(f"For {names.labels.comparison(results.model.terms[k])}: {said}.")
     return lines
-
-
-def _comparison(results: Results, names: Names, place: int) -> str:
-    term = results.model.terms[place]
-    label, (column, level) = names.terms[term.name], term.factors[0]
-    covariate = next(c for c in results.model.covariates if c.name == column)
-    if len(term.factors) > 1:
-        return f"{label}, beyond what its parts give"
-    if level is not None:
-        against = (
-            f"{column} {level} against {covariate.levels[0]}"
-            if label == term.name
-            else f"{label} against {covariate.levels[0]}"
-        )
-    elif covariate.values == (0, 1):
-        against = f"{label} (1 against 0)"
-    else:
-        against = f"Each unit more of {label}"
-    return against + names.conditions[term.name]
 
 
 def _effect(row: Any, names: Names) -> str:
     """One row of an average, on the response's scale."""
     if not row.supported:
         return f"cannot be told ({row.reason})"
-    is_ratio, limits = row.measure.endswith("ratio"), f"{number(row.lower)} to {number(row.upper)}"
-    what = names.modelled if row.measure == MODEL_SCALE else names.response
+    is_ratio, what = row.measure.endswith("ratio"), names.modelled if row.measure == MODEL_SCALE else names.response
+    is_odds = row.measure == "odds ratio"
+    size = relative(row.estimate, row.lower, row.upper) if is_ratio else with_interval(row, as_size=True)
     if row.lower <= is_ratio <= row.upper:
-        kind = row.measure if is_ratio else f"difference in {what}"
-        return f"no clear difference ({kind} {number(row.estimate)}, {limits})"
+        signed = f"{'odds ' * is_odds}{size}" if is_ratio else with_interval(row).replace(" (", ", ").rstrip(")")
+        return f"no clear difference in {what} ({signed})"
     if is_ratio:
-        subject = f"the odds of {what} were" if row.measure == "odds ratio" else f"{what} was"
-        return f"{subject} {number(row.estimate)} times as high ({limits})"
-    return f"{what} was {'higher' if row.estimate > 0 else 'lower'} (difference {number(row.estimate)}, {limits})"
+        return f"the odds of {what} were {size}" if is_odds else f"{what} was {size}"
+    return f"{what} was {'higher' if row.estimate > 0 else 'lower'} by {size}"

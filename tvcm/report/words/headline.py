@@ -131,9 +131,10 @@ def _changes(rows: list[Any], difference: pd.DataFrame, span: str, names: Names)
         return _first_short(f"{counted}.", f"{capital(it)} does not clearly change in the same way in every group.")
     first, second = (names.say(row.term) for row in rows)
     apart = _way(next(difference.itertuples()))
-    verdict = {"cannot be judged": "", "shows no clear change": ", with no clear difference between them"}.get(
-        apart, ", a clear difference"
-    )
+    # A group that starts higher moves further in the response's units, even at the same ratio.
+    in_what = "in that ratio" if rows[0].measure == "ratio" else "between them"
+    verdicts = {"cannot be judged": "", "shows no clear change": f", with no clear difference {in_what}"}
+    verdict = verdicts.get(apart, ", a clear difference")
     again = "" if is_shared else f" {ways[1]}"
     sized = f"{lead} {ways[0]}{sizes[0]} for {first} and{again}{sizes[1]} for {second}"
     if not is_shared:
@@ -142,7 +143,7 @@ def _changes(rows: list[Any], difference: pd.DataFrame, span: str, names: Names)
     if not sizes[0]:
         return f"{counted.replace('in each', 'in either')}{', but the two differ' * (apart in ('rises', 'falls'))}."
     if apart in ("rises", "falls"):
-        more = f"{counted}, clearly more for {second if apart == ways[0] else first}."
+        more = f"{counted}, {'proportionally' if rows[0].measure == 'ratio' else 'clearly'} more for {second if apart == ways[0] else first}."
         return _first_short(f"{sized}{verdict}.", more, f"{counted}{verdict}.")
     same = [f"{lead} {ways[0]}{sizes[0]} in each group{verdict}."] * (sizes[0] == sizes[1])
     brief = ", not clearly different" * bool(verdict)

@@ -51,7 +51,7 @@ class Labels:
         return self.levels.get((column, value)) or describe({"": value}).strip()
 
     def group(self, column: str, value: Value) -> str:
-        """ "Placebo", or "trt 0". A name that could be any covariate's, as "Yes" could, has its covariate's too."""
+        """Such as "Placebo" or "trt 0". A name that could be any covariate's, as "Yes" could, follows its own."""
         name = self.level(column, value)
         is_shared = any(label == name and other != column for (other, _), label in self.levels.items())
         stands_alone = (column, value) in self.levels and not is_shared and name.casefold() not in ("yes", "no")
@@ -78,8 +78,7 @@ class Labels:
             return self.given[term.name]
         if not term.factors:
             return term.name
-        parts = [self._factor(column, level) for column, level in term.factors]
-        return " × ".join(parts)
+        return " × ".join(self._factor(column, level) for column, level in term.factors)
 
     def _factor(self, column: str, level: str | None) -> str:
         if level is not None:
@@ -103,21 +102,22 @@ class Labels:
             return f"{label}, beyond what its parts give"
         if level is None and self.covariates[column].values != (0, 1):
             return f"each unit more of {label}{self.condition(term)}"
-        first = self.group(column, 1.0) if level is None else label
+        value = 1.0 if level is None else level
+        first = self.group(column, value) if level is None or (column, value) in self.levels else label
         return f"{first} against {self.group(column, self.base(column))}{self.condition(term)}"
 
     def say(self, key: str) -> str:
         """A table's `term` in the user's names: a term, a profile called by its values, or a difference of two."""
-        whole = self._by_key
 
         def renamed(match: re.Match[str]) -> str:
-            return whole.get(match[0]) or f"{self.covariate(match['column'])} {match['number']}"
+            return self._by_key.get(match[0]) or f"{self.covariate(match['column'])} {match['number']}"
 
         return self._keys.sub(renamed, key)
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
-        groups = [(c.name, value) for c in self.covariates.values() for value in (*c.levels, *c.values)]
+        groups: list[tuple[str, Value]] = [(c.name, level) for c in self.covariates.values() for level in c.levels]
+        groups += [(c.name, value) for c in self.covariates.values() for value in c.values]
         named = {describe({column: value}): self.group(column, value) for column, value in groups}
         return named | {term.name: self.term(term) for term in self.terms}
 

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis.results import Results
+from tvcm.cohort.subjects.clock import DAYS_IN
 from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.kernel.estimator import KernelEstimator, extended_grid
+from tvcm.estimators.kernel.search import default_grid
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS
 from tvcm.estimators.visits import spread_sample, triangle
-from tvcm.report.words.names import METHOD_NAMES, Names, number, percent
+from tvcm.report.words.names import METHOD_NAMES, Names, number, percent, rounded
 from tvcm.request.display import Display
 from tvcm.request.notes import Note, Remedy
 from tvcm.tables.values.text import count as counted
@@ -35,14 +37,20 @@ _PLACES = {
     "edge s by t": "near the event",
     "both edges": "near both",
 }
+_AT_ENTRY = ("near entry", "near both")
 _FEW_VISIT_TIMES = 20
+_FAR_BELOW = 4  # times smaller than the least bandwidth of the default grid
+
+
+def effect_words(effect: str, names: Names) -> str:
+    return f"varying with {names.clock}" if effect == "time" else EFFECT_WORDS[effect]
 
 
 def sentence(results: Results) -> str:
     name, kernel = METHOD_NAMES[results.smoothing.method], results.kernel
     if kernel is None:
         family = "" if results.smoothing.family == "gaussian" else f", {results.smoothing.family} family"
-        return f"{name}{family}, {edf_by_place(results).to_numpy().sum():.1f} degrees of freedom."
+        return f"{name}{family}."
     how = "as given" if kernel.search is None else "by cross-validation"
     if kernel.search and kernel.search.best != kernel.bandwidth:
         how = f"undersmoothed from {number(kernel.search.best)}"
@@ -56,24 +64,25 @@ def edf_by_place(results: Results) -> pd.DataFrame:
     places = table["component"].map(_PLACES).fillna("over the whole course")
     wide = table.groupby([table["term"], places], sort=False)["degrees_of_freedom"].sum().unstack(fill_value=0)
     order = ["its level", "over the whole course", "near entry", "near the event", "near both"]
+    order = [place for place in order if results.model.data.time_scale != "age" or place not in _AT_ENTRY]
     return wide.reindex(index=table["term"].unique(), columns=order, fill_value=0)
 
 
-def notes(results: Results) -> list[Note]:
+def notes(results: Results, names: Names | None = None) -> list[Note]:
     if results.kernel:
         return _kernel_notes(results.kernel)
-    terms = []
+    names, terms = names or Names.of(results, Display()), []
     for term, taken in edf_by_place(results).iterrows():
         where = ", ".join(f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5)
-        terms.append(f"{term} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
+        terms.append(f"{names.say(term)} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
     assert results.adaptive
     why = f" It is the simpler one, because {results.why_exchangeable}." if results.why_exchangeable else ""
     covariance = Note("covariance", f"The equations have {_covariance(results.adaptive)}.{why}")
-    return [*_constant_edges(results), covariance, Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
+    return [*_constant_edges(results, names), covariance, Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")]
 
 
-def _constant_edges(results: Results) -> list[Note]:
-    names, found = Names.of(results, Display()), []
+def _constant_edges(results: Results, names: Names) -> list[Note]:
+    found = []
     for edge in results.adaptive.edges if results.adaptive else ():
         where = (
             f"up to {names.duration(edge.width, 3)} {'before' if edge.before_event else 'after'}"
@@ -82,8 +91,8 @@ def _constant_edges(results: Results) -> list[Note]:
         )
         text = (
             f"The response is {edge.value:g} in all {counted(edge.rows, 'row')} {where} "
-            f"{'the event' if edge.before_event else 'entry'}. That is its mean there in totals and pooled curves, and "
-            "the curves are fitted to the other rows."
+            f"{names.the_event if edge.before_event else 'entry'}. That is its mean there in totals and pooled "
+            "curves, and the curves are fitted to the other rows."
         )
         found.append(Note("method", text))
     return found
@@ -127,9 +136,41 @@ def _adaptive_warnings(estimator: AdaptiveEstimator) -> list[Note]:
     return [Note("method", text) for text in found]
 
 
+def _far_grid(results: Results, kernel: KernelEstimator) -> Note | None:
+    """A grid with no bandwidth on the scale of the data was most likely typed in another unit."""
+    if not (kernel.search and results.smoothing.grid):
+        return None
+    names, grid, usual = Names.of(results, Display()), kernel.search.grid, default_grid(kernel.visits)
+    span = float(kernel.visits.event_time[-1]) - names.start
+    if grid[0] <= span and grid[-1] >= usual[0] / _FAR_BELOW:
+        return None
+    fault = (
+        f"longer than the {names.duration(span, 2)} that the data span, so the fit is all but constant"
+        if grid[0] > span
+        else "far shorter than the gaps between visits, so few windows hold enough of them"
+    )
+    text = (
+        f"Every bandwidth of the grid, {number(grid[0])} to {names.duration(grid[-1], 3)}, is {fault}. Is the grid in "
+        f"another unit? Give bandwidths from about {rounded(usual[0])} to {names.duration(float(f'{usual[-1]:.2g}'))}, "
+        "or leave the grid out."
+    )
+    remedies = [Remedy("Take the grid from the data", (("grid", None),))]
+    if names.unit:
+        middle = float(np.sqrt(grid[0] * grid[-1]))
+        factors = {unit: DAYS_IN[unit] / DAYS_IN[names.unit] for unit in ("days", "months", "years")}
+        remedies += [
+            Remedy(f"Read the grid as {unit}", (("grid", tuple(float(f"{h * factor:.4g}") for h in grid)),))
+            for unit, factor in factors.items()
+            if usual[0] <= middle * factor <= usual[-1]
+        ]
+    return Note("grid", text, tuple(remedies))
+
+
 def _kernel_warnings(results: Results, kernel: KernelEstimator) -> list[Note]:
     found, search, visits = [], kernel.search, kernel.visits
-    if search and kernel.is_flat and search.best == search.grid[-1]:
+    if far := _far_grid(results, kernel):
+        found.append(far)
+    elif search and kernel.is_flat and search.best == search.grid[-1]:
         text = (
             f"Cross-validation chose the largest bandwidth, {number(search.best)}, which is longer than any follow-up. "
             "The fit is all but constant, and cannot show a change or how uncertain one is. Use the adaptive method."
@@ -182,10 +223,12 @@ def paragraph(results: Results, names: Names, level: float) -> str:
     account, effects = results.model.account, ", ".join(list(names.terms.values())[1:])
     opening = (
         f"We modelled {'the ' * (results.estimator.link != 'identity')}{names.modelled}"
-        f"{f' on {effects}' if effects else ''} with coefficients that may vary with time since entry and time before "
+        f"{f' on {effects}' if effects else ''} with coefficients that may vary with {names.clock} and time before "
         f"{names.the_event} (Wang, Nan and Kalbfleisch), using the {counted(account.rows_used, 'observation')} of the "
         f"{counted(account.subjects_used, 'subject')} whose {names.event} was observed."
     )
+    if names.is_age:
+        opening += " Age was the time scale: subjects contributed from the age of their first visit."
     if results.kernel:
         own = _kernel_paragraph(results, results.kernel, names, level)
     else:
@@ -200,8 +243,9 @@ def paragraph(results: Results, names: Names, level: float) -> str:
 def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[str]:
     assert results.adaptive
     solution, layout = results.adaptive.solution, results.adaptive.layout
+    cluster = results.model.data.cluster
     kinds = zip(names.terms.values(), layout.effects, strict=True)
-    limited = [f"{term} as {EFFECT_WORDS[effect]}" for term, effect in kinds if effect != "surface"]
+    limited = [f"{term} as {effect_words(effect, names)}" for term, effect in kinds if effect != "surface"]
     link = {
         "identity": "",
         "logit": ", a logit link",
@@ -210,7 +254,8 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
     return [
         "Coefficients were estimated by tvcm's adaptive method, an extension that is not part of that paper: penalised "
         "generalised estimating equations (GEE; Liang and Zeger 1986) with a Gaussian-process basis in both times and "
-        "at the edges at entry and at the event, and smoothing by restricted maximum likelihood (Wood 2011), "
+        f"at the {'edge' if names.is_age else 'edges at entry and'} at the event, and smoothing by restricted "
+        "maximum likelihood (Wood 2011), "
         f"with {edf_by_place(results).to_numpy().sum():.1f} effective degrees of freedom in all.",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
         f"The equations had marginal means{link} and {_covariance(results.adaptive)}.",
@@ -220,11 +265,24 @@ def _adaptive_paragraph(results: Results, names: Names, level: float) -> list[st
         "time."
         if results.estimator.has_courses
         else "Attendance was assumed not to depend on the response, given the covariates and the event time.",
+        *_sampling(results),
         f"Pointwise {percent(level)} confidence intervals use the Bayesian covariance of a penalised spline, with a "
-        "subject-clustered sandwich for its sampling part. Simultaneous confidence bands use the largest standardised "
-        "deviation under that covariance.",
-        "Tests are score tests with the subjects' signs flipped at random, and are not adjusted for one another.",
+        f"{'cluster-robust' if cluster else 'subject-clustered'} sandwich for its sampling part. Simultaneous "
+        "confidence bands use the largest standardised deviation under that covariance.",
+        f"Tests are score tests with the {'cluster' if cluster else 'subject'}s' signs flipped at random, and are not "
+        "adjusted for one another.",
     ]
+
+
+def _sampling(results: Results) -> list[str]:
+    weights, cluster = results.model.data.weights, results.model.data.cluster
+    sentences = {
+        f'Each subject\'s sampling weight ("{weights}") was applied in the fit, the pooled curves, the observed means '
+        "and the survivors. Counts of subjects, and the rules for where an estimate is drawn, are unweighted.": weights,
+        f'Subjects were clustered by "{cluster}": clusters took the place of subjects in the sandwich, its degrees of '
+        "freedom and the tests.": cluster,
+    }
+    return [sentence for sentence, column in sentences.items() if column]
 
 
 def _covariance(estimator: AdaptiveEstimator) -> str:

@@ -54,6 +54,7 @@ class Names:
     conditions: dict[str, str]  # for a term that is part of an interaction, such as " where age is 0"; else empty
     labels: Labels
     is_age: bool  # t and T are ages
+    start: float  # of the axis of t: 0, or the youngest age at a visit
 
     @classmethod
     def of(cls, results: Results, display: Display) -> "Names":
@@ -78,6 +79,7 @@ class Names:
             conditions={term.name: labels.condition(term) for term in model.terms},
             labels=labels,
             is_age=data.time_scale == "age",
+            start=float(model.smoother.visits.time.min()) if data.time_scale == "age" else 0.0,
         )
 
     @property
@@ -85,17 +87,42 @@ class Names:
         return bool(_DEATH.fullmatch(self.event))
 
     @property
-    def lived(self) -> str:
-        """Fits "who ... at least a year"."""
-        return "had lived" if self.is_death else "were followed for"
+    def clock(self) -> str:
+        return "age" if self.is_age else "time since entry"
+
+    @property
+    def when(self) -> str:
+        """What T is, in "at about that ..."."""
+        return "age" if self.is_age else "time"
+
+    @property
+    def whole_course(self) -> str:
+        return "over all the ages observed" if self.is_age else "over the whole time from entry"
+
+    def moment(self, t: float, digits: int = 4) -> str:
+        """A value of t or T. Fits "event-free at ..."."""
+        if not self.is_age:
+            return self.duration(t, digits)
+        return f"age {number(t, digits) if self.unit == 'years' else self.time(t, digits)}"
+
+    def pooled(self, length: str) -> str:
+        """Who is in a pool over this length of time. Fits "the 118 ..."."""
+        if self.is_age:
+            return f"whose last {length.removeprefix('1 ')} fell within the ages observed"
+        return f"who were followed for at least {length}"
 
     def say(self, key: object) -> str:
         """A table's `term`, in the user's names."""
         return self.labels.say(str(key))
 
+    def term(self, name: str) -> str:
+        """Its label. An intercept that describes nobody says so."""
+        zeros = self.labels.unseen_zeros if name == "Intercept" else []
+        return self.terms[name] + f" where {' and '.join(map(self.labels.at_base, zeros))}" * bool(zeros)
+
     def curve(self, name: str) -> str:
         """A term's label with its symbol beside it; a profile's name."""
-        return f"{self.terms[name]} · {symbol(list(self.terms).index(name))}" if name in self.terms else self.say(name)
+        return f"{self.term(name)} · {symbol(list(self.terms).index(name))}" if name in self.terms else self.say(name)
 
     def time(self, value: float, digits: int = 4) -> str:
         text = number(value, digits)
@@ -125,8 +152,11 @@ class Names:
         return max(step * power for step in (1, 2, 5, 10) if step * power <= value * (1 + 1e-9))
 
     def axis(self, before_event: bool = False) -> str:
-        words = f"Time before {self.the_event}" if before_event else "Time since entry"
+        words = f"Time before {self.the_event}" if before_event else capital(self.clock)
         return f"{words} ({self.unit})" if self.unit else words
 
     def group(self, event_time: float) -> str:
-        return f"{self.event[0].upper()}{self.event[1:]} at {'' if self.unit else 'T = '}{self.time(event_time)}"
+        return f"{capital(self.event)} at {self.event_time(event_time)}"
+
+    def event_time(self, value: float) -> str:
+        return self.moment(value) if self.is_age else f"{'' if self.unit else 'T = '}{self.time(value)}"

@@ -90,21 +90,29 @@ def study_sentence(tally: Tally) -> str:
 
 def meaning(names: Names) -> str:
     return (
-        f"Each curve looks back over people whose {names.event} came at about that time. It is not a forecast for "
-        "someone still in follow-up, and not a causal effect."
+        f"Each curve looks back over people whose {names.event} came at about that {names.when}. "
+        "It is not a forecast for someone still in follow-up, and not a causal effect."
     )
 
 
-def curves_key(results: Results, profiles: Sequence[Profile], observed: bool = True, pooled: bool = False) -> str:
+def curves_key(
+    results: Results,
+    profiles: Sequence[Profile],
+    observed: bool = True,
+    pooled: bool = False,
+    names: Names | None = None,
+) -> str:
     """With no profiles, for a figure of terms."""
-    everyone = len(results.model.event_times)
-    near = f"the {nearest_count(everyone):,} of {everyone:,} subjects whose event came nearest to that time"
+    names, everyone = names or Names.of(results, Display()), len(results.model.event_times)
+    observed = observed and bool(profiles or not names.labels.unseen_zeros)
+    near = f"the {nearest_count(everyone):,} of {everyone:,} whose {names.event} came nearest to that {names.when}"
+    means = f"{'weighted ' * bool(results.model.data.weights)}observed means"
     who = "the same subjects" if pooled else near
-    fixed = findings.held_fixed(results, profiles).removeprefix(", ")
+    fixed = findings.held_fixed(results, profiles, names).removeprefix(", ")
     unadjusted = len(results.model.covariates) > (results.model.grouping is not None)
     sentences = {
-        f"Curves are {fixed}.": fixed,
-        f"Circles are the observed means of {who}, with counts beneath.": observed,
+        f"Curves are drawn {fixed}.": fixed,
+        f"Circles are the {means} of {who}, with counts beneath.": observed,
         "The means are not adjusted for covariates.": observed and unadjusted,
         "Circles and curve part because who is measured depends on the last value: the circles show those who came, "
         "and the curve allows for those who did not.": observed and evidence.leaves_raw_means(results),
@@ -117,10 +125,14 @@ def terms_key(model: Model, names: Names, scale: Scale = "model") -> str:
     first = f"β₁(t, T−t) is the {names.level}" if scale == "model" else f"The first row is {names.response}"
     if not model.covariates:
         return f"{first}."
-    base = ", ".join(f"{c.name} is {c.levels[0] if c.levels else 0}" for c in model.covariates)
+    base, zeros = ", ".join(map(names.labels.at_base, names.labels.covariates)), names.labels.unseen_zeros
+    nobody = (
+        f" Nobody has {names.labels.describe(dict.fromkeys(zeros, 0.0))}, so that curve is an extrapolation: draw "
+        "groups to see real levels."
+    )
     return (
-        f"{first} where {base}. Each other term is the effect of one unit more, or against the reference level, with "
-        "the other covariates held fixed."
+        f"{first} where {base}.{nobody * bool(zeros)} Each other term is the effect of one unit more, or against the "
+        "reference level, with the other covariates held fixed."
     ) + "".join(
         f" The effect of {names.terms[term]} is the one{where}." for term, where in names.conditions.items() if where
     )
@@ -134,6 +146,7 @@ def warnings(results: Results, display: Display | None = None) -> list[Note]:
     account, names = results.model.account, Names.of(results, display or Display())
     return [
         *(Note("data", text, account.remedies.get(text, ())) for text in account.warnings),
+        *(Note("no_effect", _unmatched(key, names)) for key in names.labels.unmatched),
         *methods.warnings(results),
         *diagnostics.attendance_warnings(results, names),
         *diagnostics.misfit_warnings(results, names),
@@ -141,10 +154,17 @@ def warnings(results: Results, display: Display | None = None) -> list[Note]:
     ]
 
 
+def _unmatched(key: str, names: Names) -> str:
+    covariate = next(c for c in names.labels.covariates.values() if key.startswith(c.name))
+    levels = ", ".join([*covariate.levels, *(f"{value:g}" for value in covariate.values)])
+    remedy = f"Use one of: {levels}." if levels else "It is a number with many values, so leave the name out."
+    return f'A name is given for "{key}", but "{covariate.name}" has no such level in the analysed rows. {remedy}'
+
+
 def survivors_note(own: Results, beyond: float, names: Names) -> str:
     """`own` is the survivors' fit."""
     return (
-        f"Survivors are all who were still event-free at {names.duration(beyond)}, whatever came later. "
+        f"Survivors are all who were still event-free at {names.moment(beyond)}, whatever came later. "
         f"{flow_sentence(own.model.account)} This assumes that being censored before then says nothing about "
         f"{names.response}, given the covariates. Where follow-up has no end, the last visit stands for it."
     )
@@ -182,12 +202,13 @@ def controls_warnings(table: pd.DataFrame, results: Results) -> list[str]:
     return found + (survivors_warnings(largest, results) if largest else [])
 
 
-def left_out(table: pd.DataFrame) -> list[str]:
+def left_out(table: pd.DataFrame, names: Names | None = None) -> list[str]:
     """Of a pooled table."""
     if "left_out" not in table or not table["left_out"].any():
         return []
     short = table.drop_duplicates("term").query("left_out > 0").itertuples()
-    counts = ", ".join(f"{row.left_out:,} of {row.left_out + row.subjects:,} for {row.term}" for row in short)
+    say = names.say if names else str
+    counts = ", ".join(f"{row.left_out:,} of {row.left_out + row.subjects:,} for {say(row.term)}" for row in short)
     if "controls" in table:
         return [
             f"Subjects are left out of the pool where fewer than {FEWEST_CONTROLS} were still event-free, or the "
@@ -213,11 +234,11 @@ def extrapolation(event_times: ArrayLike, curves: Curves, model: Model) -> list[
     return found
 
 
-def cautions(table: pd.DataFrame, curves: Curves, results: Results) -> list[str]:
+def cautions(table: pd.DataFrame, curves: Curves, results: Results, names: Names | None = None) -> list[str]:
     """About the estimates of a table."""
     ends = table.loc[table["estimate"].notna(), "event_time"] if "event_time" in table else []
     fallback = methods.fallback(table, results) if "degree" in table else []
-    return [*fallback, *extrapolation(ends, curves, results.model), *left_out(table)]
+    return [*fallback, *extrapolation(ends, curves, results.model), *left_out(table, names)]
 
 
 def gaps(table: pd.DataFrame, names: Names) -> list[str]:
@@ -226,8 +247,7 @@ def gaps(table: pd.DataFrame, names: Names) -> list[str]:
     if hidden.empty:
         return []
     parts = [
-        f"{reason} ({', '.join(names.terms.get(term, term) for term in terms.unique())})"
-        for reason, terms in hidden.groupby("reason")["term"]
+        f"{reason} ({', '.join(map(names.say, terms.unique()))})" for reason, terms in hidden.groupby("reason")["term"]
     ]
     return [f"Blank where the data cannot support an estimate: {'; '.join(parts)}."]
 

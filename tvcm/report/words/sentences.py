@@ -18,7 +18,7 @@ _CLAIMS = {
     "zero": "differ from zero anywhere",
     "constant": "change over time",
     "no_event_dependence": "depend on the time left before {event}",
-    "no_time_dependence": "depend on time since entry",
+    "no_time_dependence": "depend on {clock}",
 }
 
 
@@ -38,13 +38,16 @@ def subject(term: str, names: Names) -> str:
 
 def place(t: float, s: float, names: Names) -> str:
     since = f"{names.spoken(t)} after entry" if t else "at entry"
+    since = f"at {names.moment(t, 2)}" if names.is_age else since
     before = f"{names.spoken(s)} before" if s else "just before"
     return f"{since} and {before} {names.the_event}"
 
 
 def question(row: Any, names: Names) -> str:
     """For one row of the table of tests."""
-    return f"Does {subject(row.term, names)} {_CLAIMS[row.hypothesis].replace('{event}', names.the_event)}?"
+    return (
+        f"Does {subject(row.term, names)} {_CLAIMS[row.hypothesis].format(event=names.the_event, clock=names.clock)}?"
+    )
 
 
 def answer(row: Any, names: Names, level: float) -> str:

@@ -8,7 +8,8 @@ from tvcm.analysis import answers
 from tvcm.analysis.results import Results
 from tvcm.inference.contrast_weights import Window
 from tvcm.report.words import findings
-from tvcm.report.words.names import Names, percent
+from tvcm.report.words.names import Names, capital, percent
+from tvcm.report.words.quantities import decimals, with_interval
 from tvcm.request.display import Scale
 from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress, part, silent
@@ -46,22 +47,22 @@ def heading(
 ) -> str:
     row = table.iloc[0]
     span = span or (
-        "over the whole time from entry"
+        names.whole_course
         if row["window"] == "all"
         else f"over the {row['window']} {findings.last_stretch(row['length'], names)}"
     )
     if "event_time" in table:
-        who = f"with {names.the_event} at {names.time(row['event_time'])}"
+        who = f"with {names.the_event} at {names.moment(row['event_time'])}"
     else:
-        followed = f"followed for at least {names.duration(row['lived'])}" if row["lived"] else "analysed"
-        who = f"among {findings.pooled(table, 'followed that long' if row['lived'] == row['length'] else followed)}"
+        followed = names.pooled(names.duration(row["lived"])) if row["lived"] else "analysed"
+        who = f"among {findings.pooled(table, followed)}"
     return (
-        f"{what[0].upper()}{what[1:]} {span}, {who}"
-        f"{findings.held_fixed(results, profiles)}, with {percent(level)} confidence intervals:"
+        f"{capital(what)} {span}, {who}"
+        f"{findings.held_fixed(results, profiles, names)}, with {percent(level)} confidence intervals:"
     )
 
 
-def rows(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+def rows(table: pd.DataFrame, names: Names) -> list[tuple[str, str, str]]:
     def verdict(row: pd.Series) -> str:
         if not (row.get("measure", "").startswith("difference") and row["supported"]):
             return ""
@@ -69,4 +70,5 @@ def rows(table: pd.DataFrame) -> list[tuple[str, str, str]]:
             "No clear difference" if row["lower"] <= 0 <= row["upper"] else "Higher" if row["estimate"] > 0 else "Lower"
         )
 
-    return [(row["term"], findings.with_interval(row), verdict(row)) for _, row in table.iterrows()]
+    places = decimals(table)
+    return [(names.say(row["term"]), with_interval(row, places), verdict(row)) for _, row in table.iterrows()]
