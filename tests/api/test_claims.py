@@ -13,6 +13,7 @@ import tvcm
 from tests.cohorts import ROLES, adaptive, clinic
 from tvcm.inference.contrast_weights import Window
 from tvcm.report.words import windows
+from tvcm.report.words.quantities import relative
 
 METHODS = {"paper": {"bandwidth": 1.5}, "corrected": {"bandwidth": 3}, "adaptive": {}}
 LIMITS = ["estimate", "lower", "upper"]
@@ -38,6 +39,13 @@ def first_twelve_days(mean):
 
 def numbers_in(text):
     return [float(word.replace("−", "-").replace(",", "")) for word in re.findall(r"−?\d[\d,]*(?:\.\d+)?", text)]
+
+
+def assert_quotes(text, values):
+    """The first numbers of the text are these, rounded to the decimals that it shows."""
+    words = re.findall(r"\d[\d,]*(?:\.(\d+))?", text)[: len(values)]
+    for said, decimals, value in zip(numbers_in(text)[: len(values)], words, values, strict=True):
+        assert abs(said - value) <= 0.51 * 10.0 ** -len(decimals), text
 
 
 MODELS = [
@@ -73,13 +81,16 @@ def test_another_reference_only_turns_a_comparison_over_and_sentences_quote_thei
     lines = fits[0].summary().splitlines()
     first, of_levels = lines[2], [line for line in lines if line.startswith("  ")]
     levels = fits[0].before_event([1, 0.5, 1 / 12, 0], profiles=[{"arm": "a"}, {"arm": "b"}], scale="response")
-    said = numbers_in(re.sub(r"\d+ months? before", "", "".join(of_levels)))
-    assert_allclose(said, levels[LIMITS].to_numpy().ravel(), rtol=6e-3)
+    factor = 100 if model.get("family") == "binary" else 1
+    assert_quotes(re.sub(r"\d+ months? before", "", "".join(of_levels)), factor * levels[LIMITS].to_numpy().ravel())
     if "cannot be told" not in first:
-        change = levels["estimate"][3] - levels["estimate"][0]
-        assert abs(numbers_in(first)[1]) == pytest.approx(abs(change), rel=6e-3)
+        change = factor * (levels["estimate"][3] - levels["estimate"][0])
+        assert_quotes(first.split("12 months")[1], [change if "no clear" in first else abs(change)])
     effect = fits[0].average(last=1, scale="response").iloc[1]
-    assert_allclose(numbers_in(lines[-2])[:3], effect[LIMITS].tolist(), rtol=6e-3)
+    if effect["measure"].endswith("ratio"):
+        assert relative(*effect[LIMITS]) in lines[-2]
+    else:
+        assert_quotes(lines[-2], effect[LIMITS].tolist())
 
 
 def test_an_average_ratio_is_the_geometric_mean_of_the_ratios():
@@ -129,11 +140,10 @@ def test_where_visits_stop_early_the_rest_are_pooled_and_every_text_counts_them(
     figure = found.plot_before_event(7)
     title = next(one.text for one in figure.layout.annotations if "Before the event" in one.text)
     shown, everyone, _, missing = numbers_in(title)
-    assert (shown + missing, "had lived" in title) == (everyone, False)
+    assert shown + missing == everyone
     assert (
         max(trace.customdata[0][2] for trace in figure.data if trace.meta and trace.meta["role"] == "observed") < shown
     )
-    assert "had lived" in str(found.plot_before_event(7, event_label="Death").layout.annotations)
 
 
 def test_a_difference_beside_two_levels_is_theirs():

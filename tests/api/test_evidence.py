@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import tvcm
 from benchmarks import truths
+from tests.api.test_claims import assert_quotes
 from tests.cohorts import adaptive, clinic
 from tvcm.simulation.clinic import Clinic
 
@@ -101,13 +102,13 @@ def test_the_summary_quotes_the_tables():
     assert lines[0].startswith("Analysed 400 subjects whose death was observed")
     table = found.before_event([1, 0.5, 1 / 12, 0], profiles={"group": 1})
     assert f"among the {table['subjects'][0]} who" in lines[1]
-    said = numbers_in(re.sub(r"\d+ months? before", "", lines[7].removeprefix("  group 1")))
-    assert_allclose(said, table[["estimate", "lower", "upper"]].to_numpy().ravel(), rtol=5e-3)
+    said = re.sub(r"\d+ months? before", "", lines[7].removeprefix("  group 1"))
+    assert_quotes(said, table[["estimate", "lower", "upper"]].to_numpy().ravel())
     assert lines[3].startswith("group 1: over the last 12 months, y rose by")
-    assert numbers_in(lines[3])[2] == pytest.approx(table["estimate"][3] - table["estimate"][0], rel=5e-3)
+    assert_quotes(lines[3], [1, 12, table["estimate"][3] - table["estimate"][0]])
     difference = found.change(1, profiles={"group": 1}, versus={"group": 0})[["estimate", "lower", "upper"]]
     assert "ifference in change, group 1 minus group 0" in lines[4]
-    assert_allclose(numbers_in(lines[4])[2:], difference.iloc[0], rtol=5e-3)
+    assert_quotes(lines[4], [1, 0, *difference.iloc[0]])
     assert lines[9].count("no clear difference") == 1
     assert "whole time" not in found.summary()
     assert found.summary() in repr(found)

@@ -182,7 +182,7 @@ def test_a_pinned_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
     )
     assert "Only the adaptive one" in workspace.shown.all_warnings[0].text
     picture = downloads.content(workspace, "groups", "svg", {}).decode()
-    assert ("Pinned: adaptive method" in picture, "Paper's method." in picture) == (True, True)
+    assert ("Other fit: adaptive method" in picture, "Paper's method." in picture) == (True, True)
     assert "geometric mean" in comparable(logged, plain, True, "response")[1][0]
     for results, by_profile, scale in ((plain, True, "model"), (plain, False, "response"), (other, True, "response")):
         assert comparable(logged, results, by_profile, scale)[0] is None

@@ -119,7 +119,7 @@ def test_the_report_quotes_averages_and_refuses_totals_after_a_transform(frame):
     gallery = found._gallery({})
     average, total = (page._section(answers.listed()[name], gallery, lambda *_: None) for name in ("average", "total"))
     (last,) = answers.listed()["average"].usual(gallery).values()
-    assert f"<td>{found.average(last=last, profiles={}, scale='response')['estimate'][0]:.3g} (" in average
+    assert f"<td>{found.average(last=last, profiles={}, scale='response')['estimate'][0]:.2f} (" in average
     assert "Not answered. A total needs the mean" in total
 
 

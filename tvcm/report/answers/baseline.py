@@ -65,6 +65,9 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
     rows = _named(asked, table)
     rows["characteristic"] = rows["characteristic"].mask(table["characteristic"].duplicated(), "")
     notes = ["Of everyone with a visit, analysed or not. A covariate is taken at the first visit that has it."]
+    notes += ["It describes the sample, so the sampling weights are not applied."] * bool(
+        asked.results.model.data.weights
+    )
     if (table == HIDDEN).to_numpy().any():
         notes.append(f"Cells of under {_FEWEST_SHOWN} people are hidden, with those that would give them away.")
     return Words(

@@ -1,0 +1,123 @@
+"""Names, numbers and axes as a clinician meets them."""
+
+import json
+import re
+from types import SimpleNamespace as Row
+
+import numpy as np
+import pytest
+
+import tvcm
+from tests import cohorts
+from tvcm.report import answers, exports
+from tvcm.report.figures import raw
+from tvcm.report.words import methods, remarks
+from tvcm.report.words.quantities import relative, with_interval
+
+MODEL = {"method": "adaptive", "correlation": "exchangeable", "recorded_unit": "years", "event_label": "death"}
+NAMES = {
+    "term_labels": {"arm": "Treatment", "sex": "Gender", "kg": "weight"},
+    "level_labels": {"arm=0": "Placebo", "arm=1.0": "Drug", "sex=F": "Women", "sex=m": "Men"},
+}
+
+
+@pytest.fixture(scope="module")
+def frame():
+    frame = cohorts.clinic(160)
+    id = frame["id"]
+    return frame.assign(arm=id % 2, sex=np.where(id % 4 < 2, "f", "m"), kg=60 + id % 29)
+
+
+@pytest.fixture(scope="module")
+def named(frame):
+    return cohorts.fit(
+        frame, covariates=["arm", "sex", "kg", "arm:sex"], effects={"kg": "constant", "sex": "time"}, **MODEL, **NAMES
+    )
+
+
+def shown_text(value):
+    """Of a figure, without what is there for programs."""
+    if isinstance(value, dict):
+        return " ".join(shown_text(inner) for key, inner in value.items() if key != "meta")
+    if isinstance(value, list):
+        return " ".join(shown_text(inner) for inner in value if isinstance(inner, dict | str))
+    return value if isinstance(value, str) else ""
+
+
+def everything(gallery):
+    results, names = gallery.results, gallery.names
+    said = [methods.paragraph(results, names, 0.95), remarks.terms_key(results.model, names), remarks.meaning(names)]
+    said += [note.text for note in methods.notes(results, names)]
+    said += [gallery.headline(T, by_profile=by).sentence for T in (None, gallery.event_times[1]) for by in (0, 1)]
+    figures = [exports.figure(gallery, name) for name in ("groups", "terms", "survivors", "surface", "visits")]
+    for name in ("summary", "change", "average", "onset", "against_survivors", "tests", "baseline"):
+        reading = answers.listed()[name].read(gallery, {})
+        said.append(json.dumps(vars(reading.words), ensure_ascii=False))
+        figures += [reading.figure] * bool(reading.figure)
+    return "\n".join([*said, *map(shown_text, figures)])
+
+
+def test_names_reach_every_sentence_and_figure_and_tables_keep_their_keys(named):
+    text = everything(named._gallery({}))
+    assert re.findall(r".{0,30}\b(?:arm|sex|kg)\b.{0,30}", text) == []
+    assert "For Men against Women where Treatment is Placebo:" in text
+    assert "Drug × Men" in text
+    assert "Drug minus Placebo" in text
+    assert list(named.slice(3)["term"].unique()) == ["Intercept", "arm", "sex[m]", "kg", "arm:sex[m]"]
+    say = named._gallery({}).names.say
+    assert say("arm 1, sex m, kg 70.5 minus survivors") == "Drug, Men, weight 70.5 minus survivors"
+    assert say("kg 70 and over") == "kg 70 and over"
+
+
+def test_a_name_for_no_level_is_warned_of_and_yes_keeps_its_covariate(named):
+    shown = named._gallery({"level_labels": {"sex=x": "Other", "arm=1": "Yes", "gone=1": "Dropped"}})
+    (note,) = (note.text for note in shown.warnings() if note.kind == "no_effect")
+    assert '"sex=x"' in note
+    assert note.endswith("Use one of: f, m.")
+    assert shown.names.say("arm 1") == "Treatment Yes"
+
+
+def test_numbers_are_even_and_in_percent():
+    assert relative(0.193, 0.05, 0.74) == "81% lower (26% to 95%)"
+    assert relative(3.21, 1.44, 7.13) == "3.2 times as high (1.4 to 7.1)"
+    assert relative(1.2, 1.004, 1.43) == "20.0% higher (0.4% to 43.0%)"
+    assert relative(0.87, 0.6, 1.24) == "13% lower, with an interval from 40% lower to 24% higher"
+    assert with_interval(Row(estimate=8.96, lower=4.234, upper=13.7)) == "9.0 (4.2 to 13.7)"
+    share = {"estimate": 0.321, "lower": 0.2, "upper": 0.454}
+    assert with_interval(Row(**share, measure="probability")) == "32% (20% to 45%)"
+    assert with_interval(Row(**share, measure="change: probability")) == "32 percentage points (20 to 45)"
+
+
+def test_terms_fit_one_screen_with_whole_intervals_and_no_circles_by_an_intercept_of_nobody(named):
+    for figure in (named._gallery({"T": 3}).slices(), named._gallery({}).slices(height=430)):
+        assert figure["layout"]["height"] <= 430
+        assert "Intercept where weight is 0" in shown_text(figure)
+        assert "observed" not in {trace.get("meta", {}).get("role") for trace in figure["data"]}
+        for trace in figure["data"]:
+            low, high = figure["layout"]["yaxis" + trace["yaxis"][1:]]["range"]
+            assert all(low <= y <= high for y in trace["y"] if y is not None)
+
+
+def test_a_grid_in_another_unit_is_questioned_with_remedies_that_work():
+    options = {**cohorts.PBC, "transform": "log", "recorded_unit": "days", "time_unit": "years", "method": "paper"}
+    with pytest.warns(tvcm.TvcmWarning) as warned:
+        fit = tvcm.fit(cohorts.PBC_FILE, **options, grid=[100, 200, 400])
+    assert any("100 to 400 years, is longer than the 14 years" in str(one.message) for one in warned)
+    (note,) = (note for note in methods.warnings(fit._results) if note.kind == "grid")
+    remedies = {remedy.label: dict(remedy.changes)["grid"] for remedy in note.remedies}
+    assert remedies == {"Take the grid from the data": None, "Read the grid as days": (0.2738, 0.5476, 1.095)}
+
+
+def test_an_age_fit_never_speaks_of_entry_and_starts_at_the_youngest_age(frame):
+    entered = 65 + frame["id"] % 15
+    aged = frame.assign(time=frame["time"] + entered, end=frame["end"] + entered)
+    shown = cohorts.fit(aged, covariates=["arm"], time_scale="age", **MODEL)._gallery({})
+    model, names = shown.results.model, shown.names
+    figures = [raw.courses_figure(model, names), raw.event_times_figure(model, names)]
+    text = everything(shown) + shown_text(figures)
+    assert re.findall(r".{0,40}\bentry\b.{0,40}", text) == []
+    assert "Age (years)" in text
+    assert re.search(r"Death at age \d\d", text)
+    for figure in (shown.slices(True), shown.surface(), figures[0]):
+        assert 64 < figure["layout"]["xaxis"]["range"][0] < 68
+    assert shown.usual_stretch() < frame["end"].max()
