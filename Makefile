@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Every core has a worker already, and BLAS's idle threads would spin beside them.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST = OPENBLAS_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
 
-.PHONY: run setup test quick lint lock wheels
+.PHONY: run setup test quick lowest lint lock wheels
 
 run: .venv/runtime
 	$(BIN)/tvcm $(ARGS)
@@ -19,6 +19,21 @@ test: setup
 
 quick: setup
 	$(PYTEST) -m "not slow" $(ARGS)
+
+# Needs uv. The tests, with each of our own dependencies at its lower bound, and the rest as new as those allow.
+lowest: BIN := build/lowest/bin
+lowest: export NUMBA_CACHE_DIR := $(CURDIR)/build/lowest/compiled
+lowest: build/lowest/installed
+	@bash .ci/system-packages
+	$(BIN)/python -m tvcm.warm
+	$(PYTEST) $(ARGS)
+
+build/lowest/installed: pyproject.toml
+	uv venv --quiet --clear --seed --python 3.11 $(@D)
+	uv pip compile --quiet --python $(@D) --resolution lowest-direct --only-binary :all: --extra cluster \
+		pyproject.toml -o $(@D)/versions.txt
+	uv pip install --quiet --python $(@D) --constraint $(@D)/versions.txt -e ".[dev]"
+	@touch $@
 
 lint: .venv/development
 	$(BIN)/ruff check .

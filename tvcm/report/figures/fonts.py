@@ -123,7 +123,8 @@ def _lacking(file: tuple[str, int], characters: str) -> str:
 def _is_truetype(file: tuple[str, int]) -> bool:
     from matplotlib.ft2font import FT2Font
 
-    return (FT2Font(file[0], face_index=file[1]).get_sfnt_table("maxp") or {}).get("version") == (1, 0)
+    profile = FT2Font(file[0], face_index=file[1]).get_sfnt_table("maxp")
+    return profile is not None and profile["version"] == (1, 0)  # 0.5 with PostScript outlines
 
 
 def _add_new_fonts() -> None:
