@@ -54,20 +54,24 @@ wheels:
 			--python-platform $$platform --python-version $$python -r requirements.txt || exit 1; \
 	done; done
 
-# pip would make its bytecode on one core, and for the packages' own tests too. Like pip, this ignores what won't compile.
-define install
+# Bytecode is left to the first import, since most of the packages' files are never imported.
+unexport PYTHONDONTWRITEBYTECODE
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile
+
+define environment
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "tvcm needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile -r $(1)
-	$(BIN)/pip install --quiet --no-deps -e .
-	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib tvcm || true
 endef
 
 .venv/runtime: pyproject.toml requirements.txt
-	$(call install,requirements.txt)
+	$(environment)
+	$(PIP_INSTALL) -r requirements.txt -e .
 	$(BIN)/python -m tvcm.warm
 	@touch $@
 
+# uv is several times quicker, but does not read pip's settings, such as a mirror's address.
 .venv/development: pyproject.toml requirements-dev.txt
-	$(call install,requirements-dev.txt)
+	$(environment)
+	$(PIP_INSTALL) uv && $(BIN)/uv pip install --quiet --python .venv -r requirements-dev.txt -e . \
+		|| $(PIP_INSTALL) -r requirements-dev.txt -e .
 	@touch $@

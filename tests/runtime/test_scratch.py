@@ -51,12 +51,14 @@ def test_only_a_folder_whose_process_has_ended_is_cleared(scratch, abandoned, tm
     assert list(elsewhere.glob("tvcm-*/table"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="each user has a temporary folder of their own")
 def test_another_users_folder_is_left(scratch, abandoned, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: abandoned.stat().st_uid + 1)
     clear_abandoned(scratch.parent)
     assert list(abandoned.glob("tvcm-*/table"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="no cleaner can remove a lock that is held")
 def test_what_a_cleaner_removes_is_made_again_private_and_locked(scratch):
     scratch.make_default()
     first = scratch.path()
