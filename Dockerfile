@@ -6,7 +6,7 @@ COPY requirements.txt /src/
 RUN python3 -m venv /opt/tvcm && pip install --no-cache-dir -r /src/requirements.txt
 
 COPY . /src/
-# The kernels are compiled now. At run time they are copied to the temporary folder, since the root may be read-only.
+# The inner loops are compiled now, and copied to the temporary folder at run time, since the root may be read-only.
 RUN pip install --no-cache-dir --no-deps /src && rm -r /src \
     && python -m tvcm.warm && chmod -R a+rX /opt/kernels \
     && useradd --uid 10001 --no-create-home tvcm

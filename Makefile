@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Every core has a worker already, and BLAS's idle threads would spin beside them.
 PYTEST = OPENBLAS_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
+# For lowest, lock and wheels. `make setup` installs one.
+UV := $(firstword $(wildcard .venv/bin/uv) uv)
+LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
 
 .PHONY: run setup test quick lowest lint lock wheels
@@ -20,7 +22,7 @@ test: setup
 quick: setup
 	$(PYTEST) -m "not slow" $(ARGS)
 
-# Needs uv. The tests, with each of our own dependencies at its lower bound, and the rest as new as those allow.
+# The tests, with each of our own dependencies at its lower bound, and the rest as new as those allow.
 lowest: BIN := build/lowest/bin
 lowest: export NUMBA_CACHE_DIR := $(CURDIR)/build/lowest/compiled
 lowest: build/lowest/installed
@@ -29,10 +31,10 @@ lowest: build/lowest/installed
 	$(PYTEST) $(ARGS)
 
 build/lowest/installed: pyproject.toml
-	uv venv --quiet --clear --seed --python 3.11 $(@D)
-	uv pip compile --quiet --python $(@D) --resolution lowest-direct --only-binary :all: --extra cluster \
+	$(UV) venv --quiet --clear --seed --python 3.11 $(@D)
+	$(UV) pip compile --quiet --python $(@D) --resolution lowest-direct --only-binary :all: --extra cluster \
 		pyproject.toml -o $(@D)/versions.txt
-	uv pip install --quiet --python $(@D) --constraint $(@D)/versions.txt -e ".[dev]"
+	$(UV) pip install --quiet --python $(@D) --constraint $(@D)/versions.txt -e ".[dev]"
 	@touch $@
 
 lint: .venv/development
@@ -41,16 +43,16 @@ lint: .venv/development
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Needs uv. Pinned versions stay where they still fit the ranges.
+# Pinned versions stay where they still fit the ranges.
 lock:
 	$(LOCK) pyproject.toml -o requirements.txt
 	$(LOCK) pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
 
-# Needs uv. Checks that the lock installs with no compiler wherever docs/deployment.md says so.
+# Checks that the lock installs with no compiler wherever docs/deployment.md says so.
 wheels:
 	@for platform in $(PLATFORMS); do for python in 3.11 3.12 3.13 3.14; do \
 		echo "$$platform, Python $$python"; \
-		MACOSX_DEPLOYMENT_TARGET=14.0 uv pip install --quiet --dry-run --target build/wheels --only-binary :all: \
+		MACOSX_DEPLOYMENT_TARGET=12.0 $(UV) pip install --quiet --dry-run --target build/wheels --only-binary :all: \
 			--python-platform $$platform --python-version $$python -r requirements.txt || exit 1; \
 	done; done
 

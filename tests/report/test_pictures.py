@@ -57,3 +57,8 @@ def test_a_peak_that_would_flatten_the_rest_gets_a_log_axis(tmp_path):
     assert found.plot_slices([4], profiles={"group": 0}).layout.yaxis.type is None
     found.save_figure(tmp_path / "figure.svg")
     assert " 10 30 100 " in words(tmp_path / "figure.svg")
+
+
+def test_shares_are_saved_as_percentages(fitted, tmp_path):
+    fitted.save_figure(tmp_path / "figure.svg", "attendance")
+    assert " 80% 100% " in words(tmp_path / "figure.svg")

@@ -143,12 +143,17 @@ def _frame(axes: Axes, across: Figure, up: Figure, width: float) -> None:
             axis.set_major_locator(MultipleLocator(given["dtick"] * (2 if width < 130 else 1)))
         if given.get("range"):
             set_limits(*(10**limit if is_log else limit for limit in given["range"]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(round(value, 12), 6)))
+        axis.set_major_formatter(_tick_labels(given.get("tickformat", "")))
         axis.set_label_text(_plain(given.get("title", {}).get("text", "")))
         if given.get("showgrid", True):
             axis.grid(color=style.RULE, lw=0.5)
         if given.get("showticklabels") is False:
             axis.set_tick_params(label1On=False)
+
+
+def _tick_labels(format: str) -> FuncFormatter:
+    factor, unit = (100, "%") if format.endswith("%") else (1, "")
+    return FuncFormatter(lambda value, _: number(round(factor * value, 12), 6) + unit)
 
 
 def _words(sheet: Sheet, axes: dict[str, Axes], figure: Figure, width: float) -> None:
