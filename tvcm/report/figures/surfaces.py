@@ -47,7 +47,7 @@ def frame_triangle(
     shown = rows[rows["supported"]] if rows["supported"].any() else rows
     half_cell = float(np.diff(np.unique(rows["time"])).min(initial=rows["time"].max() or 1)) / 2
     for axis, column in zip(panels.axes(*spot), ("time", "time_to_event"), strict=True):
-        start = float(shown[column].min()) if names and names.is_age and column == "time" else 0
+        start = max(float(shown[column].min()), names.start) if names and names.is_age and column == "time" else 0
         axis.update(showgrid=False, range=[start - half_cell, float(shown[column].max()) + half_cell])
     panels.label(*spot, x, y, y_width=40)
     if not rows["supported"].any():

@@ -58,7 +58,7 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
     if view.height and not view.by_profile and len(ends) > 1:
         view = replace(view, overlay=view.overlay or view.height - _MARGINS < _LOWEST_PANEL * len(curves))
     is_grid = view.overlay or (not view.by_profile and len(ends) == 1 and len(curves) > 1)  # a panel for each curve
-    start = _youngest(main.table, view) if names.is_age else 0.0
+    start = max(_youngest(main.table, view), min(names.start, 0.99 * ends[-1])) if names.is_age else 0.0
     panels, spots, spans = _lay_out(curves, ends, start, is_grid, view)
 
     def spot_of(curve: str | None, end: float) -> Spot:
