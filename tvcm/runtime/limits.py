@@ -1,5 +1,7 @@
 """Sizes past which work is refused."""
 
+import math
+import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 
@@ -16,6 +18,9 @@ LEVELS = 20
 TERMS = 30
 GRID_LENGTH = 100
 FOLLOW_UP_DAYS = 150 * 366
+# Of the processor, for a reader in a child process.
+READ_SECONDS = 600
+READ_SECONDS_PER_BYTE = 1e-5
 
 # A server sets this in each job. It hears of every large need before the memory is taken, and raises to refuse it.
 reserve: ContextVar[Callable[[float], None] | None] = ContextVar("reserve", default=None)
@@ -23,7 +28,19 @@ reserve: ContextVar[Callable[[float], None] | None] = ContextVar("reserve", defa
 
 def free_memory() -> int:
     """Bytes that this process may still take, within the limits of its container, service or batch job."""
-    return int(max(min(psutil.virtual_memory().available, cgroups.free_memory()), 0))
+    return int(max(min(psutil.virtual_memory().available, cgroups.free_memory(), _under_ulimit()), 0))
+
+
+def _under_ulimit() -> float:
+    """What `ulimit -v` and `ulimit -d` leave. Only Linux enforces them."""
+    free = math.inf
+    if sys.platform == "linux":
+        import resource
+
+        for kind, measure in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                free = min(free, limit - getattr(psutil.Process().memory_info(), measure))
+    return free
 
 
 def require_memory(needed: float, work: str, remedy: str) -> None:

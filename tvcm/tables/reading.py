@@ -12,13 +12,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
 from tvcm.runtime import limits
 from tvcm.runtime.progress import Progress, part, silent
+from tvcm.tables.isolation.parent import isolated
 from tvcm.tables.readers import arrow, frames, r, statistical, workbook
 from tvcm.tables.readers.delimited import not_a_table, read_delimited
 from tvcm.tables.table import Table, Tables
@@ -72,7 +72,8 @@ def read_table(
         path = Path(source).expanduser()
         name = name or path.name
         with _opened(path, name, progress) as (path, kind, report):
-            table = _without_total(_without_empty_rows(_read(path, kind, name, sheet, encoding, report)))
+            table = _read(path, kind, name, sheet, encoding, report)
+            table = _without_total(frames.without_empty_rows(_without_empty_columns(table)))
     else:
         raise TvcmError(
             f"A table is a pandas or polars DataFrame, an Arrow table or a path, not a {type(source).__name__}."
@@ -82,13 +83,12 @@ def read_table(
     return table
 
 
-def list_sheets(path: str | os.PathLike[str], *, name: str | None = None) -> list[str]:
+def list_sheets(path: str | os.PathLike[str], *, name: str | None = None, progress: Progress = silent) -> list[str]:
     """The sheets of a workbook or the tables of an R file. Other formats have none."""
     name = name or Path(path).name
-    with _opened(Path(path), name, silent) as (unpacked, kind, _):
-        if kind == "workbook":
-            return list(workbook.workbook_sheets(unpacked, name))
-        return list(r.r_tables(unpacked, name)) if kind == "r" else []
+    with _opened(Path(path), name, progress) as (unpacked, kind, report):
+        lister = {"workbook": workbook.list_sheets, "r": r.list_tables}.get(kind)
+        return isolated(lister, unpacked, name, progress=report) if lister else []
 
 
 def load_tables(
@@ -132,7 +132,7 @@ def _read(path: Path, kind: str, name: str, sheet: str | None, encoding: str | N
     if kind == "text":
         return read_delimited(path, name, encoding, progress)
     if kind == "workbook":
-        return workbook.read_workbook(path, name, sheet, progress)
+        return isolated(workbook.read_workbook, path, name, sheet, progress=progress)
     if kind == "parquet":
         return arrow.read_parquet(path, name, progress)
     if kind == "folder":
@@ -140,9 +140,9 @@ def _read(path: Path, kind: str, name: str, sheet: str | None, encoding: str | N
     if kind == "arrow":
         return arrow.read_arrow(path, name, progress)
     if kind == "r":
-        return r.read_r(path, name, sheet, encoding)
+        return isolated(r.read_r, path, name, sheet, encoding, progress=progress)
     if kind in statistical.PROGRAMS:
-        return statistical.read_statistical(path, name, kind, encoding)
+        return isolated(statistical.read_statistical, path, name, kind, encoding, progress=progress)
     raise TvcmError(f"{quote(name)} is an archive inside an archive. Unpack it first.")
 
 
@@ -208,12 +208,8 @@ def _is_workbook(path: Path, name: str) -> bool:
         members = archive.infolist()
     if any(member.flag_bits & 1 for member in members):
         raise TvcmError(f"{quote(name)} is protected by a password. Unpack it first.")
-    size = sum(member.file_size for member in members)
-    frames.require_unpacked(size, name)
-    if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
-        return False
-    limits.require_memory(3 * size, f"Reading {quote(name)}", "Save the sheet as CSV.")
-    return True
+    frames.require_unpacked(sum(member.file_size for member in members), name)
+    return any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members)
 
 
 def _unpack(path: Path, kind: str, target: Path, name: str, progress: Progress) -> None:
@@ -240,19 +236,10 @@ def _only_member(packed: IO[bytes], name: str) -> IO[bytes]:
     return archive.open(members[0])
 
 
-def _without_empty_rows(table: Table) -> Table:
+def _without_empty_columns(table: Table) -> Table:
     frame = table.frame
     unnamed = [name for place, name in enumerate(frame.columns, 1) if name == f"column {place}"]
-    frame = frame.drop(columns=[name for name in unnamed if frame[name].isna().all()])
-    empty = np.ones(len(frame), dtype=bool)
-    for name in frame.columns:
-        empty &= frame[name].isna().to_numpy()
-        if not empty.any():
-            return replace(table, frame=frame)
-    filled = np.flatnonzero(~empty)
-    # Empty rows at the end, the usual case, cost no copy.
-    frame = frame.iloc[: len(filled)] if not empty[: len(filled)].any() else frame.iloc[filled]
-    return replace(table, frame=frame, notes=(*table.notes, f"Skipped {count(int(empty.sum()), 'empty row')}."))
+    return replace(table, frame=frame.drop(columns=[name for name in unnamed if frame[name].isna().all()]))
 
 
 def _without_total(table: Table) -> Table:

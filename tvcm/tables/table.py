@@ -83,8 +83,10 @@ class Tables:
         return found
 
 
-def column_names(header: Iterable[object], table_name: str) -> list[str]:
-    names = [tidy(value_text(cell).lstrip("\ufeff")) or f"column {place}" for place, cell in enumerate(header, 1)]
+def column_names(header: Iterable[object], table_name: str, places: Iterable[int] | None = None) -> list[str]:
+    """A column without a name is called by its place."""
+    placed = enumerate(header, 1) if places is None else zip(places, header, strict=True)
+    names = [tidy(value_text(cell).lstrip("\ufeff")) or f"column {place}" for place, cell in placed]
     if len(names) > limits.COLUMNS:
         raise TvcmError(
             f"{quote(table_name)} has {len(names):,} columns, and the limit is {limits.COLUMNS:,}. "

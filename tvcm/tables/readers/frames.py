@@ -13,7 +13,7 @@ from tvcm.runtime import limits
 from tvcm.tables.readers.arrow_columns import is_nested, to_series
 from tvcm.tables.table import Table, column_names
 from tvcm.tables.values.cells import cell_text
-from tvcm.tables.values.text import fold, listing, quote, tidy
+from tvcm.tables.values.text import count, fold, listing, quote, tidy
 
 SMALLER = "Save a copy with fewer rows or columns."
 
@@ -49,6 +49,23 @@ def from_file(
         if isinstance(by_column, dict):
             details[field] = {tidy(column): detail for column, detail in by_column.items()}
     return replace(table, frame=frame, factors=table.factors | set(map(tidy, factors)), **details)
+
+
+def without_empty_rows(table: Table, skipped: int = 0) -> Table:
+    """`skipped` counts those that the reader has already left out."""
+    frame = table.frame
+    empty = np.ones(len(frame), dtype=bool)
+    for name in frame.columns:
+        empty &= frame[name].isna().to_numpy()
+        if not empty.any():
+            break
+    if empty.any():
+        filled = np.flatnonzero(~empty)
+        # Empty rows at the end, the usual case, cost no copy.
+        frame = frame.iloc[: len(filled)] if not empty[: len(filled)].any() else frame.iloc[filled]
+    if skipped := skipped + int(empty.sum()):
+        return replace(table, frame=frame, notes=(*table.notes, f"Skipped {count(skipped, 'empty row')}."))
+    return table
 
 
 def from_seconds(seconds: NDArray[np.float64], kind: str) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """The vectors of an R data frame, each read according to its class."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,31 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvcm.tables.readers.frames import from_seconds
+from tvcm.tables.readers.r_objects import Vector
 from tvcm.tables.values.calendars import Calendar, calendar_of
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _NO_ZONE = "has no time zone that tvcm knows, so {}. To be sure of the days, save it with as.Date() or with a zone."
-
-
-@dataclass(frozen=True)
-class Vector:
-    """An R vector. The values of a list are vectors, and those of what is no vector are None."""
-
-    values: Any
-    attributes: dict[str, "Vector"] = field(default_factory=dict)
-
-    def get(self, attribute: str) -> list[Any]:
-        values = self.attributes[attribute].values if attribute in self.attributes else None
-        return [] if values is None else list(values)
-
-    def text(self, attribute: str) -> str:
-        return next((value for value in self.get(attribute)[:1] if isinstance(value, str)), "")
-
-    def floats(self) -> NDArray[np.float64]:
-        # R's NA is a signalling NaN, about which NumPy warns at every operation.
-        with np.errstate(invalid="ignore"):
-            values = np.ma.filled(self.values.astype(float), np.nan)
-            return np.where(np.isnan(values), np.nan, values)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
+from tvcm.runtime.progress import Progress
 from tvcm.tables.readers.frames import SMALLER, from_file, from_seconds
 from tvcm.tables.table import Table, column_names
 from tvcm.tables.values.calendars import calendar_of, shows_seconds
@@ -17,8 +18,9 @@ from tvcm.tables.values.text import quote
 PROGRAMS = {"sas7bdat": "sas", "xport": "sas", "dta": "stata", "sav": "spss"}
 
 
-def read_statistical(path: Path, name: str, kind: str, encoding: str | None) -> Table:
+def read_statistical(path: Path, name: str, kind: str, encoding: str | None, progress: Progress) -> Table:
     frame, described, encoding = _load(path, name, kind, encoding)
+    progress(0.8, "Reading the file")
     labels, calendars, doubts = {}, {}, {}
     for column in frame.columns:
         label_of = described.variable_value_labels.get(column, {})
