@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 
 import psutil
 import pytest
@@ -66,3 +67,14 @@ def test_where_only_the_limit_is_shown_the_process_counts_itself(system):
 def test_a_system_without_control_groups_has_no_such_limits():
     assert (cgroups.free_memory(), parallel.cores()) == (math.inf, 64)
     assert limits.free_memory() > 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit's limits on memory")
+@pytest.mark.parametrize(("kind", "measure"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_limit_from_ulimit_counts(monkeypatch, kind, measure):
+    import resource
+
+    cap = getattr(psutil.Process().memory_info(), measure) + 50_000_000
+    limited = {getattr(resource, kind): cap}
+    monkeypatch.setattr(resource, "getrlimit", lambda asked: (limited.get(asked, resource.RLIM_INFINITY),) * 2)
+    assert limits.free_memory() == pytest.approx(50_000_000, rel=0.1)

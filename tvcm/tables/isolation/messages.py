@@ -84,4 +84,7 @@ def _receive_column(pipe: Any) -> Any:
         return content.view(kind)  # NumPy refuses to view bytes as objects
     column = pa.ipc.open_stream(pa.py_buffer(content)).read_all()
     column.validate(full=True)
-    return column.to_pandas(use_threads=False)["values"].array
+    values = column.to_pandas(use_threads=False)["values"].array
+    # Arrow forgets that an empty list of categories was of text.
+    is_bare = isinstance(values, pd.Categorical) and values.categories.empty
+    return values.set_categories(pd.Index([], dtype="str")) if is_bare else values

@@ -74,7 +74,7 @@ class _Child:
     def __init__(self) -> None:
         try:
             self._started = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],
+                [sys.executable, "-c", _START, *_import_path()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,  # a library's complaint may quote a cell
@@ -107,7 +107,8 @@ class _Child:
         seconds = limits.READ_SECONDS + limits.READ_SECONDS_PER_BYTE * path.stat().st_size
         before, spent = self._usage()
         request = {"module": reader.__module__, "function": reader.__name__, "path": os.path.abspath(path)}
-        send(self._pipe("stdin"), "read", request | {"arguments": [name, *arguments], "allowed": allowed})
+        with contextlib.suppress(OSError):  # if it has just ended, the other pipe shows it
+            send(self._pipe("stdin"), "read", request | {"arguments": [name, *arguments], "allowed": allowed})
         messages = self._listen(self._hear_answer)
         while (message := _next(messages))[0] in ("silence", "progress", "memory"):
             kind, content = message
@@ -191,6 +192,15 @@ class _Child:
             put(message)
             if message[0] not in ("progress", "memory"):
                 return
+
+
+def _import_path() -> list[str]:
+    """Without the working folder, which may have changed since tvcm was imported, but with the folder of this tvcm."""
+    folders, home = (
+        [os.path.abspath(folder) for folder in sys.path if folder],
+        os.path.abspath(Path(__file__).parents[3]),
+    )
+    return folders if home in folders else [home, *folders]
 
 
 def _next(messages: queue.SimpleQueue[tuple[str, Any]]) -> tuple[str, Any]:

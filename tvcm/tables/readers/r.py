@@ -45,7 +45,8 @@ def _frames(file: BinaryIO, name: str, encoding: str | None) -> dict[str, Vector
             f"{quote(name)} holds a kind of R object that tvcm cannot read. "
             "Save the data frame alone, with saveRDS(data, file, version = 2)."
         ) from None
-    if isinstance(top := objects, Vector):
+    if isinstance(objects, Vector):
+        top = objects
         is_list = top.kind == "list" and "data.frame" not in top.get("class")
         objects = dict(zip(top.get("names"), top.values, strict=False)) if is_list else {"data": top}
     return {key: found for key, found in objects.items() if "data.frame" in found.get("class")}

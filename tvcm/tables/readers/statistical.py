@@ -69,6 +69,8 @@ def _load(path: Path, name: str, kind: str, encoding: str | None) -> tuple[Any, 
         # The library knows only some of the date formats, so all are left as numbers.
         frame, described = read(str(path), encoding=encoding, disable_datetime_conversion=True)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if "allocate memory" in str(error):
+            raise MemoryError from None
         if not encoding:
             # Older files do not record their code page.
             return _load(path, name, kind, "WINDOWS-1252")

@@ -21,7 +21,7 @@ from tvcm.tables.table import Table, column_names, header_position, require_head
 from tvcm.tables.values.cells import cell_text
 from tvcm.tables.values.text import count, fold, quote
 
-_BYTES_PER_CELL = 100
+_BYTES_PER_CELL = 120
 _MOST_CELLS = 100_000_000  # calamine's own limit
 
 

@@ -9,8 +9,9 @@ from typing import BinaryIO
 from tvcm.tables.readers.sheets.book import Block, Book, Grid, with_member
 from tvcm.tables.readers.sheets.xlsx import find_member, sheet_members
 
-_ROW, _END_OF_CELLS, _SHEET = 0, 146, 156
-_VALUES = frozenset({*range(2, 12), 62})
+_ROW, _SHEET = 0, 156
+_BLANK, _VALUES = 1, frozenset({*range(2, 12), 62})
+_SHORT_CELLS = range(12, 19)  # types 1 to 7 without the column, which is the one after the last cell's
 _NO_RELATIONSHIP = 0xFFFFFFFF
 
 
@@ -21,19 +22,17 @@ class Xlsb(Book):
             members, listed = sheet_members(archive, "workbook.bin"), find_member(archive, "xl/workbook.bin")
         self._members = [
             members[body[12 : 12 + 2 * letters].decode("utf-16-le")]
-            for kind, _, body in self._records(listed)
+            for kind, body in self._records(listed)
             if kind == _SHEET and (letters := int.from_bytes(body[8:12], "little")) != _NO_RELATIONSHIP
         ]
 
     def blocks(self, sheet: int) -> Iterator[Block]:
         row = 0
-        for kind, _, body in self._records(self._members[sheet]):
+        for kind, body in self._sheet_records(sheet):
             if kind == _ROW:
                 row = _position(body)
             elif kind in _VALUES:
                 yield row, _position(body), 1, 1
-            elif kind == _END_OF_CELLS:
-                return
 
     def packed(self, sheet: int, grid: Grid) -> BinaryIO:
         if not grid.moves_cells:
@@ -41,34 +40,41 @@ class Xlsb(Book):
         return with_member(self.path, self._members[sheet], self._moved(sheet, grid), self._members)
 
     def _moved(self, sheet: int, grid: Grid) -> Iterator[bytes]:
-        among_cells = True
-        for kind, head, body in self._records(self._members[sheet]):
-            among_cells &= kind != _END_OF_CELLS
-            if among_cells and (kind == _ROW or kind in _VALUES):
+        for kind, body in self._sheet_records(sheet):
+            if kind == _ROW or kind in _VALUES:
                 new = (grid.new_row if kind == _ROW else grid.new_column).get(_position(body))
                 if new is None:
                     continue
                 body = new.to_bytes(4, "little") + body[4:]
-            yield head + body
+            yield _written(kind) + _written(len(body)) + body
 
-    def _records(self, member: str) -> Iterator[tuple[int, bytes, bytes]]:
-        """Each one's type, the bytes that give its type and size, and its body."""
+    def _sheet_records(self, sheet: int) -> Iterator[tuple[int, bytes]]:
+        """Every cell's body begins with its column."""
+        column = -1
+        for kind, body in self._records(self._members[sheet]):
+            if kind in _SHORT_CELLS:
+                kind, body = kind - _SHORT_CELLS.start + _BLANK, (column + 1).to_bytes(4, "little") + body
+            if kind == _BLANK or kind in _VALUES:
+                column = _position(body)
+            elif kind == _ROW:
+                column = -1
+            yield kind, body
+
+    def _records(self, member: str) -> Iterator[tuple[int, bytes]]:
         with zipfile.ZipFile(self.path) as archive, io.BufferedReader(archive.open(member)) as file:  # type: ignore[type-var]
             while file.peek(1):
-                (kind, first), (size, second) = _number(file), _number(file)
-                yield kind, first + second, file.read(size)
+                yield _number(file), file.read(_number(file))
 
 
 def _position(body: bytes) -> int:
     return int.from_bytes(body[:4], "little")
 
 
-def _number(file: BinaryIO) -> tuple[int, bytes]:
+def _number(file: BinaryIO) -> int:
     """Seven bits to a byte, and the eighth says that another follows."""
-    written = file.read(1)
-    number = written[0] & 0x7F
-    while written[-1] & 0x80 and len(written) < 4:
-        byte = file.read(1)
-        number |= (byte[0] & 0x7F) << 7 * len(written)
-        written += byte
-    return number, written
+    byte = file.read(1)[0]
+    return byte if byte < 0x80 else byte & 0x7F | _number(file) << 7
+
+
+def _written(number: int) -> bytes:
+    return bytes([number]) if number < 0x80 else bytes([number & 0x7F | 0x80]) + _written(number >> 7)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
 
+from tvcm.runtime import limits
 from tvcm.tables.readers.sheets.book import Block, Book, Grid, whole_rows, with_member
 
 _ROW_END = re.compile(rb".*<(?:/(?:\w+:)?row\s*|(?:\w+:)?row\s[^<>]*/)>", re.DOTALL)
@@ -18,7 +19,7 @@ _ROW_OR_CELL = re.compile(
     re.DOTALL,
 )
 _POSITION = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
-_VALUE = re.compile(rb"<(?:\w+:)?(?:v(?:\s[^>]*)?(?<!/)>[^<]|is[\s>])")
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v(?:\s[^>]*)?(?<!/)>(?!</)|is[\s>])")
 _USUAL_POSITION = re.compile(rb'<c r="([A-Z]+)(\d+)"')
 _SMALL_GRID = 100_000
 
@@ -47,7 +48,7 @@ class Xlsx(Book):
             values += piece.count(b"</c>")
             height = max([height, *map(int, {row for _, row in positions})])
             width = max([width, *(_column(letters) + 1 for letters in {letters for letters, _ in positions})])
-        if values and height * width <= max(2 * values, _SMALL_GRID):
+        if values and width <= limits.COLUMNS and height * width <= max(2 * values, _SMALL_GRID):
             return Grid(range(height), range(width))
         return super().grid(sheet)
 
