@@ -34,12 +34,14 @@ class Labelling(TypedDict, total=False):
     response_label: str
     event_label: str
     term_labels: Mapping[str, str]
+    level_labels: Mapping[str, str]
     data_label: str
 
 
 class DisplayOptions(Labelling, total=False):
     T: Times
     slices: Sequence[Time]
+    compare_with: Sequence[str]
 
 
 def spelling_checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
