@@ -161,7 +161,7 @@ def test_bad_requests_give_the_cause_and_the_remedy(small):
     together = adaptive(small.query("end == 4"), method="paper", bandwidth=1)
     for call, words in (
         (lambda: together.change(1, versus="survivors"), "Nobody was still event-free.*censored subjects too"),
-        (lambda: found.slice(11, versus="survivors"), r"needs 20\. Ask about earlier events"),
+        (lambda: found.slice(11, versus="survivors"), r"needs 20\. Ask about other event times"),
         (lambda: found.onset(50, versus="survivors"), "Ask for less"),
         (lambda: found.average(versus="the living"), '"survivors", or a profile'),
         (lambda: found.slice(4, rate=True, versus="survivors"), "Leave one out"),
