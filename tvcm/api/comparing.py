@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from tvcm.analysis.comparison import Comparison, Standardised, require_one_cohort, standardised
+from tvcm.analysis.comparison import Comparison, Standardised, require_one_cohort
 from tvcm.api.arguments import Time, Versus, warn
 from tvcm.api.fitted import Fit
 from tvcm.errors import TvcmError
-from tvcm.report.answers.compare import ANSWER, compared, stretch
+from tvcm.report.answers.compare import ANSWER, cautions, compared, of_own_fit, stretch
 from tvcm.report.figures.comparison import curves_figure, onsets_figure
 from tvcm.report.words import comparison as said
 from tvcm.report.words.names import Names
@@ -134,11 +134,11 @@ def _compared(
         question, found = (stretch(asked), asked["versus"], asked.level), {}
         for k, (name, one) in enumerate(fits.items()):
             try:
-                found[name] = standardised(one._results, *question, part(progress, k / len(fits), (k + 1) / len(fits)))
+                found[name] = of_own_fit(one._results, *question, part(progress, k / len(fits), (k + 1) / len(fits)))
             except TvcmError as error:
                 found[name] = Standardised.failed(error)
         if len(errors := [one.error for one in found.values() if one.error]) == len(found):
             raise errors[0]
         comparison = Comparison({str(name): one for name, one in found.items()}, *question)
-    warn(said.cautions(comparison, asked.names))
+    warn(cautions(asked, comparison))
     return comparison, asked.names

@@ -9,6 +9,7 @@ from tvcm.analysis.survivors import fit_survivors
 from tvcm.errors import TvcmError
 from tvcm.report import answers
 from tvcm.report.answers.answer import Answer
+from tvcm.report.figures import fonts
 from tvcm.report.figures.diagnostics import residuals_figure, visits_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
@@ -75,13 +76,13 @@ def figure(gallery: Gallery, name: str, view: dict[str, Any] | None = None) -> F
 
 def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None, progress: Progress = silent) -> list[str]:
     """What must be said against a figure, beyond the fit's own warnings."""
-    answer = answers.listed().get(name)
+    answer, said = answers.listed().get(name), []
     if answer and answer.figure:
-        return answer.for_page(gallery, view or {}, progress)[0].cautions
-    if name == "survivors":
+        said = answer.for_page(gallery, view or {}, progress)[0].cautions
+    elif name == "survivors":
         own = fit_survivors(gallery.results, (view or {}).get("lived") or gallery.usual_stretch())
-        return remarks.survivors_warnings(own, gallery.results)
-    return []
+        said = remarks.survivors_warnings(own, gallery.results)
+    return [*said, *fonts.cautions(figure(gallery, name, view))]
 
 
 def size(drawn: Figure, width: float, height: float | None) -> tuple[float, float]:

@@ -1,23 +1,25 @@
 """The response beside other measurements, each under the same model."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from tvcm.analysis import measurements
-from tvcm.analysis.comparison import Comparison, Standardised, standardised
+from tvcm.analysis.comparison import Against, Comparison, Standardised, standardised
 from tvcm.analysis.results import Results
 from tvcm.errors import TvcmError
+from tvcm.inference.curves import Curves
 from tvcm.report.answers.answer import Answer, Asked, Words
 from tvcm.report.answers.arguments import LEVEL, LIVED, VERSUS
 from tvcm.report.figures.comparison import curves_figure
 from tvcm.report.words import comparison as said
-from tvcm.report.words import methods
+from tvcm.report.words import methods, remarks
 from tvcm.report.words.names import number, percent
 from tvcm.request.checks import finite_number
 from tvcm.request.notes import texts
 from tvcm.request.request import SETTINGS
-from tvcm.runtime.progress import part
+from tvcm.runtime.progress import Progress, part
 
 OTHERS = SETTINGS["compare_with"]
 ARGUMENTS = (OTHERS, replace(LIVED, label="Over the last", empty="What half lived through"), VERSUS, LEVEL)
@@ -42,17 +44,28 @@ def compared(asked: Asked) -> Comparison:
         progress = part(asked.progress, place / len(labels), (place + 1) / len(labels), stage)
         progress(0, stage)
         if not place:
-            return standardised(results, *question, progress)
+            return of_own_fit(results, *question, progress)
         return results.kept(
             ("standardised", measurement, *question),
             lambda: measurements.fitted_alike(results, measurement, *question, new_warnings, progress),
         )
 
     def new_warnings(other: Results) -> list[str]:
-        return [text for text in _warnings(other) if text not in _warnings(results)]
+        new = (text for text in _warnings(other) if text not in _warnings(results))
+        return [*new, *_of_survivors(other, asked["versus"])]
 
     found = results.kept(("compared", *others, *question), lambda: [one(*each) for each in enumerate([own, *others])])
     return Comparison(dict(zip(labels, found, strict=True)), *question)
+
+
+def of_own_fit(results: Results, lived: float, versus: Against, level: float, progress: Progress) -> Standardised:
+    """Of a fit whose warnings the user has had."""
+    found = standardised(results, lived, versus, level, progress)
+    return replace(found, warnings=tuple(_of_survivors(results, versus)))
+
+
+def _of_survivors(results: Results, versus: Against) -> list[str]:
+    return remarks.controls_warnings(pd.DataFrame(), results) if versus == "survivors" else []
 
 
 def _warnings(results: Results) -> list[str]:
@@ -68,9 +81,15 @@ def _labels(asked: Asked, chosen: list[str]) -> list[str]:
     return labels if len({*labels}) == len(labels) else chosen
 
 
+def cautions(asked: Asked, comparison: Comparison) -> list[str]:
+    versus = asked.versus()
+    beyond = remarks.extrapolation([], versus, asked.results.model) if isinstance(versus, Curves) else []
+    return [*beyond, *said.cautions(comparison, asked.names)]
+
+
 def compute(asked: Asked) -> pd.DataFrame:
     comparison = compared(asked)
-    asked.warn(said.cautions(comparison, asked.names))
+    asked.warn(cautions(asked, comparison))
     return said.table(comparison, asked.names)
 
 
@@ -86,7 +105,7 @@ def shared(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(reason=[reasons.get(*row) for row in zip(table["response"], table["reason"], strict=True)])
 
 
-def _chance(value: float) -> str:
+def _chance(value: Any) -> str:
     return "" if pd.isna(value) else "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
 
 
@@ -100,28 +119,26 @@ def _scale(results: Results) -> str:
 
 def words(asked: Asked, table: pd.DataFrame) -> Words:
     comparison = compared(asked)
+    found = list(zip(table.itertuples(), comparison.responses.values(), strict=True))
     rows = [
-        (row["response"], *[""] * 6, row["reason"])
-        if one.error
-        else (
-            row["response"],
+        (
+            str(row.response),
             f"{one.visits:,}",
             f"{one.subjects:,}",
             number(one.sd),
             said.with_limits(*one.change),
-            _chance(one.p_value),
-            _chance(row["q_value"]),
-            row["reason"] if one.no_change or one.stop else "",
+            *map(_chance, (row.p_value, row.q_value)),
         )
-        for (_, row), one in zip(table.iterrows(), comparison.responses.values(), strict=True)
+        if not one.error
+        else (str(row.response), "", "", "", "not fitted", "", "")
+        for row, one in found
     ]
     change = "Difference in change" if comparison.versus else "Change"
-    header = ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "p", "q", "Note")
-    shown = len(header) - (not any(row[-1] for row in rows))
     return Words(
         said.changes(comparison, table, asked.names),
-        header[:shown],
-        [row[:shown] for row in rows],
+        ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "p", "q"),
+        rows,
+        [f"{row.response!s}: {row.reason!s}" for row, one in found if one.error or one.no_change],
         notes=[
             "A change is that of the cohort's mean, in standard deviations (SD) of the measurement at the first visits "
             f"of those who had the event. {_scale(asked.results)} The {percent(asked.level)} confidence intervals and "

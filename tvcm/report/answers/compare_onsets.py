@@ -15,13 +15,20 @@ def compute(asked: Asked) -> pd.DataFrame:
     return table.loc[in_order_of_onset(compare.compared(asked))].reset_index()
 
 
+def shared(asked: Asked, table: pd.DataFrame) -> pd.DataFrame:
+    """In the report this follows the changes, which have the same warnings."""
+    asked.cautions[:] = ["The warnings about the changes hold for the onsets too."] * bool(asked.cautions)
+    return compare.shared(asked, table)
+
+
 def words(asked: Asked, table: pd.DataFrame) -> Words:
     return Words(
         said.order(compare.compared(asked), table, asked.names),
         notes=[
             "An onset is the bend in the line of two pieces that is nearest to the mean curve, on the model's scale. "
             "It depends on the stretch, and is not the mean of each person's own bend. A measurement that changes "
-            "steadily throughout has none, though it may have begun first. Intervals hold for one at a time."
+            "steadily throughout has none, though it may have begun first. Each is judged by itself, so among many "
+            "some may show a bend by chance."
         ],
     )
 
@@ -31,5 +38,6 @@ ANSWER = replace(
     question="Which measurement bends first?",
     compute=compute,
     words=words,
+    shared=shared,
     figure=lambda asked, table: onsets_figure(compare.compared(asked), asked.names),
 )

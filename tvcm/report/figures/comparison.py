@@ -1,6 +1,7 @@
 """Several responses: their standardised curves before the event, and their onsets in order."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,9 @@ def onsets_figure(comparison: Comparison, names: Names) -> Figure:
     panels = Panels(1, 1, max(_ROW_HEIGHT * len(order), 130))
     for row, name in enumerate(order):
         one, height = comparison.responses[name], 1 - (row + 0.5) / len(order)
-        panels.note(0, 0, style.text(name, _LONGEST_NAME, 1), x=0, xanchor="right", xshift=-6, y=height)
+        # Plotly and Matplotlib have different words for the middle of a text, so it stands on its foot.
+        foot: dict[str, Any] = {"y": height - 0.7 * panels.font / panels.plot_height, "yanchor": "bottom"}
+        panels.note(0, 0, style.text(name, _LONGEST_NAME, 1), x=0, xanchor="right", xshift=-6, **foot)
         onset, lower, upper = one.onset
         if math.isnan(onset):
             said = "not fitted" if one.error else "no clear bend" if one.no_onset == STRAIGHT else "too few data"
@@ -96,7 +99,7 @@ def onsets_figure(comparison: Comparison, names: Names) -> Figure:
             look = {"mode": "markers", "marker": dot, "hovertemplate": f"{style.text(name)}: {said}<extra></extra>"}
             meta = {"curve": style.text(name), "role": "onset"}
             panels.add(0, 0, {**style.line([onset], [height], colour), **look, "meta": meta}, "Bend in the mean curve")
-        panels.note(0, 0, f" {said}", x=1, xanchor="left", xshift=4, font={"color": style.MUTED}, y=height)
+        panels.note(0, 0, f" {said}", x=1, xanchor="left", xshift=4, font={"color": style.MUTED}, **foot)
     panels.add(0, 0, style.line([0, 0], [0, 1], style.MUTED, width=1, hoverinfo="skip"))
     panels.label(0, 0, names.axis(True))
     x_axis, y_axis = panels.axes(0, 0)

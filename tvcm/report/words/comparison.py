@@ -19,7 +19,7 @@ def _listed(names: Iterable[str], most: int = _MOST_NAMED) -> str:
 
 
 def with_limits(estimate: float, lower: float, upper: float) -> str:
-    return "" if pd.isna(estimate) else f"{number(estimate, 2)} ({number(lower, 2)} to {number(upper, 2)})"
+    return "" if pd.isna(estimate) else f"{estimate:z.2f} ({lower:z.2f} to {upper:z.2f})".replace("-", "−")
 
 
 def _stretch(comparison: Comparison, names: Names) -> str:
@@ -79,15 +79,14 @@ def order(comparison: Comparison, table: pd.DataFrame, names: Names) -> list[str
 def cautions(comparison: Comparison, names: Names) -> list[str]:
     """None of them names a subject."""
     responses, everything = comparison.responses.items(), len(comparison.responses)
+    reach = "the visits or the survivors" if comparison.versus == "survivors" else "the visits"
     kinds = {
-        "Not fitted, and so not counted among the tests: {}. The table says why.": [n for n, r in responses if r.error],
+        "Not fitted, and so not counted among the tests: {}.": [n for n, r in responses if r.error],
         f"Visits do not reach {names.the_event}, so the change ends earlier for {{}}.": [
             f"{n} ({names.duration(r.stop, 2)} before)" for n, r in responses if r.stop
         ],
-        "Subjects are left out of the pool where the visits, or any survivors, do not reach their times: {}. Each "
-        "result describes the others.": [
-            f"{r.left_out:,} of {r.left_out + r.subjects:,} for {n}" for n, r in responses if r.left_out
-        ],
+        f"Subjects are left out of the pool where {reach} do not reach their times: {{}}. Each result describes the "
+        "others.": [f"{r.left_out:,} of {r.left_out + r.subjects:,} for {n}" for n, r in responses if r.left_out],
         "The bend lies at an end of the times that were tried, and may lie beyond it, for {}. Try another stretch.": [
             n for n, r in responses if r.onset_is_at_an_end
         ],
