@@ -80,7 +80,7 @@ def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None, pr
     if answer and answer.figure:
         said = answer.for_page(gallery, view or {}, progress)[0].cautions
     elif name == "survivors":
-        own = fit_survivors(gallery.results, (view or {}).get("lived") or gallery.usual_stretch())
+        own = fit_survivors(gallery.results, gallery.landmark((view or {}).get("lived") or gallery.usual_stretch()))
         said = remarks.survivors_warnings(own, gallery.results)
     return [*said, *fonts.cautions(figure(gallery, name, view))]
 
