@@ -182,8 +182,8 @@ def test_sentences_claim_no_more_than_the_numbers(fitted):
         return sentences.difference(found, "mean", "now", "then", 0.95, as_ratio)
 
     assert difference(-1, 3).startswith("The data do not settle")
-    assert difference(-3, -1).startswith("The mean is lower now than then (difference −2")
-    assert difference(0.1, 2 * np.log(2) - 0.1, True).startswith("The mean is 2 times as high")
+    assert difference(-3, -1).startswith("The mean is lower now than then: a difference of −2.0 (−3.0 to −1.0)")
+    assert "higher now than then: 3.0 times as high (1.1 to 8.1)" in difference(0.1, 2 * np.log(3) - 0.1, True)
 
     line = fitted.slice(8).query("term == 'x2'")
 

@@ -79,7 +79,8 @@ def cautions(gallery: Gallery, name: str, view: dict[str, Any] | None = None, pr
     if answer and answer.figure:
         return answer.for_page(gallery, view or {}, progress)[0].cautions
     if name == "survivors":
-        own = fit_survivors(gallery.results, (view or {}).get("lived") or gallery.usual_stretch())
+        lived = (view or {}).get("lived") or gallery.usual_stretch()
+        own = fit_survivors(gallery.results, gallery.landmark(lived))
         return remarks.survivors_warnings(own, gallery.results)
     return []
 

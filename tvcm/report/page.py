@@ -14,7 +14,7 @@ from scipy import special
 from tvcm.analysis.results import Results
 from tvcm.analysis.survivors import fit_survivors
 from tvcm.errors import TvcmError
-from tvcm.inference.curves import complete, describe
+from tvcm.inference.curves import complete
 from tvcm.report import answers
 from tvcm.report.answers.answer import Answer, Place, Words
 from tvcm.report.exports import is_wanted
@@ -139,11 +139,11 @@ def report(
         *([_figure("Choice of bandwidth", gallery.stamped(gallery.search()))] if results.search else []),
         _tag("h2", "Methods"),
         _tag("p", methods.paragraph(results, names, level)),
-        _list(note.text for note in methods.notes(results) if note.kind != "binning"),
+        _list(note.text for note in methods.notes(results, names) if note.kind != "binning"),
         _tag("p", methods.CITATION),
         *_provenance(gallery, checksums),
     ]
-    return _document(f"{names.response} by time since entry and time before {names.the_event}", parts)
+    return _document(f"{names.response} by {names.clock} and time before {names.the_event}", parts)
 
 
 def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]], list[str], list[str]]:
@@ -161,17 +161,18 @@ def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]
 def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:
     results, names, lived = gallery.results, gallery.names, gallery.usual_stretch()
     table, pooled = gallery.slice_table(), gallery.before_event_table(lived, "response", part(progress, 0, 0.5))
-    cautions = [*remarks.cautions(table, gallery.curves(True), results), *remarks.left_out(pooled)]
+    cautions = [*remarks.cautions(table, gallery.curves(True), results, names), *remarks.left_out(pooled, names)]
     try:
-        own = fit_survivors(results, lived, part(progress, 0.5, 1))
-        before, beside = gallery.before_event(lived, "response", True), remarks.survivors_note(own, lived, names)
+        beyond = gallery.landmark(lived)
+        own = fit_survivors(results, beyond, part(progress, 0.5, 1))
+        before, beside = gallery.before_event(lived, "response", True), remarks.survivors_note(own, beyond, names)
         cautions += remarks.survivors_warnings(own, results)
     except TvcmError as error:  # its text may name a subject
         before = gallery.before_event(lived, "response", False)
         beside = f"The survivors could not be fitted{f' (see the setting {error.option})' * bool(error.option)}."
     groups = zip(gallery.curves(True).names, gallery.display.profiles, strict=False)
     defined = [
-        f"{name}: {describe(complete(results.model.covariates, p))}."
+        f"{name}: {names.labels.describe(complete(results.model.covariates, p))}."
         for name, p in groups
         if p.name and not p.is_cohort
     ]
@@ -180,7 +181,7 @@ def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]
             f"The course of {names.response}",
             gallery.slices(True, "response", bands=False),
             [
-                remarks.curves_key(results, gallery.profiles),
+                remarks.curves_key(results, gallery.profiles, names=names),
                 *defined,
                 *remarks.gaps(gallery.slice_table(True), names),
             ],

@@ -143,7 +143,8 @@ def _changes(rows: list[Any], difference: pd.DataFrame, span: str, names: Names)
     if not sizes[0]:
         return f"{counted.replace('in each', 'in either')}{', but the two differ' * (apart in ('rises', 'falls'))}."
     if apart in ("rises", "falls"):
-        more = f"{counted}, {'proportionally' if rows[0].measure == 'ratio' else 'clearly'} more for {second if apart == ways[0] else first}."
+        how = "proportionally" if rows[0].measure == "ratio" else "clearly"
+        more = f"{counted}, {how} more for {second if apart == ways[0] else first}."
         return _first_short(f"{sized}{verdict}.", more, f"{counted}{verdict}.")
     same = [f"{lead} {ways[0]}{sizes[0]} in each group{verdict}."] * (sizes[0] == sizes[1])
     brief = ", not clearly different" * bool(verdict)

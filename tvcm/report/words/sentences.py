@@ -10,6 +10,7 @@ from tvcm.analysis.results import Results
 from tvcm.estimators.protocol import HYPOTHESES
 from tvcm.inference.curves import Curves
 from tvcm.report.words.names import Names, number, percent
+from tvcm.report.words.quantities import relative, with_interval
 from tvcm.runtime.arrays import stretches
 
 NOT_RULED_OUT = "What the data do not show is not ruled out."
@@ -72,17 +73,12 @@ def difference(row: Any, what: str, first: str, second: str, level: float, as_ra
     """One row of a contrast. `as_ratio` undoes a log, which turns a difference of means into a ratio."""
     if not row.supported:
         return f"There are too few subjects to compare the {what} {first} and {second}."
-    shown = [number(math.exp(min(value, 700)) if as_ratio else value) for value in (row.estimate, row.lower, row.upper)]
-    interval = f"{percent(level)} confidence interval {shown[1]} to {shown[2]}"
+    values = [math.exp(min(value, 700)) if as_ratio else value for value in (row.estimate, row.lower, row.upper)]
+    size = relative(*values) if as_ratio else with_interval(row)
+    said = f"{size if as_ratio else f'a difference of {size}'}, at {percent(level)} confidence"
     if row.lower <= 0 <= row.upper:
-        size = f"ratio {shown[0]}" if as_ratio else f"difference {shown[0]}"
-        return (
-            f"The data do not settle whether the {what} is higher or lower {first} than {second} ({size}, {interval})."
-        )
-    if as_ratio:
-        return f"The {what} is {shown[0]} times as high {first} as {second} ({interval})."
-    side = "higher" if row.estimate > 0 else "lower"
-    return f"The {what} is {side} {first} than {second} (difference {shown[0]}, {interval})."
+        return f"The data do not settle whether the {what} is higher or lower {first} than {second}: {said}."
+    return f"The {what} is {'higher' if row.estimate > 0 else 'lower'} {first} than {second}: {said}."
 
 
 def measured(results: Results, names: Names) -> tuple[str, bool]:
