@@ -161,7 +161,7 @@ def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]
 def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:
     results, names, lived = gallery.results, gallery.names, gallery.usual_stretch()
     table, pooled = gallery.slice_table(), gallery.before_event_table(lived, "response", part(progress, 0, 0.5))
-    cautions = [*remarks.cautions(table, gallery.curves(True), results), *remarks.left_out(pooled)]
+    cautions = [*remarks.cautions(table, gallery.curves(True), results, names), *remarks.left_out(pooled, names)]
     try:
         beyond = gallery.landmark(lived)
         own = fit_survivors(results, beyond, part(progress, 0.5, 1))
@@ -181,7 +181,7 @@ def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]
             f"The course of {names.response}",
             gallery.slices(True, "response", bands=False),
             [
-                remarks.curves_key(results, gallery.profiles),
+                remarks.curves_key(results, gallery.profiles, names=names),
                 *defined,
                 *remarks.gaps(gallery.slice_table(True), names),
             ],
