@@ -103,3 +103,17 @@ def test_a_sheet_is_judged_against_the_free_memory(path):
     write_xlsx(path, {"Diagonal": {(place, place): 1 for place in range(1000)}})
     with pytest.raises(TvcmError, match=r"1,000 rows and 1,000 columns .* needs about 0.11 GB"):
         read_table(path)
+
+
+def test_a_workbook_with_a_password_is_not_called_damaged(path):
+    old = Path(__file__).with_name("stray.xls").read_bytes()
+    after_start = old.index(b"\x09\x08\x10\x00") + 20
+    with_password_record = old[:after_start] + b"\x2f\x00" + old[after_start + 2 :]
+    # A directory entry has 64 bytes for its name, and then the name's size.
+    entry = old.index("Workbook".encode("utf-16-le"))
+    wrapper = old[:entry] + "EncryptedPackage".encode("utf-16-le").ljust(64, b"\0") + b"\x22\x00" + old[entry + 66 :]
+    write_zip(path, {"META-INF/manifest.xml": "<manifest:encryption-data/>", "content.xml": b"\x8f\x03"})
+    for content in (with_password_record, wrapper, path.read_bytes()):
+        path.write_bytes(content)
+        with pytest.raises(TvcmError, match="protected by a password"):
+            read_table(path)

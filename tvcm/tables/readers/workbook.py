@@ -36,7 +36,7 @@ def read_workbook(path: Path, name: str, sheet: str | None, progress: Progress) 
     grid = book.grid(sheets[chosen])
     _require_room(grid, f"{quote(chosen)} of {quote(name)}")
     progress(0.2, "Reading the file")
-    with _opened(book.packed(sheets[chosen], grid), name) as workbook:
+    with _opened(book.packed(sheets[chosen], grid)) as workbook:
         rows = workbook.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     if not rows:
         return Table(name, pd.DataFrame())
@@ -54,23 +54,22 @@ def _book(path: Path) -> Book:
         return Xlsb(path) if find_member(archive, "xl/workbook.bin") in archive.namelist() else Xlsx(path)
 
 
-def _opened(file: BinaryIO, name: str) -> Any:
-    from python_calamine import CalamineWorkbook, PasswordError
+def _opened(file: BinaryIO) -> Any:
+    from python_calamine import CalamineWorkbook
 
-    try:
-        # From an open file the format is found by content; from a path, by its ending.
-        with file:
-            return CalamineWorkbook.from_filelike(file)
-    except PasswordError:
-        raise TvcmError(f"{quote(name)} is protected by a password. Save a copy without one.") from None
+    # From an open file the format is found by content; from a path, by its ending.
+    with file:
+        return CalamineWorkbook.from_filelike(file)
 
 
 def _sheets(book: Book, name: str, wanted: str | None) -> dict[str, int]:
     """The places of those that hold something. One that Excel's menus never list counts only if wanted or alone."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
+    if book.is_encrypted:
+        raise TvcmError(f"{quote(name)} is protected by a password. Save a copy without one.")
     sheets, listed = {}, {}
-    for place, sheet in enumerate(_opened(book.outline(), name).sheets_metadata):
+    for place, sheet in enumerate(_opened(book.outline()).sheets_metadata):
         if sheet.typ == SheetTypeEnum.WorkSheet and book.holds_values(place):
             sheets[sheet.name] = place
             if sheet.visible != SheetVisibleEnum.VeryHidden or fold(sheet.name) == fold(wanted or ""):

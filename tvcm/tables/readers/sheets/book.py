@@ -38,6 +38,8 @@ class Grid:
 class Book(ABC):
     """Sheets go by their place in the workbook."""
 
+    is_encrypted = False  # from an open file, calamine reports this only as an unknown format
+
     def __init__(self, path: Path) -> None:
         self.path = path
 

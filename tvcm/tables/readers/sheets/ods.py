@@ -1,8 +1,10 @@
 """OpenDocument spreadsheets. calamine lays out all of their sheets when it opens one."""
 
 import re
+import zipfile
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import BinaryIO
 
 from tvcm.tables.readers.sheets.book import Block, Book, Grid, whole_rows, with_member
@@ -20,6 +22,11 @@ _EMPTY_CELLS = b'<table:table-cell table:number-columns-repeated="%d"/>'
 
 
 class Ods(Book):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        with zipfile.ZipFile(path) as archive:
+            self.is_encrypted = b":encryption-data" in archive.read("META-INF/manifest.xml")
+
     def blocks(self, sheet: int) -> Iterator[Block]:
         row = 0
         for _, rows in self._pieces():

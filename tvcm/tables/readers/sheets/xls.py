@@ -20,11 +20,12 @@ class Xls(Book):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         with olefile.OleFileIO(str(path)) as container:
-            self._stream = next((name for name in ("Workbook", "Book") if container.exists(name)), None)
-            self._content = container.openstream(self._stream).read() if self._stream else b""
+            # The newer formats are put in this kind of container when they are encrypted.
+            is_wrapper = container.exists("EncryptedPackage")
+            self._stream = "Workbook" if container.exists("Workbook") else "Book"
+            self._content = b"" if is_wrapper else container.openstream(self._stream).read()
         records = list(self._records(0))
-        if any(kind == _PASSWORD for kind, _, _ in records):
-            self._stream, records = None, []
+        self.is_encrypted = is_wrapper or any(kind == _PASSWORD for kind, _, _ in records)
         self._starts = [struct.unpack_from("<I", self._content, at)[0] for kind, at, _ in records if kind == _SHEET]
 
     def blocks(self, sheet: int) -> Iterator[Block]:
@@ -34,8 +35,7 @@ class Xls(Book):
                 yield row, column, 1, size // 6 - 1 if kind == _RUN_OF_NUMBERS else 1
 
     def outline(self) -> BinaryIO:
-        # calamine says why a file that is encrypted, or is no workbook, cannot be read.
-        return self.packed(-1, Grid((), ())) if self._stream else super().outline()
+        return self.packed(-1, Grid((), ()))
 
     def packed(self, sheet: int, grid: Grid) -> BinaryIO:
         """Records keep their sizes, since others point to them. Those that are not wanted lose their type."""
