@@ -12,6 +12,9 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from PIL import Image
 
+import tvcm
+from tests.cohorts import FLAGS
+from tvcm.cli import main
 from tvcm.report.figures import fonts, static
 
 pytestmark = pytest.mark.filterwarnings("error:Glyph")
@@ -72,6 +75,16 @@ def test_a_missing_font_is_named_and_is_used_once_it_is_installed(install):
     assert fonts.cautions(labelled("사망 (β)")) == []
     assert ink("사망") == pytest.approx(squares, rel=0.1)
     assert b"/FontFile2" in static.render(labelled("사망"), "pdf", 60, 60)
+
+
+def test_the_library_and_the_command_line_say_what_is_missing(install, frame, fitted, tmp_path, capsys):
+    path, visits = tmp_path / "figure.pdf", tmp_path / "visits.csv"
+    with pytest.warns(tvcm.TvcmWarning, match="characters: 死 亡"):
+        fitted.save_figure(path, T=8, event_label="死亡")
+    frame.to_csv(visits, index=False)
+    flags = [*FLAGS, "--bandwidth", 2, "--slices", 8, "--event-label", "死亡", "--figure", path]
+    assert main([str(word) for word in ("fit", visits, *flags)]) == 0
+    assert "characters: 死 亡" in capsys.readouterr().err
 
 
 def test_each_language_gets_its_own_font_and_several_fonts_share_a_label(install, tmp_path):
