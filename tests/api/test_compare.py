@@ -73,6 +73,15 @@ def test_a_row_is_the_cohorts_change_in_standard_deviations_and_its_onset(visits
     assert row[ONSET].tolist() == pytest.approx(expected, nan_ok=True)
 
 
+def test_sampling_weights_hold_in_the_change_and_in_the_standard_deviation(visits):
+    weighted, first = fit(visits, weights="w"), first_visits(visits)
+    share = first["w"] / first["w"].sum()
+    sd = np.sqrt(share @ (first["y"] - share @ first["y"]) ** 2 / (1 - share @ share))
+    assert sd != pytest.approx(first["y"].std(), rel=1e-3)
+    expected = weighted.change(2, profiles="cohort")[LIMITS].to_numpy() / sd
+    assert tvcm.compare({"a": weighted}, 2)[LIMITS].to_numpy() == pytest.approx(expected)
+
+
 def test_the_p_value_is_where_the_interval_touches_zero_and_q_is_benjamini_and_hochbergs(fits):
     table = tvcm.compare(fits, 2)
     assert list(table) == ["response", "subjects", *LIMITS, "p_value", "q_value", *ONSET, "reason"]

@@ -20,7 +20,6 @@ from tvcm.errors import TvcmError
 from tvcm.estimators.protocol import Reason
 from tvcm.inference import contrast_weights, intervals
 from tvcm.inference.averages import Sums
-from tvcm.inference.contrast_weights import Pool
 from tvcm.request.display import Scale
 from tvcm.request.profiles import COHORT, Profile
 from tvcm.runtime.progress import Progress, part, silent
@@ -102,7 +101,7 @@ def first_visits_sd(results: Results) -> float:
     first = visits.y[visits.offsets[:-1]]
     if not np.ptp(first):
         return 0.0
-    sd = math.sqrt(np.cov(first, aweights=getattr(visits, "weight", None)))
+    sd = math.sqrt(np.cov(first, aweights=visits.weight))
     return sd if results.estimator.link == "identity" else sd * results.model.data.response_scale
 
 
@@ -120,7 +119,9 @@ def standardised(
     onset, group = bend.table.iloc[0], answers.living(results, lived, lived)[1]
 
     def pooled(points: int, most: int, report: Progress) -> Sums:
-        contrast = contrast_weights.before_event(Pool.of(group, most), np.linspace(lived, stop, points))
+        contrast = contrast_weights.before_event(
+            answers.pool_of(results, group, most), np.linspace(lived, stop, points)
+        )
         return answers.summed(results, results.curves((COHORT,), scale), contrast, subtracted(scale), "pooled", report)
 
     ends = pooled(2, _CHANGE_TIMES, part(progress, 0.6, 0.8))
