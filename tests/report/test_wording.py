@@ -121,3 +121,18 @@ def test_an_age_fit_never_speaks_of_entry_and_starts_at_the_youngest_age(frame):
     for figure in (shown.slices(True), shown.surface(), figures[0]):
         assert 64 < figure["layout"]["xaxis"]["range"][0] < 68
     assert shown.usual_stretch() < frame["end"].max()
+
+
+def test_weights_and_clusters_are_said_and_the_headline_is_of_the_weighted_curve(frame):
+    is_late = frame["end"] > frame["end"].median()
+    falls = frame.assign(y=frame["y"] / 10 + 9 * is_late * (frame["end"] - frame["time"]), site=frame["id"] % 40)
+    found = cohorts.fit(falls.assign(w=1 + 3 * is_late), covariates=[], weights="w", cluster="site", **MODEL)
+    assert 'weighted by "w", and counts of subjects are not' in found.summary()
+    assert 'clustering by "site"' in found.summary()
+    shown = found._gallery({})
+    paragraph = methods.paragraph(shown.results, shown.names, 0.95)
+    assert all(words in paragraph for words in ('weight ("w")', "cluster-robust", "clusters' signs"))
+    sentence = shown.headline(lived=1).sentence
+    assert sentence.startswith("Over the last 12 months it falls by about ")
+    size = sentence.split()[-1].rstrip(".")
+    assert float(size) == pytest.approx(-found.change(1, lived=1)["estimate"][0], abs=0.06)

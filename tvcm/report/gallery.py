@@ -137,7 +137,9 @@ class Gallery:
 
     def _pooled(self, lived: float, curves: Curves, progress: Progress = silent) -> answers.PooledCurve:
         lived = finite_number(lived, "lived", "a time above 0", 0)
-        s = np.sort(lived - self.results.estimator.slice_times(lived))
+        end = self.results.model.origin + lived
+        s = np.sort(end - self.results.estimator.slice_times(end))
+        s = s / s[-1] * lived if self.names.is_age else s  # a slice of ages may start later than the youngest
         s = s[np.linspace(0, len(s) - 1, min(len(s), 80)).round().astype(int)]
         return answers.pooled_curve(self.results, s, lived, curves, self.display.level, progress)
 

@@ -35,10 +35,10 @@ def compute(asked: Asked) -> pd.DataFrame:
     s = np.array(findings.round_times(results)) if asked["times"] is None else asked["times"]
     if not len(s):
         raise TvcmError("No time before the event is given. Give at least one.")
-    pool = contrast_weights.Pool.of(answers.living(results, asked["lived"], float(s.max()))[1], _POOLED_TIMES)
+    pool = answers.pool_of(results, answers.living(results, asked["lived"], float(s.max()))[1], _POOLED_TIMES)
     points = contrast_weights.before_event(pool, s)
     variances = np.reshape(results.estimator.course_variances(points.t, points.s), (2, len(s), -1))
-    between, within = np.sqrt(np.average(variances, axis=2, weights=pool.counts))
+    between, within = np.sqrt(np.average(variances, axis=2, weights=pool.mass))
     if (s < (unseen := results.model.unseen_before_event)).any():
         asked.warn([f"Visits do not reach the last {asked.names.spoken(unseen)}, so the spread there is extrapolated."])
     return pd.DataFrame({"time_to_event": s, "between": between, "within": within})

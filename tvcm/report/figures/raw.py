@@ -21,8 +21,7 @@ def courses_figure(model: Model, names: Names) -> Figure:
         np.unique(np.linspace(visits.offsets[i], visits.offsets[i + 1] - 1, MOST_VISITS).round()).astype(int)
         for i in spread_sample(len(visits.event_time), MOST_SUBJECTS)
     ]
-    lengths = visits.event_time - (visits.time[visits.offsets[:-1]] if names.is_age else 0)
-    usual = float(np.quantile(lengths, 0.9) or lengths.max() or visits.event_time[-1])
+    usual = float(np.quantile(model.follow_up, 0.9) or model.follow_up.max() or visits.event_time[-1])
     panels, y = Panels(1, 2, 300, column_gap=0.04), [measure.back(visits.y[own]) for own in rows]
     highest = 0.0
     for column, (along, title) in enumerate(
@@ -43,7 +42,7 @@ def courses_figure(model: Model, names: Names) -> Figure:
             0, column, {**lines, "mode": "lines+markers", "marker": {"size": 3}}, f"A sample of {len(rows)} subjects"
         )
         bins = bin_means(
-            visits, visits.y, slice(0, len(visits.event_time)), EVERYONE, start + span, "event" if column else "entry"
+            visits, visits.y, slice(0, len(visits.event_time)), EVERYONE, span, "event" if column else "entry"
         )
         means = measure.back(bins["observed"].to_numpy())
         hover = {"hovertemplate": "<b>%{y:,.3~r}</b><br>%{customdata:,} subjects<extra></extra>"}

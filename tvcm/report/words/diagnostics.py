@@ -68,8 +68,6 @@ def _misfit(one: Misfit, what: str, results: Results, names: Names) -> str:
     edge = "entry" if one.edge == "entry" else names.the_event
     side = "after" if one.edge == "entry" else "before"
     when = f"About {names.spoken(one.distance)} {side} {edge}" if one.distance else f"At {edge}"
-    if names.is_age and one.edge == "entry":
-        when = f"At about {names.moment(one.distance, 2)}"
     expected = "the one that their earlier values foretell" if evidence.leaves_raw_means(results) else "the fitted one"
     return (
         f"{when}{f', for {names.say(one.group)},' if one.group else ''} the observed {what} is "

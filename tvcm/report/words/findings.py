@@ -66,11 +66,8 @@ EVERYONE = describe({})
 
 def usual_length(model: Model) -> float:
     """Of follow-up. With ages it runs from each subject's first visit, since nobody was followed from birth."""
-    if model.data.time_scale != "age":
-        return model.usual_event_time
-    visits = model.smoother.visits
-    lengths = visits.event_time - visits.time[visits.offsets[:-1]]
-    return float(np.median(lengths[lengths > 0])) if lengths.any() else model.usual_event_time
+    lengths = model.follow_up[model.follow_up > 0]
+    return float(np.median(lengths)) if model.data.time_scale == "age" and len(lengths) else model.usual_event_time
 
 
 def round_times(results: Results) -> tuple[float, ...]:
@@ -307,7 +304,8 @@ def _effect(row: Any, names: Names) -> str:
     is_odds = row.measure == "odds ratio"
     size = relative(row.estimate, row.lower, row.upper) if is_ratio else with_interval(row, as_size=True)
     if row.lower <= is_ratio <= row.upper:
-        signed = f"{'odds ' * is_odds}{size}" if is_ratio else with_interval(row).replace(" (", ", ").rstrip(")")
+        estimate, _, limits = with_interval(row).removesuffix(")").partition(" (")
+        signed = f"{'odds ' * is_odds}{size}" if is_ratio else f"{estimate}, with an interval from {limits}"
         return f"no clear difference in {what} ({signed})"
     if is_ratio:
         return f"the odds of {what} were {size}" if is_odds else f"{what} was {size}"

@@ -48,7 +48,8 @@ def of_groups(
     kind: Kind = "pooled" if "lived" in drawn else "one slice"
     if kind == "pooled":
         ends = answers.living(results, drawn["lived"].iat[0], s[0])[1]
-        pool = Pool.of(ends[(ends >= between[0]) & (ends <= between[1])], _POOLED_TIMES)
+        kept, weights = (ends >= between[0]) & (ends <= between[1]), results.estimator.visits.weight[-len(ends) :]
+        pool = Pool.of(ends[kept], _POOLED_TIMES, weights[kept])
     else:
         pool = Pool.one(float(drawn["event_time"].iat[0]))
 

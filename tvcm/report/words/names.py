@@ -79,7 +79,7 @@ class Names:
             conditions={term.name: labels.condition(term) for term in model.terms},
             labels=labels,
             is_age=data.time_scale == "age",
-            start=float(model.smoother.visits.time.min()) if data.time_scale == "age" else 0.0,
+            start=model.origin,
         )
 
     @property
