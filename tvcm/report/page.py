@@ -172,7 +172,7 @@ def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]
         beside = f"The survivors could not be fitted{f' (see the setting {error.option})' * bool(error.option)}."
     groups = zip(gallery.curves(True).names, gallery.display.profiles, strict=False)
     defined = [
-        f"{name}: {names.labels.describe(complete(results.model.covariates, p))}."
+        f"{names.say(name)}: {names.labels.describe(complete(results.model.covariates, p))}."
         for name, p in groups
         if p.name and not p.is_cohort
     ]
