@@ -132,7 +132,6 @@ def test_weights_and_clusters_are_said_and_the_headline_is_of_the_weighted_curve
     shown = found._gallery({})
     paragraph = methods.paragraph(shown.results, shown.names, 0.95)
     assert all(words in paragraph for words in ('weight ("w")', "cluster-robust", "clusters' signs"))
-    sentence = shown.headline(lived=1).sentence
-    assert sentence.startswith("Over the last 12 months it falls by about ")
-    size = sentence.split()[-1].rstrip(".")
-    assert float(size) == pytest.approx(-found.change(1, lived=1)["estimate"][0], abs=0.06)
+    (sizes,) = re.findall(r"falls by between (\S+) and (\S+)\.$", shown.headline(lived=1).sentence)
+    limits = -found.change(1, lived=1).loc[0, ["upper", "lower"]].to_numpy(float)
+    assert list(map(float, sizes)) == pytest.approx(limits, abs=0.06)
