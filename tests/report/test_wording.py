@@ -121,3 +121,17 @@ def test_an_age_fit_never_speaks_of_entry_and_starts_at_the_youngest_age(frame):
     for figure in (shown.slices(True), shown.surface(), figures[0]):
         assert 64 < figure["layout"]["xaxis"]["range"][0] < 68
     assert shown.usual_stretch() < frame["end"].max()
+
+
+def test_weights_and_clusters_are_said_and_the_headline_is_of_the_weighted_curve(frame):
+    is_late = frame["end"] > frame["end"].median()
+    falls = frame.assign(y=frame["y"] / 10 + 9 * is_late * (frame["end"] - frame["time"]), site=frame["id"] % 40)
+    found = cohorts.fit(falls.assign(w=1 + 3 * is_late), covariates=[], weights="w", cluster="site", **MODEL)
+    assert 'weighted by "w", and counts of subjects are not' in found.summary()
+    assert 'clustering by "site"' in found.summary()
+    shown = found._gallery({})
+    paragraph = methods.paragraph(shown.results, shown.names, 0.95)
+    assert all(words in paragraph for words in ('weight ("w")', "cluster-robust", "clusters' signs"))
+    (sizes,) = re.findall(r"falls by between (\S+) and (\S+)\.$", shown.headline(lived=1).sentence)
+    limits = -found.change(1, lived=1).loc[0, ["upper", "lower"]].to_numpy(float)
+    assert list(map(float, sizes)) == pytest.approx(limits, abs=0.06)
