@@ -218,3 +218,12 @@ def test_a_window_that_reaches_beyond_the_visits_is_unsupported(method):
 def test_what_cannot_be_answered_says_what_can(ask, words):
     with pytest.raises(tvcm.TvcmError, match=words):
         ask()
+
+
+@pytest.mark.parametrize("method", ["paper", "corrected"])
+def test_a_costly_kernel_pool_joins_its_event_times_unless_it_must_be_exact(method, monkeypatch):
+    monkeypatch.setattr("tvcm.estimators.kernel.estimator._QUICK_ROWS", 1)
+    frame, s = tvcm.simulate(300, 2), [0, 1, 3]
+    joined, exact = (fit(frame, method=method, bandwidth=2, exact=exact).before_event(s) for exact in (False, True))
+    assert 0 < np.abs((joined["estimate"] - exact["estimate"]) / exact["se"]).max() < 0.1
+    assert_allclose(joined["se"], exact["se"], rtol=0.02)

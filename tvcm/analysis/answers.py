@@ -56,8 +56,9 @@ def living(results: Results, lived: float | None, needed: float) -> tuple[float,
     return lived, ends[ends >= (results.model.origin + lived) * (1 - ROUNDING)]
 
 
-def pool_of(results: Results, group: Floats, most: int) -> Pool:
-    """`group` is from `living`, and so has the latest events."""
+def pool_of(results: Results, group: Floats, most: int, points_each: int = 1) -> Pool:
+    """`group` is from `living`, and so has the latest events. It is joined into at most `most` event times."""
+    most = int(min(most, results.estimator.enough_event_times(group, points_each)))
     return Pool.of(group, most, results.estimator.visits.weight[-len(group) :])
 
 
@@ -127,7 +128,7 @@ def pooled_curve(
     lived, group = living(results, lived, float(s.max()))
 
     def compute() -> PooledCurve:
-        pool = pool_of(results, group, min(max(_POOLED_POINTS // len(s), 100), 2500))
+        pool = pool_of(results, group, min(max(_POOLED_POINTS // len(s), 100), 2500), len(s))
         contrast = contrast_weights.before_event(pool, s)
         sums = summed(results, curves, contrast, versus, "pooled", progress)
         shown = np.flatnonzero(sums.found.supported.any(axis=0))
@@ -172,7 +173,7 @@ def change(
     """The curve at s = `stop` minus that at s = `start`."""
     stop = checks.finite_number(stop, "stop", "a time, 0 or more", -1e-300)
     start = checks.finite_number(start, "start", f"a time before the event that is above {stop:g}", stop)
-    pool, place = _pool(results, event_time, lived, Window("last", start), _CHANGE_TIMES, "start")
+    pool, place = _pool(results, event_time, lived, Window("last", start), 2, "start")
 
     def compute() -> pd.DataFrame:
         contrast = contrast_weights.before_event(pool, np.array([start, stop]))
@@ -235,13 +236,14 @@ def total(
 
 
 def _pool(
-    results: Results, event_time: float | None, lived: float | None, over: Window, most: int, option: str
+    results: Results, event_time: float | None, lived: float | None, over: Window, points_each: int, option: str
 ) -> tuple[Pool, dict[str, float]]:
     """Those who have the window, and the column that says who they are."""
     length = 0.0 if over.end == "all" else over.length
     if event_time is None:
         lived, group = living(results, lived, length)
-        return pool_of(results, group, most), {"lived": lived}
+        most = min(_POOLED_POINTS // points_each // 3, _CHANGE_TIMES)
+        return pool_of(results, group, most, points_each), {"lived": lived}
     event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
     if lived is not None:
         raise TvcmError("One event time is given, so nobody is pooled. Leave out one of the two.", "lived")
@@ -276,7 +278,7 @@ def _over_window(
     progress: Progress,
     alike: bool,
 ) -> pd.DataFrame:
-    pool, place = _pool(results, event_time, lived, over, _POOLED_POINTS // _WINDOW_POINTS // 3, over.end)
+    pool, place = _pool(results, event_time, lived, over, _WINDOW_POINTS, over.end)
 
     def compute() -> pd.DataFrame:
         contrast = contrast_weights.over_window(results.estimator, pool, over, as_total)

@@ -120,7 +120,7 @@ def standardised(
 
     def pooled(points: int, most: int, report: Progress) -> Sums:
         contrast = contrast_weights.before_event(
-            answers.pool_of(results, group, most), np.linspace(lived, stop, points)
+            answers.pool_of(results, group, most, points), np.linspace(lived, stop, points)
         )
         return answers.summed(results, results.curves((COHORT,), scale), contrast, subtracted(scale), "pooled", report)
 

@@ -42,12 +42,15 @@ def onsets(
         )
     s = np.linspace(unseen, lived, _POINTS)
 
+    def pooled_by(fit: Results, share: Progress) -> Sums:
+        contrast = contrast_weights.before_event(answers.pool_of(fit, group, _POOLED_TIMES, len(s)), s)
+        return answers.summed(fit, curves, contrast, versus, "pooled", share)
+
     def compute() -> Onsets:
-        contrast = contrast_weights.before_event(answers.pool_of(results, group, _POOLED_TIMES), s)
-        sums = tested = answers.summed(results, curves, contrast, versus, "pooled", part(progress, 0, 0.5))
+        sums = tested = pooled_by(results, part(progress, 0, 0.5))
         # The paper's method flattens a curve at its ends, which a test would take for a bend.
         if (other := results.tested(part(progress, 0.5, 0.7))) is not results:
-            tested = answers.summed(other, curves, contrast, versus, "pooled", part(progress, 0.7, 1))
+            tested = pooled_by(other, part(progress, 0.7, 1))
         pooled = sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level)
         rows, at_an_end, blank = [], [], np.full(len(QUANTITIES), np.nan)
         for k, name in enumerate(sums.curves.names):

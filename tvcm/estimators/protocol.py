@@ -133,6 +133,9 @@ class Estimator(Protocol):
     def resolution(self) -> float:
         """A step in time that is fine enough for a map of the whole surface."""
 
+    def enough_event_times(self, event_times: Floats, points_each: int) -> float:
+        """How many of them a pool needs, if it would be slow to take so many points at each. Else infinite."""
+
     def slice_times(self, event_time: float) -> Floats:
         """Times from entry, or the youngest age that is supported, to the event: close enough to draw the slice."""
 

@@ -23,7 +23,7 @@ class Pool:
     mass: Floats  # the sum of their sampling weights
 
     @classmethod
-    def of(cls, event_times: Floats, most: int, weights: Floats | None = None) -> "Pool":
+    def of(cls, event_times: Floats, most: int, weights: Floats) -> "Pool":
         """Beyond `most` distinct times, neighbours are joined at their mean, in runs of small count and span."""
         times, places, counts = np.unique(event_times, return_inverse=True, return_counts=True)
         mass = np.bincount(places, weights).astype(float)

@@ -124,6 +124,9 @@ class AdaptiveEstimator:
     def resolution(self) -> float:
         return float(self.visits.event_time[-1] - self.visits.origin) / 60
 
+    def enough_event_times(self, event_times: Floats, points_each: int) -> float:
+        return math.inf
+
     def slice_times(self, event_time: float) -> Floats:
         """Even steps, and ever finer ones towards each edge."""
         start = self.support.start_of(event_time)

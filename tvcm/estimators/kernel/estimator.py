@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from tvcm.estimators.kernel.hypotheses import test_shapes
-from tvcm.estimators.kernel.influence import LocalFits, add_up, estimate, subjects_near
+from tvcm.estimators.kernel.influence import LocalFits, add_up, estimate, subjects_near, window_rows
 from tvcm.estimators.kernel.local_fit import Residuals, residuals, supports_slopes
 from tvcm.estimators.kernel.search import Search, cross_validate, default_grid
 from tvcm.estimators.links import Link
@@ -21,6 +21,8 @@ from tvcm.runtime import limits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import Progress, part, silent
+
+_QUICK_ROWS = 2e6  # in all the windows of a pool together: about a fifth of a second's work
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,11 @@ class KernelEstimator:
     @property
     def resolution(self) -> float:
         return self.bandwidth
+
+    def enough_event_times(self, event_times: Floats, points_each: int) -> float:
+        """The fit hardly bends within half a bandwidth, so times that close may be joined."""
+        affordable = _QUICK_ROWS / (points_each * window_rows(self.visits, self.bandwidth))
+        return math.inf if self.exact else max(affordable, 2 * float(np.ptp(event_times)) / self.bandwidth + 4)
 
     def slice_times(self, event_time: float) -> Floats:
         start = self.support.start_of(event_time)

@@ -85,6 +85,12 @@ def subjects_near(visits: Visits, bandwidth: float, event_times: Floats) -> slic
     return slice(first, max(first, last))
 
 
+def window_rows(visits: Visits, bandwidth: float) -> float:
+    """About as many as a window holds."""
+    width = 2 * math.sqrt(2) * CUTOFF * bandwidth
+    return max(len(visits.time) * min(1.0, (width / (visits.event_time[-1] - visits.origin or width)) ** 2), 1)
+
+
 def _floored(out: LocalFits, visits: Visits) -> LocalFits:
     """Where the response is constant, as at a score's ceiling, estimate and error are both round-off. Their ratio
     must not pass for evidence.
@@ -120,9 +126,7 @@ class _Work(NamedTuple):
             amplitude=np.zeros((shape[0], len(starts) - 1, (near.stop - near.start) * with_amplitude)),
         )
         # Blocks of at most some millions of rows, so that Cancel is prompt.
-        width = 2 * math.sqrt(2) * CUTOFF * self.bandwidth
-        window_rows = len(visits.time) * min(1.0, (width / (visits.event_time[-1] or width)) ** 2)
-        block = int(min(max(4e6 / monomials(self.degree) / max(window_rows, 1), 1), 32))
+        block = int(min(max(4e6 / monomials(self.degree) / window_rows(visits, self.bandwidth), 1), 32))
         fixed = (visits, self.residuals, float(self.bandwidth), monomials(self.degree), points, scaled, slots)
 
         def run_slots(span: tuple[int, int]) -> None:
