@@ -8,6 +8,7 @@ from tvcm.report.figures.marks import Pen
 from tvcm.report.figures.style import Figure, Panels
 from tvcm.report.figures.trajectories import profile_colour
 from tvcm.report.words.names import Names
+from tvcm.report.words.quantities import POINTS
 
 SIDES = ("event", "survivors", "difference")
 
@@ -33,7 +34,7 @@ def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) ->
         [cases, controls.assign(lower=controls["estimate"], upper=controls["estimate"])], False, None, []
     )
     panels.label(0, 0, y=marks.axis_title(cases, names, False, "type" in up), y_width=22)
-    panels.label(1, 0, names.axis(True), "Difference")
+    panels.label(1, 0, names.axis(True), "Difference" + f" ({POINTS.strip()})" * marks.in_percent(difference))
     panels.axes(0, 0)[0].update(range=across, showticklabels=False)
     panels.axes(0, 0)[1].update(up)
     panels.axes(1, 0)[0].update(range=across, matches="x")

@@ -35,12 +35,12 @@ def masked(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{column: table[column].where(table["supported"]) for column in _LIMITS})
 
 
-def _in_percent(rows: pd.DataFrame) -> bool:
+def in_percent(rows: pd.DataFrame) -> bool:
     return "measure" in rows and len(rows) > 0 and rows["measure"].iat[0].endswith(PROBABILITY)
 
 
 def _hover_format(rows: pd.DataFrame) -> str:
-    return ".1%" if _in_percent(rows) else ",.3~r"
+    return ".1%" if in_percent(rows) else ",.3~r"
 
 
 def draw_curve(panels: Panels, spot: Spot, rows: pd.DataFrame, along: str, pen: Pen, level: float, bands: bool) -> None:
@@ -155,7 +155,7 @@ def value_axis(
 ) -> dict[str, Any]:
     """Linear, unless a peak in the response's own units would flatten all the rest, as daily costs can."""
     drawn = pd.concat(rows[rows["supported"]] for rows in tables)
-    if _in_percent(drawn):
+    if in_percent(drawn):
         return {"range": shared_range(tables, bands, through, observed), "tickformat": ".2~%"}
     is_positive = "measure" in drawn and len(drawn) and (drawn["band_lower" if bands else "lower"] > 0).all()
     if not (is_positive and drawn["band_upper" if bands else "upper"].max() > _FLATTENING * drawn["estimate"].median()):
