@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import tvcm
-from tests.cohorts import MODEL, PBC, PBC_FILE, ROOT, adaptive, clinic
+from tests.cohorts import MODEL, PBC, PBC_FILE, ROOT, adaptive, clinic, fit
 from tvcm.report.exports import titles
 from tvcm.simulation.clinic import Clinic
 
@@ -19,8 +19,9 @@ def words(path):
 
 
 @pytest.mark.parametrize("name", titles())
-def test_every_figure_saves_with_the_datas_name_and_the_date(fitted, name, tmp_path):
+def test_every_figure_saves_with_the_datas_name_and_the_date(fitted, frame, name, tmp_path):
     fitted = fitted.refit(method="adaptive") if name == "spread" else fitted
+    fitted = fit(frame, covariates=["x2"], bandwidth=1.5, compare_with=["x3"]) if name.startswith("compare") else fitted
     fitted.save_figure(tmp_path / "figure.svg", name, data_label="$5 <trial> $6")
     assert f"Data: $5 &lt;trial&gt; $6 (synthetic). tvcm, {datetime.date.today()}." in words(tmp_path / "figure.svg")
 
