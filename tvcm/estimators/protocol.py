@@ -69,10 +69,14 @@ class WeightedSums:
     mass: Floats  # (curves, points) how much of its sum a point stands for; 0 leaves it out
 
     def reasons(self, of_points: Ints, tolerated: float) -> Ints:
-        """(curves, sums) of `Reason`. A sum has one if more than the `tolerated` share of its mass has."""
+        """(curves, sums) of `Reason`. A sum has one if more than the `tolerated` share of its mass has: the
+        commonest, where they differ.
+        """
         reasons, starts = of_points * (self.mass > 0), self.starts[:-1]
         outside, whole = (np.add.reduceat(mass, starts, axis=1) for mass in (self.mass * (reasons > 0), self.mass))
-        return np.where(outside > tolerated * whole, np.maximum.reduceat(reasons, starts, axis=1), Reason.NONE)
+        causes = np.unique(reasons)
+        masses = [np.add.reduceat(self.mass * (reasons == one), starts, axis=1) * (one > 0) for one in causes]
+        return np.where(outside > tolerated * whole, causes[np.argmax(masses, axis=0)], Reason.NONE)
 
 
 @dataclass(frozen=True)
