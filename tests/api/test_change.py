@@ -41,3 +41,15 @@ def test_the_pooled_difference_in_change_is_the_mean_over_the_subjects(fitted):
 def test_a_bad_request_is_explained(fitted, arguments, words):
     with pytest.raises(tvcm.TvcmError, match=words):
         fitted.change(**arguments)
+
+
+@pytest.mark.parametrize(("method", "bandwidth"), [("paper", 1), ("corrected", 4)])
+def test_a_blurred_onset_has_an_interval_that_holds_the_true_bend(method, bandwidth):
+    frame = tvcm.simulate(500, 3)
+    noise = np.random.default_rng(0).normal(0, 0.2, len(frame))
+    frame["y"] = noise - np.maximum(1.2 - frame["end"] + frame["time"], 0)
+    fitted = tvcm.fit(frame, "id", "time", "y", "end", status="died", method=method, bandwidth=bandwidth)
+    with pytest.warns(tvcm.TvcmWarning, match="adaptive method places"):
+        onset = fitted.onset(4).iloc[0]
+    assert onset["estimate"] > 1.5
+    assert onset["lower"] < 1.35

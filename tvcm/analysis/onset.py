@@ -19,6 +19,7 @@ from tvcm.runtime.progress import Progress, part, silent
 
 STRAIGHT = "a straight line is not rejected"
 _POINTS, _POOLED_TIMES = 81, 50
+_WIDEST = 0.25  # of the stretch: the bandwidth of a fit that can place a bend
 _LEAST_SHARE = 0.4  # of the grid, that must be supported without a gap
 
 
@@ -48,8 +49,9 @@ def onsets(
 
     def compute() -> Onsets:
         sums = tested = pooled_by(results, part(progress, 0, 0.5))
-        # The paper's method flattens a curve at its ends, which a test would take for a bend.
-        if (other := results.tested(part(progress, 0.5, 0.7))) is not results:
+        # The paper's method flattens a curve at its ends, and a wide window makes a parabola of it. Either would give
+        # a bend that is precise and misplaced, so the test and the limits also ask a fit that does neither.
+        if (other := results.resolving(_WIDEST * lived, part(progress, 0.5, 0.7))) is not results:
             tested = pooled_by(other, part(progress, 0.7, 1))
         pooled = sums.table({"time_to_event": s, "lived": np.full(len(s), lived)}, level)
         rows, at_an_end, blank = [], [], np.full(len(QUANTITIES), np.nan)
@@ -63,7 +65,9 @@ def onsets(
             else:
                 line, ends = _line(sums, k, s, used, level), (s[used][0], s[used][-1])
                 if tested is not sums:
-                    line = line._replace(p_value=_line(tested, k, s, used, level).p_value)
+                    sharp = _line(tested, k, s, used, level)
+                    lower, upper = np.minimum(line.lower, sharp.lower), np.maximum(line.upper, sharp.upper)
+                    line = line._replace(lower=lower, upper=upper, p_value=sharp.p_value)
                 reason = "" if line.p_value < 1 - level else STRAIGHT
             at_an_end += [name] * (line.at_an_end and not reason)
             columns = {"term": name, "quantity": QUANTITIES, "lived": lived, **line._asdict()}

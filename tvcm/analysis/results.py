@@ -69,6 +69,14 @@ class Results:
 
         return self._wholes.get("corrected", compute)
 
+    def resolving(self, bandwidth: float, progress: Progress = silent) -> "Results":
+        """The fit of the tests, smoothed over no more than this."""
+        tested = self.tested(part(progress, 0, 0.7))
+        if (tested.estimator.bandwidth or 0) <= bandwidth:
+            return tested
+        narrower = replace(tested.smoothing, bandwidth=bandwidth)
+        return self._wholes.get(narrower, lambda: Results.of(self.model, narrower, part(progress, 0.7, 1)))
+
     def edf(self) -> pd.DataFrame | None:
         if self.adaptive is None:
             return None

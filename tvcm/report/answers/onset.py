@@ -41,9 +41,15 @@ def compute(asked: Asked) -> pd.DataFrame:
         "another stretch."
         for name in found.at_an_end
     )
-    if (bandwidth := asked.results.estimator.bandwidth or 0) > table.loc[table["supported"], "estimate"].iloc[
-        ::3
-    ].min():
+    latest = table.loc[table["supported"], "estimate"].iloc[::3].min()
+    if asked.results.smoothing.undersmooths and table["supported"].any():
+        asked.warn(
+            [
+                f"The paper's method flattens a curve next to {names.the_event}, which moves its bend earlier. The "
+                "interval allows for that, and the adaptive method places the onset better."
+            ]
+        )
+    elif (bandwidth := asked.results.estimator.bandwidth or 0) > latest:
         asked.warn(
             [
                 f"The bandwidth, {names.duration(bandwidth, 2)}, is longer than the time from the onset to "
