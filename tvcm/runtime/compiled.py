@@ -20,6 +20,7 @@ _COMPILING = (
 
 # Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS["no_cfunc_wrapper"] = True  # nothing calls these from C, and each wrapper takes time to compile
 
 
 def _move_cache_to_temporary_folder() -> None:

@@ -26,7 +26,9 @@ class Parts(NamedTuple):
 @compiled
 def subject_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, factor: Floats) -> Parts:
     """`columns` is [Z r]. `sd` and `kept` are (1 + variants, rows, 2), as `Serial.terms` gives them."""
-    subjects, q, longest = len(offsets) - 1, len(factor), np.diff(offsets).max()
+    subjects, q, longest = len(offsets) - 1, len(factor), 0
+    for i in range(subjects):  # NumPy's functions would take seconds to compile
+        longest = max(longest, offsets[i + 1] - offsets[i])
     out = Parts(
         np.empty((subjects, 2)),
         np.empty((subjects, 2, len(sd) - 1)),
