@@ -4,15 +4,18 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.analysis.run import analyse
-from tvcm.dashboard.state import form, naming
+from tvcm.dashboard.state import form, naming, project
 from tvcm.dashboard.state.examples import EXAMPLES, Examples
+from tvcm.dashboard.state.history import Entry, History, named_as_now
 from tvcm.dashboard.state.jobs import Job
+from tvcm.dashboard.state.project import Project
 from tvcm.dashboard.state.uploads import Data, Upload
-from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.dashboard.state.workspace import MOST_KEPT, Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.estimators.kernel.estimator import extended_grid
 from tvcm.estimators.kernel.local_fit import working_bytes
@@ -21,14 +24,13 @@ from tvcm.request import saved
 from tvcm.request.data import DataOptions
 from tvcm.request.display import Display
 from tvcm.request.notes import Note
-from tvcm.request.request import SETTINGS, Request
-from tvcm.runtime.progress import Progress, part
+from tvcm.request.request import SETTINGS, TABLES, Request
+from tvcm.runtime.progress import Progress, part, silent
 from tvcm.simulation.study import Study, run_study
 
-RAIL = "sidebar"  # reading and fitting share this key, so the later one replaces the earlier
+SIDEBAR = "sidebar"  # reading and fitting share this key, so the later one replaces the earlier
 _BYTES_PER_FILE_BYTE = 3
 _MOST_EXTENSIONS = 2
-_TIMED_VIEWS = ("answers", "contrast", "lived")  # choices that may not suit other rows, units or covariates
 
 
 @contextlib.contextmanager
@@ -55,10 +57,10 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
     with workspace.lock:
         earlier, workspace.pending, workspace.used = workspace.pending, files, True
         workspace.say(None)
-        if workspace.active(RAIL):  # it may be opening an example, which the sidebar already names
+        if workspace.active(SIDEBAR):  # it may be opening an example, which the sidebar already names
             workspace.changed("sidebar")
         try:
-            workspace.start(RAIL, work, ended, memory)
+            workspace.start(SIDEBAR, work, ended, memory)
         except TvcmError as error:
             workspace.pending = None
             workspace.say(error)
@@ -68,10 +70,25 @@ def _start(workspace: Workspace, work: Callable[[Progress], None], memory: float
 def add_file(workspace: Workspace, role: str, source: Upload) -> None:
     """New visits start afresh, so that no table left from another cohort is joined to them."""
     earlier = workspace.pending or workspace.data
-    load(
-        workspace,
-        Data({role: source}) if role == "visits" else replace(earlier, sources={**earlier.sources, role: source}),
-    )
+    files = Data({role: source}) if role == "visits" else replace(earlier, sources={**earlier.sources, role: source})
+    if (awaited := workspace.awaited) is None:
+        load(workspace, files)
+    elif awaited.files.keys() <= files.sources.keys():
+        workspace.awaited = None
+        files = _read_as_saved(files, awaited.shown_fit.asked)
+        _start(workspace, lambda progress: _open(workspace, awaited, files, progress), _read_bytes(files), files)
+    else:
+        load(workspace, _read_as_saved(files, awaited.shown_fit.asked))
+
+
+def _read_as_saved(files: Data, asked: Request) -> Data:
+    for option in files.file_options if not files.example else ():
+        files = files.with_option(option, getattr(asked.data, option))
+    return files
+
+
+def _read_bytes(files: Data) -> int:
+    return _BYTES_PER_FILE_BYTE * files.unread_bytes()
 
 
 def load(workspace: Workspace, files: Data) -> None:
@@ -83,18 +100,16 @@ def load(workspace: Workspace, files: Data) -> None:
             question = naming.which_measurement(data.tables, form.to_request(values, data).data)
         with _committing(workspace, progress):
             _adopt(workspace, data, values)
-            workspace.say(question)
+            workspace.say(_request_for_files(workspace.awaited, data) if workspace.awaited else question)
 
-    _start(workspace, work, _BYTES_PER_FILE_BYTE * files.unread_bytes(), files)
+    _start(workspace, work, _read_bytes(files), files)
 
 
 def _adopt(workspace: Workspace, data: Data, values: form.Form) -> None:
     earlier, workspace.data, workspace.form, workspace.pending = workspace.data, data, values, None
     if data is not earlier:
-        workspace.cancel("extra")
-        workspace.shown, workspace.pinned, workspace.extras, workspace.pools_measurements = None, None, {}, False
-        workspace.view["go_to"] = "data"
-        workspace.changed("result")
+        workspace.start_afresh()
+        workspace.go_to = "data"
     workspace.discard(earlier)
     workspace.say(None)
     workspace.changed("sidebar")
@@ -106,19 +121,101 @@ def open_example(workspace: Workspace, examples: Examples, key: str) -> None:
     def work(progress: Progress) -> None:
         data = examples.data(key)
         shown = _fit(workspace, data, example.request, progress, example.request.display)
-        shown.view |= example.view
         with _committing(workspace, progress):
             _adopt(workspace, data, form.from_request(example.request, data.tables.columns))
             _show(workspace, shown)
+            workspace.view |= example.view
+            if shown.display.compare_with:
+                workspace.go_to, workspace.view["question of answers"] = "answers", "comparison"
 
+    workspace.awaited = None
     _start(workspace, work, 0)
+
+
+def open_project(workspace: Workspace, examples: Examples, path: Path, folder: Path) -> None:
+    """Raises at once for a file that is not a sound project. Any data in it are copied to `folder`."""
+    opened, sources = project.read(path, folder)
+    files = Data(sources) if sources else examples.data(opened.example) if opened.example else workspace.data
+    if not (sources or opened.example) and opened.checksums != {r: s.checksum for r, s in files.sources.items()}:
+        workspace.awaited, workspace.used = opened, True
+        workspace.say(_request_for_files(opened, None))
+        return
+    workspace.awaited, files = None, _read_as_saved(files, opened.shown_fit.asked)
+    _start(workspace, lambda progress: _open(workspace, opened, files, progress), _read_bytes(files), files)
+
+
+def _request_for_files(opened: Project, given: Data | None) -> TvcmError:
+    role = next(role for role in TABLES if role in opened.files and not (given and role in given.sources))
+    what = {"visits": "visits", "subject_table": "subjects", "change_table": "changes"}[role]
+    return TvcmError(f'The project was saved without its data. Upload its {what}, "{opened.files[role][0]}".', role)
+
+
+def _open(workspace: Workspace, opened: Project, files: Data, progress: Progress) -> None:
+    data, history = files.read(part(progress, 0, 0.2)), History(opened.fits)
+    entry, history.beside = opened.shown_fit, history.find(opened.beside)
+    differences = saved.checksum_warnings(opened.checksums, {r: s.checksum for r, s in data.sources.items()})
+    try:
+        shown = _again(workspace, data, entry, entry.asked.display, part(progress, 0.2, 0.7))
+        if history.beside and history.beside is not entry:
+            history.beside.results = _results(data, history.beside, shown.results.model, part(progress, 0.7, 1))
+    except TvcmError as error:
+        advice = " Open the project again, and upload the data that it was saved with." if differences else ""
+        raise TvcmError(error.text + advice) from None
+    kept = tuple(T for T in shown.display.slices if T != opened.picked)
+    shown = replace(shown, warnings=differences, picked=opened.picked, kept=kept[:MOST_KEPT])
+    with _committing(workspace, progress):
+        _adopt(workspace, data, form.from_request(entry.asked, data.tables.columns))
+        workspace.start_afresh()
+        workspace.history, workspace.pools_measurements = history, True
+        workspace.show(shown)
+        workspace.view |= opened.view
+        workspace.go_to = workspace.view["place"]
+
+
+def _results(data: Data, entry: Entry, model: Model | None, progress: Progress) -> Results:
+    return entry.results or analyse(data.tables, replace(entry.asked, smoothing=entry.smoothing), progress, model)
+
+
+def _again(workspace: Workspace, data: Data, entry: Entry, display: Display, progress: Progress) -> Shown:
+    model = known_model(workspace, entry.asked.data) if data is workspace.data else None
+    return _drawn(Shown(_results(data, entry, model, part(progress, 0, 0.9)), data, entry.asked, display), progress)
+
+
+def bring_back(workspace: Workspace, entry: Entry) -> None:
+    data, before = workspace.data, workspace.fitted()
+
+    def work(progress: Progress) -> None:
+        shown = _again(workspace, data, entry, named_as_now(entry, before.request), progress)
+        shown.warnings += [one for one in before.warnings if one.kind == "checksum"]
+        with _committing(workspace, progress):
+            _adopt(workspace, data, form.from_request(replace(entry.asked, display=shown.display), data.tables.columns))
+            if workspace.history.beside is entry:  # the two change places
+                workspace.history.beside = None if entry is workspace.entry else workspace.entry
+            workspace.show(shown)
+
+    _start(workspace, work, 0 if entry.results else _fit_bytes(data, entry.asked))
+
+
+def lay_beside(workspace: Workspace, entry: Entry | None) -> None:
+    data = workspace.data
+
+    def work(progress: Progress) -> None:
+        results = entry and _results(data, entry, known_model(workspace, entry.asked.data), progress)
+        with _committing(workspace, progress):
+            if entry:
+                entry.results = results
+            workspace.history.beside = entry
+            workspace.changed("display")
+
+    if entry is None or entry.results:  # at once, and without disturbing a fit that is under way
+        work(silent)
+    else:
+        _start(workspace, work, _fit_bytes(data, entry.asked))
 
 
 def load_settings(workspace: Workspace, content: bytes) -> None:
     asked, checksums = saved.load(content)
-    files = workspace.data
-    for option in files.file_options if not files.example else ():
-        files = files.with_option(option, getattr(asked.data, option))
+    files = _read_as_saved(workspace.data, asked)
 
     def work(progress: Progress) -> None:
         data = files.read(part(progress, 0, 0.2))
@@ -139,9 +236,9 @@ def load_settings(workspace: Workspace, content: bytes) -> None:
 
 
 def fit(workspace: Workspace) -> None:
-    data = workspace.data
+    data, workspace.awaited = workspace.data, None
     try:
-        if workspace.pending and workspace.active(RAIL):
+        if workspace.pending and workspace.active(SIDEBAR):
             raise TvcmError("A file is still being read. Press Fit when it is done, or cancel it.")
         asked = form.to_request(workspace.form, data)
     except TvcmError as error:
@@ -182,15 +279,17 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
             display = replace(display, profiles=())
         if before.display.response_label == naming.response_label(data.tables, before.results.model.data):
             display = replace(display, response_label="")  # other rows can be of another measurement
-        lost = _TIMED_VIEWS if before.results.model is not results.model else ()
-        view = {name: choice for name, choice in before.view.items() if name not in lost}
         named = naming.with_default_names(display, results.model)
-        shown = Shown(results, data, asked, named, warnings, notes, before.picked, before.kept, view)
+        shown = Shown(results, data, asked, named, warnings, notes, before.picked, before.kept)
     else:
         shown = Shown(
             results, data, asked, display or naming.with_default_names(asked.display, results.model), warnings, notes
         )
-    # All of this is kept, so the page then draws at once. A saved profile that does not suit these data fails here.
+    return _drawn(shown, progress)
+
+
+def _drawn(shown: Shown, progress: Progress) -> Shown:
+    """All of this is kept, so the page then draws at once. A saved profile that does not suit the data fails here."""
     for event_time in shown.display.slices:
         progress(0.9, "Drawing")
         replace(shown.gallery, display=replace(shown.display, slices=(event_time,))).slices(True, "response")
@@ -218,12 +317,9 @@ def known_model(workspace: Workspace, options: DataOptions) -> Model | None:
 
 
 def _show(workspace: Workspace, shown: Shown) -> None:
-    workspace.cancel("extra")
-    if workspace.view.get("tab") == "data" or workspace.shown is None:
-        workspace.view["go_to"] = "trajectories"
-    workspace.shown = shown
-    workspace.extras.pop("cohort", None)
-    workspace.changed("result")
+    if workspace.view["place"] == "data" or workspace.shown is None:
+        workspace.go_to = "slices"
+    workspace.show(shown)
 
 
 def extra(
@@ -255,12 +351,12 @@ def start_study(workspace: Workspace, slot: str, study: Study, scheduler: str | 
                 workspace.changed("study")
 
     def ended(job: Job) -> None:
-        workspace.view["study_error"] = job.error
+        workspace.study_error = job.error
         workspace.changed("study")
 
     with workspace.lock:
         workspace.used = True
         workspace.start(f"study:{slot}", work, ended, 6000 * study.n)
         workspace.studies.pop(slot, None)
-        workspace.view["study_error"] = None
+        workspace.study_error = None
         workspace.changed("study")

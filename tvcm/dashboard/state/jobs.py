@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -15,8 +16,9 @@ from tvcm.runtime.progress import Progress
 
 log = logging.getLogger("tvcm")
 
-# Studies have a lane of their own, so that a long one never holds up a fit.
-_LANES = {"study": 1, "other": 3}
+# How many of each kind run at once. With a lane to each, a long study or a chart never holds up a fit.
+_LANES = {"study": 2, "extra": 3, "sidebar": 3}
+_UNWATCHED_SECONDS = 10
 
 
 class Busy(TvcmError):
@@ -46,6 +48,7 @@ class Job:
         self.cancelled = self.done = False
         self.error: TvcmError | None = None
         self.ended = threading.Event()
+        self.watched = time.monotonic()  # when a page last asked how it was getting on
 
     @classmethod
     def refused(cls, error: TvcmError) -> "Job":
@@ -63,6 +66,10 @@ class Job:
     def active(self) -> bool:
         return not (self.cancelled or self.ended.is_set())
 
+    @property
+    def is_left(self) -> bool:
+        return self.cancelled or time.monotonic() - self.watched > _UNWATCHED_SECONDS
+
     def report(self, fraction: float, stage: str) -> None:
         if self.cancelled:
             raise Cancelled
@@ -73,12 +80,12 @@ class Jobs:
     def __init__(self, config: Config) -> None:
         self._most = config.queue
         self._memory = config.memory_gb * limits.GIGABYTE or limits.free_memory() + psutil.Process().memory_info().rss
-        self._lanes = {lane: threading.Semaphore(width) for lane, width in _LANES.items()}
+        self._running: dict[str, set[Job]] = {lane: set() for lane in _LANES}
         self._jobs: set[Job] = set()
         self._lock = threading.RLock()
 
     def submit(
-        self, work: Callable[[Progress], object], ended: Callable[[Job], None], memory: float = 0, study: bool = False
+        self, work: Callable[[Progress], object], ended: Callable[[Job], None], memory: float = 0, lane: str = "extra"
     ) -> Job:
         """`memory` is a first guess at the bytes that the work will add. `ended` is called however it ends."""
         job = Job(0)
@@ -87,7 +94,6 @@ class Jobs:
                 raise Busy("The server is busy with other work. Nothing was lost: try again in a minute.")
             self._reserve(job, memory)
             self._jobs.add(job)
-        lane = self._lanes["study" if study else "other"]
         threading.Thread(target=self._run, args=(job, lane, work, ended), daemon=True, name="tvcm-job").start()
         return job
 
@@ -104,18 +110,22 @@ class Jobs:
                 raise Busy("The server is busy: its memory is full. Nothing was lost: try later, or with less data.")
             job.memory = max(job.memory, memory)
 
-    def _run(
-        self, job: Job, lane: threading.Semaphore, work: Callable[[Progress], object], ended: Callable[[Job], None]
-    ) -> None:
+    def _enter(self, job: Job, lane: str) -> bool:
+        """A job that was left may be slow to notice, or go on for a closed page. It gives up its place meanwhile."""
+        with self._lock:
+            running, width = self._running[lane], _LANES[lane]
+            if len(running) < 2 * width and sum(not other.is_left for other in running) < width:
+                running.add(job)
+            return job in running
+
+    def _run(self, job: Job, lane: str, work: Callable[[Progress], object], ended: Callable[[Job], None]) -> None:
         limits.reserve.set(lambda memory: self._reserve(job, memory))
         try:
-            while not lane.acquire(timeout=0.1):
+            while not self._enter(job, lane):
+                time.sleep(0.05)
                 job.report(0, "")
-            try:
-                job.report(0, "Starting")
-                job.value = work(job.report)
-            finally:
-                lane.release()
+            job.report(0, "Starting")
+            job.value = work(job.report)
         except Cancelled:
             pass
         except Exception as error:
@@ -123,6 +133,7 @@ class Jobs:
         finally:
             with self._lock:
                 self._jobs.discard(job)
+                self._running[lane].discard(job)
             job.done = True
             ended(job)
             job.ended.set()  # last, so that a page which sees no job also sees all that it changed

@@ -1,29 +1,35 @@
-"""One browser's data, settings, results and jobs. The page holds none of it, so a refresh loses nothing."""
+"""One browser tab's data, settings, results and jobs. The page holds none of it, so a refresh loses nothing."""
 
+import contextlib
 import itertools
 import secrets
 import shutil
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from tvcm.analysis.results import Results
+from tvcm.dashboard.state import view
 from tvcm.dashboard.state.form import Form, to_request
+from tvcm.dashboard.state.history import Entry, History, named_as_now
 from tvcm.dashboard.state.jobs import Job, Jobs
+from tvcm.dashboard.state.project import Project
 from tvcm.dashboard.state.uploads import Data
 from tvcm.errors import TvcmError
+from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
-from tvcm.request.display import Display, Scale
+from tvcm.request.display import CLOCK, Display, Scale, differ
 from tvcm.request.notes import Note
 from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress
 from tvcm.simulation.study import Tally
 
 # What the page redraws when its version changes.
-PARTS = ("sidebar", "form", "message", "result", "display", "extra", "study")
+PARTS = ("sidebar", "message", "result", "display", "extra", "study")
 MOST_KEPT = 5
 
 _versions = itertools.count(int(time.time() * 1000))  # never repeats, so a page from before a restart is out of date
@@ -31,7 +37,7 @@ _versions = itertools.count(int(time.time() * 1000))  # never repeats, so a page
 
 @dataclass(eq=False)
 class Shown:
-    """The fit on the screen, and how it is looked at."""
+    """The fit on the screen, with its names, groups and event times."""
 
     results: Results
     data: Data
@@ -41,7 +47,6 @@ class Shown:
     notes: list[str] = field(default_factory=list)  # likewise
     picked: float = 0.0
     kept: tuple[float, ...] = ()
-    view: dict[Any, Any] = field(default_factory=dict)
     extras: dict[str, Job] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -65,25 +70,6 @@ class Shown:
     def all_warnings(self) -> list[Note]:
         return [*self.warnings, *self.gallery.warnings()]
 
-    def scale(self, by_profile: bool) -> Scale:
-        return self.view.get(("scale", by_profile), "response" if by_profile else "model")
-
-    def slice_view(self, by_profile: bool) -> dict[str, Any]:
-        """The Trajectories tab's choices, as arguments for its figure."""
-        view = self.view
-        return {
-            "scale": self.scale(by_profile),
-            "overlay": view.get("layout") == "overlay",
-            "before_event": view.get("axis") == "event",
-            "bands": view.get("bands", False),
-            "observed": view.get("observed", True),
-        }
-
-    @property
-    def lived(self) -> float:
-        """The stretch before the event that the pooled curve covers."""
-        return self.view.get("lived") or self.gallery.usual_stretch()
-
     @property
     def request(self) -> Request:
         return Request(self.results.model.data, self.results.smoothing, self.display)
@@ -95,24 +81,85 @@ class Shown:
 
 class Workspace:
     def __init__(self, root: Path, jobs: Jobs, shown: Shown, form: Form) -> None:
-        self.id = secrets.token_urlsafe(24)
         self.folder = root / secrets.token_hex(12)
         self.lock = threading.RLock()
         self.touched = time.monotonic()
         self.used = False  # until then it holds nothing of the visitor's, and may make way for another
         self.closed = False
         self.data, self.form = shown.data, form
-        self.shown: Shown | None = shown  # None from the choice of new data until their first fit
-        self.pinned: Results | None = None  # an earlier fit of the same data, to compare with
+        self.shown: Shown | None = None  # from the choice of new data until their first fit
+        self.history = History()
+        self.entry: Entry | None = None  # that of the shown fit
         self.extras: dict[str, Job] = {}  # work on the data that needs no fit
         self.pools_measurements = False  # the visitor has said that they belong together
         self.pending: Data | None = None  # files that wait for an answer to `message`
         self.message: TvcmError | None = None
+        self.awaited: Project | None = None  # one that was saved without its data, until they are uploaded
         self.studies: dict[str, Tally] = {}
-        self.view: dict[str, Any] = {}
+        self.study_error: TvcmError | None = None
+        self.view = view.defaults()
+        self.go_to: str | None = None  # the tab that the page is to open next
+        # What the page has drawn, by the name under which it can be saved.
+        self.figures: dict[str, Callable[[], Figure]] = {}
+        self.tables: dict[str, Callable[[], pd.DataFrame]] = {}
         self.versions = {part: next(_versions) for part in PARTS}
         self._runner = jobs
         self._jobs: dict[str, Job] = {}
+        self.show(shown)
+
+    def show(self, shown: Shown) -> None:
+        before = self.shown
+        self.cancel("extra")
+        self._keep_display()
+        if before and before.results.model is not shown.results.model:
+            self.view |= view.defaults(*view.OF_ONE_MODEL)
+        self.shown, self.figures, self.tables = shown, {}, {}
+        self.entry = self.history.record(shown.asked, shown.results, before and before.asked)
+        self._keep_display()
+        self.extras = {}
+        self.changed("result")
+
+    def start_afresh(self) -> None:
+        """For new data. Nothing of the earlier ones stays."""
+        self.cancel("extra")
+        self.shown, self.entry, self.history, self.pools_measurements = None, None, History(), False
+        self.extras, self.figures, self.tables = {}, {}, {}
+        self.view = view.defaults() | {name: self.view[name] for name in ("place", "study")}
+        self.changed("result")
+
+    def _keep_display(self) -> None:
+        if self.shown and self.entry:
+            self.entry.asked = replace(self.entry.asked, display=self.shown.display)
+
+    def project(self) -> Project:
+        with self.lock:
+            shown, beside = self.fitted(), self.history.beside
+            self._keep_display()
+            assert self.entry
+            files = {role: (source.name, source.checksum) for role, source in shown.data.sources.items()}
+            numbers = self.entry.number, beside.number if beside else None
+            return Project(files, shown.data.example, self.history.entries, *numbers, shown.picked, dict(self.view))
+
+    def beside(self) -> tuple[Entry, Gallery] | None:
+        """The other fit, for the shown one's groups and event times as far as they suit it."""
+        shown, entry = self.shown, self.history.beside
+        if shown is None or entry is None or entry is self.entry or entry.results is None:
+            return None
+        display, model = named_as_now(entry, shown.request), entry.results.model
+        if not differ(model.data, shown.asked.data, CLOCK):
+            display = replace(display, slices=shown.display.slices)
+        with contextlib.suppress(TvcmError):
+            model.curves(shown.gallery.profiles)
+            display = replace(display, profiles=shown.gallery.profiles)
+        return entry, Gallery(entry.results, display, shown.data.origin)
+
+    def scale(self, by_profile: bool) -> Scale:
+        return self.view["group-scale" if by_profile else "term-scale"]
+
+    @property
+    def lived(self) -> float:
+        """The stretch before the event that the pooled curve covers."""
+        return self.view["lived"] or self.fitted().gallery.usual_stretch()
 
     def changed(self, *parts: str) -> None:
         self.versions = self.versions | {part: next(_versions) for part in parts}
@@ -140,7 +187,7 @@ class Workspace:
     ) -> Job:
         """A key is "kind" or "kind:name". A job replaces the one with the same key, unless the server is busy."""
         with self.lock:
-            job = self._runner.submit(work, ended, memory, study=key.startswith("study"))
+            job = self._runner.submit(work, ended, memory, lane=key.partition(":")[0])
             if key in self._jobs:
                 self._jobs[key].cancelled = True
             self._jobs[key], job.cancelled = job, self.closed
@@ -153,6 +200,13 @@ class Workspace:
         with self.lock:
             for job in self.active(kind):
                 job.cancelled = True
+
+    def leave_jobs(self, but: Collection[str]) -> None:
+        """Stop the work for a view that is no longer open. It starts again if the view does."""
+        with self.lock:
+            for jobs in (self.extras, self.shown.extras if self.shown else {}):
+                for name in [name for name, job in jobs.items() if job.active and name not in but]:
+                    jobs.pop(name).cancelled = True
 
     def discard(self, *unwanted: Data | None) -> None:
         """Delete their uploaded files, but for those still in use."""

@@ -1,6 +1,7 @@
-"""All visitors' workspaces: found by cookie, bounded in number, deleted when unused."""
+"""All visitors' workspaces: one for each browser tab, bounded in number, deleted when unused."""
 
 import contextlib
+import secrets
 import threading
 import time
 from pathlib import Path
@@ -9,7 +10,7 @@ from flask import current_app, request
 
 from tvcm.dashboard.server.access import cookie_name
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state import form
+from tvcm.dashboard.state import actions, form
 from tvcm.dashboard.state.examples import EXAMPLES, FIRST, Examples
 from tvcm.dashboard.state.jobs import Busy, Jobs
 from tvcm.dashboard.state.memory import release_memory
@@ -19,8 +20,11 @@ from tvcm.runtime.scratch import ScratchFolder
 
 GONE = (
     "Your workspace is gone: it was deleted, it expired, or the server restarted. Its data and results were removed. "
-    "Upload your files again to go on."
+    "Open a saved project, or upload your files again, to go on."
 )
+
+TAB_HEADER = "X-Tvcm-Tab"  # assets/page.js sends it
+Key = tuple[str, str]  # the browser's secret cookie, and the name that a tab of it gave itself
 
 
 class Gone(TvcmError):
@@ -31,18 +35,24 @@ class Workspaces:
     def __init__(self, config: Config) -> None:
         self.config, self.jobs, self.examples = config, Jobs(config), Examples()
         self.scratch = ScratchFolder("uploads")
-        self._all: dict[str, Workspace] = {}
+        self._all: dict[Key, Workspace] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._expiry: threading.Thread | None = None
 
     def __len__(self) -> int:
         return len(self._all)
 
-    def find(self, id: str | None) -> Workspace | None:
-        return self._all.get(id or "")
+    def of_visitor(self, visitor: str | None) -> list[Workspace]:
+        return [workspace for (own, _), workspace in list(self._all.items()) if own == visitor]
 
-    def create(self) -> Workspace:
-        """It opens on the first example, already fitted."""
+    def find(self, visitor: str | None, tab: str) -> Workspace | None:
+        """A request that names no tab, such as a script's or a typed address, is for the one last used."""
+        if tab:
+            return self._all.get((visitor or "", tab))
+        return max(self.of_visitor(visitor), key=lambda workspace: workspace.touched, default=None)
+
+    def create(self, visitor: str = "", tab: str = "") -> Workspace:
+        """It opens on the first example, already fitted, and then on the server's project if it has one."""
         results, data, asked = self.examples.first_fit(), self.examples.data(FIRST), EXAMPLES[FIRST].request
         shown = Shown(results, data, asked, asked.display)
         workspace = Workspace(self._root(), self.jobs, shown, form.from_request(asked, data.tables.columns))
@@ -51,11 +61,13 @@ class Workspaces:
                 self._expiry = threading.Thread(target=self._expire, daemon=True, name="tvcm-expiry")
                 self._expiry.start()
             if len(self._all) >= self.config.workspaces:
-                idle = [other for other in self._all.values() if not other.used]
+                idle = [key for key, other in self._all.items() if not other.used]
                 if not idle:
                     raise Busy("The server is busy: it has no room for another visitor. Try again later.")
-                self._all.pop(min(idle, key=lambda other: other.touched).id).close()
-            self._all[workspace.id] = workspace
+                self._all.pop(min(idle, key=lambda key: self._all[key].touched)).close()
+            self._all[visitor, tab] = workspace
+        if self.config.open:
+            actions.open_project(workspace, self.examples, Path(self.config.open), self.folder_of(workspace))
         return workspace
 
     def folder_of(self, workspace: Workspace) -> Path:
@@ -71,7 +83,7 @@ class Workspaces:
 
     def delete(self, workspace: Workspace) -> None:
         with self._lock:
-            self._all.pop(workspace.id, None)
+            self._all = {key: other for key, other in self._all.items() if other is not workspace}
         workspace.close()
 
     def close(self) -> None:
@@ -91,7 +103,7 @@ class Workspaces:
             ) from None
 
     def _expire(self) -> None:
-        seconds, before = 60 * self.config.expiry_minutes, set[str]()
+        seconds, before = 60 * self.config.expiry_minutes, set[Key]()
         while not self._closing.wait(min(seconds / 4, 10)):
             self.mend_folder()  # without its lock, the folder would outlive a kill
             self._delete_unused(seconds)
@@ -115,9 +127,25 @@ def visitor_id() -> str | None:
     return request.cookies.get(cookie_name("workspace"))
 
 
+def tab_id() -> str:
+    return request.headers.get(TAB_HEADER, "")[:64]
+
+
+def admit() -> tuple[Workspace, str]:
+    """The workspace for a page that is loading, and the cookie that names its browser."""
+    workspaces, visitor = store(), visitor_id()
+    if visitor and workspaces.of_visitor(visitor):
+        return workspaces.find(visitor, tab_id()) or workspaces.create(visitor, tab_id()), visitor
+    fresh = secrets.token_urlsafe(24)  # never one that the browser chose
+    workspace = workspaces.create(fresh, tab_id())
+    if visitor and not workspaces.config.open:
+        workspace.say(Gone(GONE))
+    return workspace, fresh
+
+
 def current(touch: bool = True) -> Workspace:
-    """The workspace of the browser behind this request. A page that merely polls does not keep it alive."""
-    workspace = store().find(visitor_id())
+    """The workspace of the tab behind this request. A page that merely polls does not keep it alive."""
+    workspace = store().find(visitor_id(), tab_id())
     if workspace is None:
         raise Gone(GONE)
     if touch:
