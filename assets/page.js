@@ -1,4 +1,4 @@
-// Callbacks that need no server.
+// Addresses, menus, and the callbacks that need no server.
 (() => {
   // The token is in a cookie by now. It should not stay on a projector, or in the history.
   const address = new URL(location.href);
@@ -7,37 +7,73 @@
     history.replaceState(null, "", address);
   }
 
-  const trigger = () => window.dash_clientside.callback_context.triggered_id;
+  const client = () => window.dash_clientside;
+  const trigger = () => client().callback_context.triggered_id;
+  const EARLIER = { trajectories: "slices", questions: "answers", diagnostics: "checks" };
   let known = [];
-  const addressed = () => [location.hash.slice(2), history.state?.tab].find((name) => known.includes(name));
-  window.addEventListener("popstate", () => addressed() && window.dash_clientside.set_props("tabs", { value: addressed() }));
+
+  // Each place has an address, #/name, and an entry in the browser's history.
+  function addressed(now) {
+    const name = location.hash.slice(2);
+    const place = [EARLIER[name], name, history.state?.place].find((one) => known.includes(one)) ?? now.place;
+    if (name === "export") setTimeout(() => client().set_props("export-dialog", { opened: true }));
+    return { place, presenting: name === "presentation" };
+  }
+  addEventListener("popstate", () => known.length && client().set_props("go", { data: { at: Date.now() } }));
 
   const tvcm = {
     open: () => true,
 
-    // Each tab has an address, #/name, and a place in the history.
-    navigate(tab, _presents, _leaves, names) {
-      const first = !known.length;
-      known = names;
-      const asked = { present: "presentation", leave: "trajectories" }[trigger()];
-      const next = first ? (addressed() ?? tab) : (asked ?? tab);
-      if (first) history.replaceState({ tab: next }, "");
-      else if (next !== addressed()) history.pushState({ tab: next }, "", `#/${next}`);
-      return next === tab ? window.dash_clientside.no_update : next;
+    navigate(tab, go, _presents, _leaves, now, places) {
+      const isFirst = !known.length;
+      known = places;
+      const place = { tabs: tab, go: go?.place }[trigger()];
+      const tabOf = (name) => (name === "surface" ? "slices" : name);
+      let next = { place: place ?? now.place, presenting: trigger() === "present" };
+      if (isFirst || (trigger() === "go" && !place)) {
+        next = addressed(now);
+        history.replaceState(next, "");
+      } else if (trigger() === "tabs" && tab === tabOf(now.place)) {
+        next = now;
+      } else {
+        history.pushState(next, "", `#/${next.presenting ? "presentation" : next.place}`);
+      }
+      const isSame = next.place === now.place && next.presenting === now.presenting;
+      return [isSame ? client().no_update : next, tabOf(next.place) === tab ? client().no_update : tabOf(next.place)];
     },
 
-    frame: (tab, folds) => (tab === "presentation" ? "presenting" : folds % 2 ? "toggled" : ""),
+    frame: (showing, folds) => (showing.presenting ? "presenting" : folds % 2 ? "toggled" : ""),
 
-    play(_clicks, _ticks, paused, now, times) {
-      const same = window.dash_clientside.no_update;
-      const next = times.find((time) => time > now);
-      if (trigger() === "play") return paused ? [next ?? times[0], false, "Pause"] : [same, true, "Play"];
-      return next === undefined ? [same, true, "Play"] : [next, same, same];
+    // Keeps the slider, its box and the player in step.
+    moveTime(slid, typed, _clicks, _ticks, paused, times) {
+      const same = client().no_update;
+      const next = times.find((time) => time > slid);
+      const to = (time) => [time === slid ? same : time, time === Number(typed) ? same : time];
+      if (trigger() === "typed-time") return [...(Number(typed) > 0 ? to(Number(typed)) : [same, same]), same, same];
+      if (trigger() === "play") return paused ? [...to(next ?? times[0]), false, "Pause"] : [same, same, true, "Play"];
+      if (trigger() === "player") return next === undefined ? [same, same, true, "Play"] : [...to(next), same, same];
+      return [...to(slid), same, same];
     },
   };
   window.dash_clientside = { ...window.dash_clientside, tvcm };
 
+  function closeMenus(event) {
+    // A list's options are drawn outside its menu, and a pressed button may have left the page already.
+    const path = event.composedPath();
+    if (path.some((part) => part.matches?.(".mantine-Popover-dropdown"))) return;
+    const isChoice = event.type === "click" && event.target.closest?.(".menu.list :is(a, button)");
+    for (const menu of document.querySelectorAll(".menu[open]")) menu.open = path.includes(menu) && !isChoice;
+  }
+  document.addEventListener("click", closeMenus);
+  document.addEventListener("keyup", (event) => event.key === "Tab" && closeMenus(event));
   document.addEventListener("keydown", (event) => {
-    if (event.key === "Escape" && document.querySelector(".presenting")) document.getElementById("leave").click();
+    if (event.key !== "Escape" || event.target.matches("[data-expanded]")) return;
+    const menu = document.querySelector(".menu[open]");
+    if (menu) {
+      menu.open = false;
+      menu.querySelector("summary").focus();
+    } else if (document.querySelector(".presenting")) {
+      document.getElementById("leave").click();
+    }
   });
 })();

@@ -1,42 +1,47 @@
-"""A card for each answer that has a place on pages, with a control for each of its arguments."""
+"""A question for each answer that has a place on pages, with a control for each of its arguments."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import dash
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, html
+from dash import html
 
-from tvcm.dashboard.controls import widgets
+from tvcm.analysis.measurements import candidates
+from tvcm.dashboard.controls import questions, widgets
+from tvcm.dashboard.controls.questions import Question, Values
 from tvcm.dashboard.controls.widgets import Component
 from tvcm.dashboard.state import form
 from tvcm.dashboard.state.downloads import card_job
 from tvcm.dashboard.state.jobs import Busy
-from tvcm.dashboard.state.workspace import Shown
-from tvcm.dashboard.state.workspaces import current
+from tvcm.dashboard.state.workspace import Workspace
 from tvcm.errors import TvcmError
 from tvcm.report import answers
 from tvcm.report.answers.answer import Answer, Place, Reading
 from tvcm.report.gallery import Gallery
+from tvcm.report.words import methods
+from tvcm.request.display import CLOCK, differ
 from tvcm.request.options import Option
 from tvcm.runtime.progress import Progress
 
 _MOST_TIMES = 8
+_OTHERS = "compare_with"  # a setting, so the report and a project hold it too
 
 
-def _carded() -> dict[str, Answer]:
-    return {name: answer for name, answer in answers.listed().items() if answer.place and not answer.has_tab}
-
-
-def layout(shown: Shown, place: Place) -> list[Component]:
-    cards, gallery = [], shown.gallery
-    for name, answer in _carded().items():
-        if answer.place == place and _applies(answer, gallery):
-            values = answer.starting(gallery) | shown.view.get("answers", {}).get(name, {})
-            made = (_control(one, name, values.get(one.name, one.default), gallery) for one in answer.arguments)
-            controls = [control for control in made if control is not None]
-            cards.append(widgets.card(answer.question, widgets.toolbar(*controls), html.Div(id={"card": name})))
-    return cards
+def of_place(gallery: Gallery, place: Place) -> list[Question]:
+    return [
+        Question(
+            name,
+            answer.question.replace("the event", gallery.names.the_event),
+            partial(_draw, name, answer),
+            partial(_controls, name, answer),
+            has_figure=answer.figure is not None,
+            has_table=True,
+        )
+        for name, answer in answers.listed().items()
+        if answer.place == place and not answer.has_tab and _applies(answer, gallery)
+    ]
 
 
 def _applies(answer: Answer, gallery: Gallery) -> bool:
@@ -47,17 +52,24 @@ def _applies(answer: Answer, gallery: Gallery) -> bool:
     return True
 
 
+def _controls(name: str, answer: Answer, workspace: Workspace, values: Values) -> list[Component]:
+    gallery = workspace.fitted().gallery
+    start = answer.starting(gallery) | _chosen(answer, values, gallery)
+    made = (_control(one, name, start.get(one.name, one.default), gallery) for one in answer.arguments)
+    return [control for control in made if control is not None]
+
+
 def _offered(option: Option, gallery: Gallery) -> dict[str, tuple[str, Any]]:
     """What a list offers: for each of its keys, the label and the argument's value."""
-    model = gallery.results.model
+    model, names = gallery.results.model, gallery.names
     offered: dict[str, tuple[str, Any]] = {value: (label, value) for value, label in option.choices}
     if option.kind == "switch":
         offered |= {"yes": ("Yes", True), "no": ("No", False)}
     elif option.kind == "covariate":
-        offered |= {c.name: (c.name, c.name) for c in model.covariates if model.groups(c)}
+        offered |= {c.name: (names.labels.covariate(c.name), c.name) for c in model.covariates if model.groups(c)}
     elif option.kind == "profile" and len(gallery.profiles) > 1:
         groups = zip(gallery.curves(True).names, gallery.profiles, strict=True)
-        offered |= {form.pair(name): (name, (profile,)) for name, profile in groups}
+        offered |= {form.pair(name): (names.say(name), (profile,)) for name, profile in groups}
     elif option.kind == "profiles" and offered:
         offered = {"groups": ("The groups", gallery.profiles)} | offered
     return offered
@@ -65,32 +77,40 @@ def _offered(option: Option, gallery: Gallery) -> dict[str, tuple[str, Any]]:
 
 def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Component | None:
     """None for what is chosen elsewhere, such as the groups and the confidence level, or offers no choice."""
-    id, unit = {"of-card": answer, "argument": option.name}, gallery.names.unit
+    id, unit, model = questions.argument(answer, option.name), gallery.names.unit, gallery.results.model
     label = option.label.replace("the event", gallery.names.the_event)
+    if option.name == "T" and gallery.names.is_age:
+        label = f"Age at {gallery.names.the_event}"
     label += f" ({unit})" if unit and option.kind in ("time", "times") else ""
     look = {"id": id, "label": label, "placeholder": option.empty, "size": "xs"}
+    if option.name == _OTHERS:
+        chosen = gallery.display.compare_with
+        found = gallery.results.kept("candidates", lambda: candidates(model.tables, model.data))
+        data = widgets.options([*zip(chosen, chosen, strict=True), *found.items()])
+        look["placeholder"] = "Choose"
+        return dmc.MultiSelect(data=data, value=list(chosen), searchable=True, hidePickedOptions=True, w=480, **look)
     if option.is_number and option.name != "level":
         control = widgets.number_box(id, label, value, placeholder=option.empty, w=150, decimalScale=4)
     elif option.kind == "times":
-        look["placeholder"] = f"{option.empty or 'None'}. Type your own, and press Enter"
+        look["placeholder"] = "Type your own, and press Enter"
         tags = [] if value is None else [f"{one:g}" if isinstance(one, float) else str(one) for one in value]
-        control = dmc.TagsInput(value=tags, maxTags=_MOST_TIMES, splitChars=[" "], w=340, **look)
+        control = dmc.TagsInput(value=tags, maxTags=_MOST_TIMES, splitChars=[" "], w=260, **look)
     elif offered := _offered(option, gallery):
         data = widgets.options((key, words) for key, (words, _) in offered.items())
         key = next((key for key, (_, meant) in offered.items() if meant == value), None)
         optional = option.default is None
         clear = {"clearable": optional, "allowDeselect": optional, "clearButtonProps": {"aria-label": "Clear"}}
-        control = dmc.Select(data=data, value=key, w=135, **clear, **look)
+        control = dmc.Select(data=data, value=key, w=150, **clear, **look)
     else:
         return None
     return widgets.hinted(control, option.help)
 
 
-def _chosen(answer: Answer, values: Mapping[str, Any], gallery: Gallery) -> dict[str, Any]:
+def _chosen(answer: Answer, values: Values, gallery: Gallery) -> dict[str, Any]:
     """The controls' values as arguments."""
     chosen = {}
     for one in answer.arguments:
-        if one.name not in values:
+        if one.name not in values or one.name == _OTHERS:
             continue
         if one.is_number:
             chosen[one.name] = form.number(values[one.name])
@@ -103,49 +123,57 @@ def _chosen(answer: Answer, values: Mapping[str, Any], gallery: Gallery) -> dict
     return chosen
 
 
-def _drawn(name: str, found: Reading | str) -> list[Component]:
-    if isinstance(found, str):
-        return [widgets.alert(found, "gray")]
+def _draw(name: str, answer: Answer, workspace: Workspace, values: Values) -> list[Component]:
+    shown = workspace.fitted()
+    if _OTHERS in values:
+        shown.display = replace(shown.display, compare_with=tuple(values[_OTHERS] or ()))
+        if not shown.display.compare_with:
+            return [widgets.alert("Choose the measurements to set beside the response. Each gets this model.", "blue")]
+    gallery = shown.gallery
+    chosen = _chosen(answer, values, gallery)
+    parts = [_answered(workspace, name, answer, gallery, chosen)]
+    if beside := workspace.beside():
+        entry, other = beside
+        other = replace(other, display=replace(other.display, compare_with=gallery.display.compare_with))
+        own, body = f"{name}-fit-{entry.number}", widgets.note("It has other times, so it cannot be asked the same.")
+        if not differ(other.results.model.data, shown.asked.data, CLOCK):
+            body = _answered(workspace, own, answer, other, chosen)
+        title = html.H3(f"{entry.title}, beside it: {other.names.response}. {methods.sentence(other.results)}")
+        menu = html.Div(questions.save_menu(own, answer.figure is not None, True), className="menus")
+        parts.append(html.Section([html.Div([title, menu], className="heading"), html.Div(body)], className="beside"))
+    return [html.Div(part) for part in parts]
+
+
+def _answered(
+    workspace: Workspace, name: str, answer: Answer, gallery: Gallery, chosen: Mapping[str, Any]
+) -> Component:
+    def work(progress: Progress) -> Reading | str:
+        try:
+            return answer.read(gallery, chosen, progress)
+        except Busy:
+            raise
+        except TvcmError as error:  # trying again would not help
+            return error.text
+
+    def draw(found: Reading | str) -> list[Component]:
+        if isinstance(found, str):
+            return [widgets.alert(found, "gray")]
+        workspace.tables[name] = lambda: found.table
+        if drawing := answer.figure:
+            workspace.figures[name] = lambda: drawing(*answer.for_page(gallery, chosen, is_shared=True))
+        return _reading(name, found)
+
+    about = (chosen, gallery.profiles, replace(gallery.display, slices=()))
+    return widgets.once_done(workspace.fitted().extras, card_job(name), work, draw, about)
+
+
+def _reading(name: str, found: Reading) -> list[Component]:
     words = found.words
-    rows = [
-        [*row[:-1], html.Span(row[-1], className="found")] if k in words.stressed else row
-        for k, row in enumerate(words.rows)
-    ]
+    rows = [[*row[:-1], html.B(row[-1])] if k in words.stressed else row for k, row in enumerate(words.rows)]
     return [
         *map(html.P, words.lead),
-        widgets.chart({"card-figure": name}, found.figure) if found.figure else None,
-        widgets.table(words.header, rows, maw=1100) if rows else None,
+        widgets.chart({"figure": name}, found.figure) if found.figure else None,
+        widgets.table(words.header, rows) if rows else None,
         html.Ul([html.Li(point) for point in words.points]) if words.points else None,
         *map(widgets.note, [*found.cautions, *words.notes]),
-        widgets.toolbar(widgets.download("Download this table (CSV)", f"{name}.csv", current())),
     ]
-
-
-def register(app: dash.Dash) -> None:
-    for name, answer in _carded().items():
-        _register(app, name, answer)
-
-
-def _register(app: dash.Dash, name: str, answer: Answer) -> None:
-    @app.callback(
-        Output({"card": name}, "children"),
-        Input({"of-card": name, "argument": ALL}, "value"),
-        Input({"version": "extra"}, "data"),
-        Input("drawn-for", "data"),
-    )
-    def draw(*arguments: Any) -> Component:
-        shown = widgets.shown_for(arguments[-1])
-        gallery = shown.gallery
-        values = {argument: value for (_, argument), value in widgets.given("of-card", "argument").items()}
-        chosen = shown.view.setdefault("answers", {})[name] = _chosen(answer, values, gallery)
-
-        def work(progress: Progress) -> Reading | str:
-            try:
-                return answer.read(gallery, chosen, progress)
-            except Busy:
-                raise
-            except TvcmError as error:  # trying again would not help
-                return error.text
-
-        about = (chosen, gallery.profiles, gallery.names, gallery.display.level)
-        return widgets.once_done(shown.extras, card_job(name), work, lambda found: _drawn(name, found), about)

@@ -1,7 +1,8 @@
-"""The left sidebar: Data, Model and Smoothing, and the Fit button."""
+"""The left sidebar: Data, Model, Smoothing and History, each folded to a line, and the Fit button."""
 
 import contextlib
 import json
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
-from tvcm.dashboard.controls import file_controls, widgets
+from tvcm.dashboard.controls import file_controls, history, summaries, widgets
 from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.state import actions, fields, form, naming
@@ -23,8 +24,10 @@ from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.request import checks
 from tvcm.request.options import Option
+from tvcm.request.request import TABLES
 
-_STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing"}
+_STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing", "history": "History"}
+_FOLDS = {"data": "Dates, weights, stays and spelling", "model": "Interactions and categories", "smoothing": "More"}
 _MOST_ANSWERS = 12
 _VALUES = [Input({"field": ALL}, "value"), Input({"switch": ALL}, "checked"), Input({"effect": ALL}, "value")]
 _FOR_KERNELS = ("grid", "folds", "gamma", "bandwidth")
@@ -34,9 +37,18 @@ def _id(field: Option) -> dict[str, str]:
     return {"switch" if field.kind == "switch" else "field": field.name}
 
 
-def layout() -> Component:
-    tabs = [dmc.TabsTab(f"{k}  {name}", value=step) for k, (step, name) in enumerate(_STEP_NAMES.items(), 1)]
-    panels = [dmc.TabsPanel(html.Div(id={"step": step}, className="fields"), value=step) for step in _STEP_NAMES]
+def layout(workspace: Workspace) -> Component:
+    lines = summaries.of_steps(workspace)
+    items = [
+        dmc.AccordionItem(
+            [
+                dmc.AccordionControl([html.B(name), html.Span(lines[step], id={"summary": step})]),
+                dmc.AccordionPanel(html.Div(id={"step": step}, className="fields")),
+            ],
+            value=step,
+        )
+        for step, name in _STEP_NAMES.items()
+    ]
     uploading = [
         widgets.note("Uploading"),
         dmc.Progress(id="upload-bar", value=0, size="sm", **{"aria-label": "Upload"}),
@@ -49,11 +61,12 @@ def layout() -> Component:
         html.Div(
             [html.Div(uploading), button("Cancel", "upload-cancel")], id="upload-box", className="job", hidden=True
         ),
-        widgets.job_bar(actions.RAIL),
+        widgets.job_bar(actions.SIDEBAR),
         dmc.Button("Fit", id="fit", fullWidth=True),
     ]
-    steps = dmc.Tabs([dmc.TabsList(tabs, grow=True), *panels], id="steps", value="data")
-    return html.Aside([steps, html.Div(footer, className="sidebar-footer")], id="sidebar", **{"aria-label": "Settings"})  # type: ignore[arg-type]
+    steps = dmc.Accordion(items, id="steps", value=None if workspace.shown else "data", transitionDuration=0)
+    parts = [html.Div(file_controls.invitation(), className="invitation"), steps, html.Div(footer, className="footer")]
+    return html.Aside([*parts, dcc.Store(id="edited")], id="sidebar", **{"aria-label": "Settings"})  # type: ignore[arg-type]
 
 
 def _effects(values: Form) -> list[Component]:
@@ -62,9 +75,11 @@ def _effects(values: Form) -> list[Component]:
     joint = [json.loads(value) for value in values.get("interactions") or []]
     used = {*covariates, *(name for names in joint for name in names)}
     names = dict.fromkeys([*covariates, *map(":".join, joint), *(n for n in chosen if form.has_effect(n, used))])
+    clock = "age" if values.get("time_scale") == "age" else "time since entry"
+    kinds = tuple((kind, words.format(clock=clock)) for kind, words in EFFECT_CHOICES)
     return [
         widgets.control(
-            Option(name, "choice", f"Effect of {name}", "", "As its parts" * (name not in used), EFFECT_CHOICES),
+            Option(name, "choice", f"Effect of {name}", "", "As its parts" * (name not in used), kinds),
             {"effect": name},
             chosen.get(name, "surface" if name in used else None),
         )
@@ -76,26 +91,28 @@ def _steps(workspace: Workspace) -> list[Component]:
     with workspace.lock:
         data, values, version = workspace.data, workspace.form, workspace.versions["sidebar"]
 
-    def controls(own: Sequence[Option]) -> list[Component]:
-        return [widgets.control(f, _id(f), values.get(f.name), choices(f.name, data, values)) for f in own]
+    worded = FIELDS | summaries.in_units(workspace)
 
-    more = html.Details(
-        [
-            html.Summary("Dates, stays and spelling"),
-            html.Div([*controls(fields.SHAPES), *file_controls.encoding(data)], className="fields"),
-        ],
-        open=any(values.get(field.name) for field in fields.SHAPES),
-    )
-    after_covariates = fields.MODEL.index(FIELDS["covariates"]) + 1
+    def controls(own: Sequence[Option]) -> list[Component]:
+        made = []
+        for field in own:
+            value, offered = values.get(field.name), choices(field.name, data, values)
+            made.append(widgets.control(worded[field.name], _id(field), value, offered))
+            if field.name == "covariates":
+                made.append(html.Div(_effects(values), id="effects", className="fields"))
+        return made
+
+    def step(name: str, first: list[Component], last: list[Component]) -> list[Component]:
+        shown, folded = fields.STEPS[name]
+        is_set = any(values.get(one.name) and form.differs(one.name, values[one.name], one.default) for one in folded)
+        inside = html.Div([*controls(folded), *last], className="fields")
+        return [*first, *controls(shown), html.Details([html.Summary(_FOLDS[name]), inside], id={"fold": name}, open=is_set)]
+
     stamp = dcc.Store(id="sidebar-stamp", data=version)
     return [
-        [stamp, *file_controls.layout(data, values), *controls(fields.ROLES), more],
-        [
-            *controls(fields.MODEL[:after_covariates]),
-            html.Div(_effects(values), id="effects", className="fields"),
-            *controls(fields.MODEL[after_covariates:]),
-        ],
-        controls(fields.SMOOTHING),
+        step("data", [stamp, *file_controls.layout(data, values)], file_controls.encoding(data)),
+        [*step("model", [], []), button("Names…", {"names": "model"})],
+        step("smoothing", [], []),
     ]
 
 
@@ -114,11 +131,13 @@ def _implied(before: Form, now: Form, data: Data) -> Form:
         implied["method"] = "adaptive"
     if not edited("method") and edited(*(n for n in _FOR_KERNELS if not FIELDS[n].serves(now["method"]))):
         implied["method"] = "paper"
+    if edited(*(name for name in ("weights", "cluster") if now[name])):
+        implied["method"] = "adaptive"
     return {name: value for name, value in implied.items() if value != now[name]}
 
 
 def _take_form(stamp: int) -> Workspace:
-    """Controls that were drawn for earlier data, perhaps in another tab, must not act on these."""
+    """Controls that were drawn for earlier data must not act on these."""
     workspace = current()
     with workspace.lock:
         if stamp != workspace.versions["sidebar"]:
@@ -162,19 +181,22 @@ def _message(workspace: Workspace) -> Component:
         plain = _is_measurement(error)
         labels = [words if plain or words == value else f"{value}: {words}" for value, words in answers]
         parts.append(html.Div([button(label, {"answer": k}) for k, label in enumerate(labels)], className="answers"))
+    elif error.option in TABLES:
+        parts.append(file_controls.adder(error.option, "filled"))
     elif field:
         parts.append(html.P(f"The setting is “{field.label}”."))
-    return dmc.Alert(parts, color="blue" if answers else "red", className="alert")
+    return dmc.Alert(parts, color="blue" if answers or error.option in TABLES else "red", className="alert")
 
 
 def register(app: dash.Dash) -> None:
     file_controls.register(app)
+    history.register(app)
 
     # Dash skips a first call whose only input the poll left unchanged, so these also listen to something constant.
     on_load = Input("sidebar", "id")
 
     @app.callback(
-        [Output({"step": step}, "children") for step in _STEP_NAMES], Input({"version": "sidebar"}, "data"), on_load
+        [Output({"step": step}, "children") for step in fields.STEPS], Input({"version": "sidebar"}, "data"), on_load
     )
     def draw_steps(*_: Any) -> list[Component]:
         return _steps(current())
@@ -185,21 +207,39 @@ def register(app: dash.Dash) -> None:
     def draw_message(*_: Any) -> tuple[Component, Any]:
         workspace = current()
         field = FIELDS.get((workspace.message and workspace.message.option) or "")
-        return _message(workspace), next((step for step, own in fields.STEPS.items() if field in own), dash.no_update)
+        step = next((name for name, (shown, folded) in fields.STEPS.items() if field in (*shown, *folded)), None)
+        if step and field in fields.STEPS[step][1]:
+            dash.set_props({"fold": step}, {"open": True})
+        return _message(workspace), step or dash.no_update
+
+    @app.callback(
+        [Output({"summary": step}, "children") for step in _STEP_NAMES],
+        Input("edited", "data"),
+        *(Input({"version": part}, "data") for part in ("result", "display", "extra")),
+        State("sidebar-stamp", "data", allow_optional=True),
+        prevent_initial_call=True,
+    )
+    def summarise(*arguments: Any) -> list[str]:
+        workspace = current()
+        for name, field in summaries.in_units(workspace).items() if arguments[-1] else ():
+            dash.set_props({"field": name}, {"label": field.label, "description": field.help})
+        lines = summaries.of_steps(workspace)
+        return [lines[step] for step in _STEP_NAMES]
 
     @app.callback(
         Output("stale", "hidden"),
+        Output("edited", "data"),
         *_VALUES,
         Input({"version": "result"}, "data"),
         State("sidebar-stamp", "data", allow_optional=True),
     )
-    def remember(*arguments: Any) -> bool:
+    def remember(*arguments: Any) -> tuple[bool, float]:
         if arguments[-1] is None:
             raise PreventUpdate
         before = current().form
         workspace = _take_form(arguments[-1])
         shown = workspace.shown
-        if workspace.view.get("tab") == "data" and workspace.form != before:
+        if workspace.view["place"] == "data" and workspace.form != before:
             workspace.changed("form")
             widgets.wake()
         with contextlib.suppress(TvcmError):  # half typed
@@ -208,7 +248,7 @@ def register(app: dash.Dash) -> None:
                 shown.display = replace(shown.display, level=level)
                 workspace.changed("display")
                 widgets.wake()
-        return not workspace.is_stale()
+        return not workspace.is_stale(), time.time()
 
     @app.callback(
         Output({"field": "event"}, "data"),
@@ -237,12 +277,13 @@ def register(app: dash.Dash) -> None:
         Output("effects", "children"),
         Input({"field": "covariates"}, "value"),
         Input({"field": "interactions"}, "value"),
+        Input({"field": "time_scale"}, "value"),
         State({"effect": ALL}, "value"),
         prevent_initial_call=True,
     )
-    def offer_effects(covariates: list[str], interactions: list[str], _: list[str]) -> list[Component]:
+    def offer_effects(covariates: list[str], interactions: list[str], scale: str, _: list[str]) -> list[Component]:
         chosen = [(name, kind) for name, kind in widgets.given("effect").items() if kind]
-        return _effects({"covariates": covariates, "interactions": interactions, "effects": chosen})
+        return _effects({"covariates": covariates, "interactions": interactions, "effects": chosen, "time_scale": scale})
 
     states = [State(value.component_id, value.component_property) for value in _VALUES]
 

@@ -2,40 +2,36 @@
 
 import operator
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
-from urllib.parse import urlencode
 
 import dash
 import dash_mantine_components as dmc
 from dash import dcc, html
 from dash.exceptions import PreventUpdate
 
-from tvcm.cohort.cohort import Account, Covariate
+from tvcm.cohort.cohort import Covariate
 from tvcm.dashboard.state import actions
-from tvcm.dashboard.state.form import number
 from tvcm.dashboard.state.jobs import Job
-from tvcm.dashboard.state.workspace import Shown, Workspace
+from tvcm.dashboard.state.workspace import Shown
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.report.figures.style import Figure, graph_config
-from tvcm.report.spreadsheets import flow
+from tvcm.report.words.names import Names
 from tvcm.request.options import Option
-from tvcm.request.profiles import Profile
 from tvcm.runtime.progress import Progress
 
 Component = Any
-BLANK: Figure = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "height": 420}}
-SCALE_CHOICES = {"response": "Own units", "model": "Model's scale"}
-SCALE_HELP = "The response as it was measured, or after any transform or link."
-BAND_HELP = (
-    "The shaded confidence interval holds at each time by itself. The dotted simultaneous confidence band holds at "
-    "all times at once."
-)
+BLANK: Figure = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
+_PRESENTED = 1.35  # the size of a chart's words on a projector
 
 
 def wake() -> None:
     """Have the page look at its workspace now, and not at the next tick."""
     dash.set_props("wake", {"data": time.time()})
+
+
+def go(place: str) -> None:
+    dash.set_props("go", {"data": {"place": place, "at": time.time()}})
 
 
 def shown_for(result_version: int) -> Shown:
@@ -61,8 +57,15 @@ def given(*keys: str) -> dict[Any, Any]:
     return {pick(one["id"]): one.get("value") for group in groups for one in group if one["id"].keys() == set(keys)}
 
 
-def heading(question: str, *below: str) -> Component:
-    return html.Div([dmc.Title(question, order=2), *(note(text) for text in below)], className="heading")
+def heading(question: str, topic: str, *menus: Component, **more: Any) -> Component:
+    """`topic` is a section of the help."""
+    help = button("Help", {"help": topic}, "subtle")
+    return html.Div([html.H2(question, **more), html.Div([*menus, help], className="menus")], className="heading")
+
+
+def menu(label: Any, *children: Component, kind: str = "", **more: Any) -> Component:
+    """assets/page.js closes it on Escape, or on a click elsewhere."""
+    return html.Details([html.Summary(label), html.Div(list(children))], className=f"menu {kind}", **more)
 
 
 def note(text: Any, **more: Any) -> Component:
@@ -79,34 +82,37 @@ def unfitted() -> Component:
     return alert("These data have not been fitted yet. Check the settings on the left, and press Fit.", "blue")
 
 
-def card(title: str, *children: Component, **more: Any) -> Component:
-    return html.Section([dmc.Title(title, order=3), *children], className="card", **more)
+def on_page(figure: Figure) -> Figure:
+    """With larger words while presenting."""
 
+    def larger(part: Any, key: str = "") -> Any:
+        if isinstance(part, dict):
+            is_size = {"font": ("size",), "margin": ("l", "t", "b")}.get(key, ())
+            return {name: value * _PRESENTED if name in is_size else larger(value, name) for name, value in part.items()}
+        return part
 
-def sized(figure: Figure) -> dict[str, str]:
-    return {"height": f"{figure['layout']['height']}px"}
-
-
-def tall(figure: Figure, most: str = "45vw") -> dict[str, str]:
-    """A large screen gets a large chart."""
-    return sized(figure) | {"minHeight": f"min(100vh - 340px, {most})"}
+    return {**figure, "layout": larger(figure["layout"])} if current().presenting else figure
 
 
 def chart(id: Any, figure: Figure | None = None) -> Component:
+    """With no figure yet, it fills its `stage`."""
     config: Any = graph_config()
     config["modeBarButtonsToRemove"].append("toImage")  # its picture would not say which data it shows
-    return dcc.Graph(id=id, figure=figure or BLANK, style=sized(figure or BLANK), config=config, responsive=True)
+    height = f"{figure['layout']['height']}px" if figure else "100%"
+    drawn = on_page(figure) if figure else BLANK
+    return dcc.Graph(id=id, figure=drawn, style={"height": height}, config=config, responsive=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]], **more: Any) -> Component:
-    cells = [dmc.TableTr([dmc.TableTd(cell) for cell in row]) for row in rows]
-    head = dmc.TableThead(dmc.TableTr([dmc.TableTh(name) for name in header]))
-    return dmc.Table([head, dmc.TableTbody(cells)], tabularNums=True, verticalSpacing=4, **more)
+def stage(id: str) -> Component:
+    """A chart that takes the height that the window has left."""
+    return html.Div(chart(id), id=f"{id}-stage", className="stage")
 
 
-def flow_table(account: Account) -> Component:
-    steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(account).itertuples()]
-    return table(("Step", "Rows", "Subjects"), steps, id="flow")
+def table(header: Sequence[Any], rows: Iterable[Sequence[Any]], label: str = "Table", **more: Any) -> Component:
+    head = html.Thead(html.Tr([html.Th(name) if name else html.Td() for name in header]))
+    body = html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])
+    region: dict[str, Any] = {"role": "group", "tabIndex": 0, "aria-label": label}  # so that keys can scroll it
+    return html.Div(html.Table([head, body], **more), className="table", **region)
 
 
 def options(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:
@@ -125,9 +131,8 @@ def control(field: Option, id: Any, value: Any, choices: Iterable[tuple[str, str
     if field.kind in ("text", "numbers"):
         return dmc.TextInput(value=value or "", **common)
     if field.kind == "tags":
-        return dmc.TagsInput(
-            value=value or [], data=[item["value"] for item in data], splitChars=[], limit=60, **common
-        )
+        suggested = [item["value"] for item in data]
+        return dmc.TagsInput(value=value or [], data=suggested, splitChars=[], limit=60, **common)
     if field.kind == "several":
         return dmc.MultiSelect(value=value or [], data=data, searchable=True, hidePickedOptions=True, **common)
     clear = {
@@ -143,10 +148,8 @@ def hinted(child: Component, help: str) -> Component:
     return dmc.Tooltip(child, label=help, multiline=True, maw=300, openDelay=500, events=events, position="top")
 
 
-def segments(id: str, choices: Mapping[str, str], value: str, help: str) -> Component:
-    return hinted(
-        dmc.SegmentedControl(id=id, data=options(choices.items()), value=value, size="xs", **{"aria-label": help}), help
-    )
+def segments(id: Any, choices: Iterable[tuple[str, str]], value: str, label: str) -> Component:
+    return dmc.SegmentedControl(id=id, data=options(choices), value=value, size="xs", **{"aria-label": label})
 
 
 def toolbar(*controls: Component) -> Component:
@@ -157,9 +160,8 @@ def button(label: str, id: Any, variant: str = "default", **more: Any) -> Compon
     return dmc.Button(label, id=id, variant=variant, **{"size": "xs", **more})
 
 
-def download(label: str, file: str, workspace: Workspace, **query: object) -> Component:
-    address = f"{store().config.prefix}download/{file}?{urlencode({'result': workspace.versions['result'], **query})}"
-    return html.A(label, href=address, download=f"tvcm-{file}", className="download")
+def dialog(id: str, title: str, *children: Component, **more: Any) -> Component:
+    return dmc.Modal(list(children), id=id, title=title, closeButtonProps={"aria-label": "Close"}, **more)
 
 
 def job_bar(kind: str) -> Component:
@@ -206,31 +208,22 @@ def number_box(id: Any, label: str, value: float | None, **more: Any) -> Compone
     return dmc.NumberInput(id=id, label=label, value="" if value is None else value, **look)
 
 
-def tick_box(id: str, label: str, checked: bool, help: str) -> Component:
-    return hinted(dmc.Checkbox(id=id, label=label, checked=checked, size="xs"), help)
-
-
-def profile_inputs(covariates: Sequence[Covariate], values: Mapping[str, float | str], **id: Any) -> list[Component]:
+def profile_inputs(
+    covariates: Sequence[Covariate], values: Sequence[Any], names: Names, id_of: Callable[[int], Any]
+) -> list[Component]:
     """One input for each covariate, so that nobody types a vector."""
     inputs = []
-    for place, covariate in enumerate(covariates):
-        common = {"id": {**id, "covariate": place}, "label": covariate.name, "size": "xs", "w": 130}
-        value = values[covariate.name]
+    for place, (covariate, value) in enumerate(zip(covariates, values, strict=True)):
+        common = {"id": id_of(place), "label": names.labels.covariate(covariate.name), "size": "xs", "w": 120}
         if covariate.levels:
-            inputs.append(dmc.Select(data=list(covariate.levels), value=value, allowDeselect=False, **common))
+            levels = options((level, names.labels.level(covariate.name, level)) for level in covariate.levels)
+            inputs.append(dmc.Select(data=levels, value=value, allowDeselect=False, **common))
         else:
             inputs.append(dmc.NumberInput(value=value, hideControls=True, debounce=300, **common))
     return inputs
 
 
-def read_profile(covariates: Sequence[Covariate], key: str, which: int, name: str = "") -> Profile:
-    """From the inputs that `profile_inputs` made with key=which."""
-    values = given(key, "covariate")
-    pairs: list[tuple[Covariate, Any]] = [(c, values.get((which, place))) for place, c in enumerate(covariates)]
-    return Profile(tuple((c.name, value if c.levels else number(value)) for c, value in pairs), name)
-
-
 def ended(text: str) -> Component:
     """Takes the place of the whole page, so that no result stays on the screen."""
-    again = html.A("Start again", href=store().config.prefix, className="download")
+    again = html.A("Start again", href=store().config.prefix, className="link")
     return html.Main([dmc.Title("tvcm", order=1), html.P(text, role="alert"), again], id="notice")

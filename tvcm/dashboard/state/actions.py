@@ -126,7 +126,7 @@ def open_example(workspace: Workspace, examples: Examples, key: str) -> None:
             _show(workspace, shown)
             workspace.view |= example.view
             if shown.display.compare_with:
-                workspace.go_to, workspace.view["question of answers"] = "answers", "comparison"
+                workspace.go_to, workspace.view["question of answers"] = "answers", "compare"
 
     workspace.awaited = None
     _start(workspace, work, 0)
@@ -268,11 +268,7 @@ def _fit(workspace: Workspace, data: Data, asked: Request, progress: Progress, d
     notes, warnings = list[str](), list[Note]()
     if display is None:
         results, notes = _with_room_in_the_grid(results, part(progress, 0.8, 0.9))
-        is_plain = workspace.form.get("family") == "gaussian" and not workspace.form.get("effects")
-        if not (is_plain or SETTINGS["family"].serves(results.smoothing.method)):
-            text = "This method fits the mean itself, and lets every effect vary."
-            text += " Only the adaptive one has families and kinds of effect."
-            warnings.append(Note("no_effect", text, (USE_ADAPTIVE,)))
+        warnings += _set_aside(workspace.form, results.smoothing.method)
     if display is None and before:
         display = replace(before.display.carried(before.results.model.data, asked.data), level=asked.display.level)
         if before.results.model.terms != results.model.terms:  # other rows can bring other levels
@@ -296,6 +292,14 @@ def _drawn(shown: Shown, progress: Progress) -> Shown:
     progress(0.95, "Checking the fit")
     shown.gallery.warnings()
     return shown
+
+
+def _set_aside(values: form.Form, method: str) -> list[Note]:
+    """What the sidebar holds but this method cannot follow. The working correlation is only a means to an end."""
+    unserved = [one for one in SETTINGS.values() if one.needs and not (one.serves(method) or one.follows_method)]
+    unused = [f"“{one.label}”" for one in unserved if values.get(one.name) and values[one.name] != one.default]
+    text = f"This fit goes without what is set under {' and '.join(unused)}. Only the adaptive method follows that."
+    return [Note("no_effect", text, (USE_ADAPTIVE,))] if unused else []
 
 
 def _with_room_in_the_grid(results: Results, progress: Progress) -> tuple[Results, list[str]]:

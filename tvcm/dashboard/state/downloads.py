@@ -1,35 +1,34 @@
 """What each file that can be downloaded holds."""
 
+import datetime
+import tempfile
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
-from tvcm.analysis.results import Results
-from tvcm.dashboard.state import form
-from tvcm.dashboard.state.pinning import comparable
+from tvcm.dashboard.state import form, project
+from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.workspace import Shown, Workspace
 from tvcm.errors import TvcmError
 from tvcm.report import answers, exports, page
+from tvcm.report.figures.style import Figure, stamped
+from tvcm.report.gallery import Gallery
 from tvcm.report.spreadsheets import flow, to_csv
 from tvcm.request import saved
-from tvcm.request.display import Scale
+from tvcm.runtime.progress import Progress, silent
 
-
-def _pooled_scale(shown: Shown) -> Scale:
-    return shown.view.get("pooled-scale", "response")
-
-
+_NOT_READY = "This is not ready yet. Open the tab that offers it, and wait for it there."
 # For each table: the background work that must have finished, and how to get it.
-_TABLES: dict[str, tuple[str | None, Callable[[Shown], pd.DataFrame | None]]] = {
-    "flow": (None, lambda shown: flow(shown.results.model.account)),
-    "cross-validation": (None, lambda shown: shown.results.cv()),
-    "observed": (None, lambda shown: shown.gallery.observed_table(shown.scale(True))),
-    "before-event": ("pooled", lambda shown: shown.gallery.before_event_table(shown.lived, _pooled_scale(shown))),
-    "survivors": ("survivors", lambda shown: shown.gallery.survivors_table(shown.lived, _pooled_scale(shown))),
-    "surface": ("report", lambda shown: shown.gallery.surface_table()),
-    "tests": ("report", lambda shown: shown.results.tests()),
-    "coverage": ("report", lambda shown: shown.gallery.coverage_table()),
+_TABLES: dict[str, tuple[str | None, Callable[[Gallery, Workspace], pd.DataFrame | None]]] = {
+    "flow": (None, lambda gallery, _: flow(gallery.results.model.account)),
+    "cross-validation": (None, lambda gallery, _: gallery.results.cv()),
+    "observed": (None, lambda gallery, workspace: gallery.observed_table(workspace.scale(True))),
+    "before-event": ("pooled", lambda gallery, own: gallery.before_event_table(own.lived, own.scale(True))),
+    "survivors": ("pooled", lambda gallery, own: gallery.survivors_table(own.lived, own.scale(True))),
+    "surface": ("report", lambda gallery, _: gallery.surface_table()),
+    "tests": ("report", lambda gallery, _: gallery.results.tests()),
+    "coverage": ("report", lambda gallery, _: gallery.coverage_table()),
 }
 
 
@@ -38,41 +37,91 @@ def card_job(answer: str) -> str:
     return f"answer {answer}"
 
 
-def figure_view(shown: Shown, pinned: Results | None, name: str) -> dict[str, Any]:
-    """The choices on the figure's own tab, and the pinned fit if it is drawn there."""
-    if name not in exports.VIEWS:
-        return shown.view.get("answers", {}).get(name, {})
-    view = shown.slice_view(name == "groups")
-    if name in ("before_event", "survivors"):
-        view = {"lived": shown.lived, "scale": _pooled_scale(shown), "bands": shown.view.get("pooled-bands", False)}
-    return view | {"pinned": comparable(pinned, shown.results, name != "terms", view["scale"])[0]}
+def slice_view(workspace: Workspace, by_profile: bool) -> dict[str, Any]:
+    """The View menu's choices as arguments for a figure of slices, with the other fit if it may be drawn there."""
+    view, scale = workspace.view, workspace.scale(by_profile)
+    return {
+        "scale": scale,
+        "overlay": view["layout"] == "overlay",
+        "before_event": view["axis"] == "event",
+        "bands": view["bands"],
+        "observed": view["observed"],
+        "pinned": comparable(workspace.history.beside, workspace.fitted().results, by_profile, scale)[0],
+    }
+
+
+def report(workspace: Workspace, progress: Progress) -> str:
+    shown, beside = workspace.fitted(), workspace.beside()
+    other = None
+    if beside:
+        is_drawn = comparable(beside[0], shown.results, True, "response")[0] is not None
+        other = page.Beside(beside[1], beside[0].title, is_drawn)
+    return page.report(shown.gallery, shown.checksums, shown.warnings, progress, other)
+
+
+def project_file(workspace: Workspace, with_data: bool) -> IO[bytes]:
+    """It has no name on the disk, and goes when it is closed."""
+    with workspace.lock:
+        saving, data = workspace.project(), workspace.data
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    project.write(saving, data.sources if with_data and not data.example else {}, file)
+    file.seek(0)
+    return file
 
 
 def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]) -> str | bytes | None:
     """None if there is no such file."""
+    if kind in exports.FORMATS:
+        from tvcm.report.figures import static  # Matplotlib takes a while to load
+
+        drawn = _figure(workspace, name)
+        width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
+        return drawn and static.render(drawn, kind, *exports.size(drawn, width, height))
     for slot, tally in list(workspace.studies.items()):
         if name == f"study-{slot}" and kind in ("csv", "html"):
             return to_csv(tally.table()) if kind == "csv" else page.study_report(tally)
+    if kind == "csv":
+        table = workspace.tables.get(name, lambda: _table(workspace, name, query.get("scale") == "shown"))()
+        return None if table is None else to_csv(table)
     shown = workspace.fitted()
     if (name, kind) == ("settings", "json"):
         return saved.dump(shown.request, shown.checksums)
     if (name, kind) == ("report", "html"):
         _require(shown, "report")
-        return page.report(shown.gallery, shown.checksums, shown.warnings)
-    if name in exports.titles() and kind in exports.FORMATS:
-        width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
-        return exports.picture(shown.gallery, name, kind, width, height, figure_view(shown, workspace.pinned, name))
-    table = _table(shown, name, query.get("scale") == "shown") if kind == "csv" else None
-    return None if table is None else to_csv(table)
+        return report(workspace, silent)
+    return None
 
 
-def _table(shown: Shown, name: str, as_shown: bool) -> pd.DataFrame | None:
+def _figure(workspace: Workspace, name: str) -> Figure | None:
+    """One that the page has drawn, or else one of the library's, by its name there."""
+    if drawn := workspace.figures.get(name):
+        is_study, origin = name.startswith("study-"), workspace.data.origin
+        if workspace.shown and not is_study:
+            other = workspace.beside()
+            is_others = other and name.endswith(f"-fit-{other[0].number}")
+            return (other[1] if other and is_others else workspace.shown.gallery).stamped(drawn())
+        source = "synthetic" if is_study else origin.name + " (synthetic)" * origin.synthetic
+        return stamped(drawn(), f"Data: {source}. tvcm, {datetime.date.today().isoformat()}.")
+    if name not in exports.titles():
+        return None
+    shown, view = workspace.fitted(), {}
+    if name in exports.VIEWS:
+        view = slice_view(workspace, name != "terms")
+    elif card_job(name) in shown.extras:  # it is being drawn with the user's arguments
+        raise TvcmError(_NOT_READY)
+    if name in ("before_event", "survivors"):
+        view = {"lived": workspace.lived} | {key: view[key] for key in ("scale", "bands", "pinned")}
+    return exports.figure(shown.gallery, name, view)
+
+
+def _table(workspace: Workspace, name: str, as_shown: bool) -> pd.DataFrame | None:
+    shown = workspace.fitted()
     if name == "window":  # an address that was released: the total where that is the usual answer, else the average
         adds_up = shown.results.model.day or shown.results.estimator.link == "log"
         name = "total" if adds_up and not shown.results.model.data.transform else "average"
     if name in ("estimates", "profiles"):
         by_profile = name == "profiles"
-        return shown.gallery.slice_table(by_profile, shown.scale(by_profile) if as_shown else "model")
+        return shown.gallery.slice_table(by_profile, workspace.scale(by_profile) if as_shown else "model")
     if (card := shown.extras.get(card_job(name))) and card.succeeded:
         if isinstance(card.value, str):
             raise TvcmError(card.value)
@@ -83,9 +132,9 @@ def _table(shown: Shown, name: str, as_shown: bool) -> pd.DataFrame | None:
         return None
     extra, make = _TABLES[name]
     _require(shown, extra)
-    return make(shown)
+    return make(shown.gallery, workspace)
 
 
 def _require(shown: Shown, extra: str | None) -> None:
     if extra and not (extra in shown.extras and shown.extras[extra].succeeded):
-        raise TvcmError("This is not ready yet. Open the tab that offers it, and wait for it there.")
+        raise TvcmError(_NOT_READY)

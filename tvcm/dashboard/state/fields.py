@@ -7,7 +7,7 @@ from tvcm.request.request import SETTINGS
 
 EFFECT_CHOICES = (
     ("surface", "Changes with both times"),
-    ("time", "Changes with time since entry"),
+    ("time", "Changes with {clock}"),
     ("time_to_event", "Changes with time before the event"),
     ("constant", "Constant"),
 )
@@ -16,15 +16,17 @@ _HELP = {
     "keep": "{} Press Enter after each.",
     "family": "Guessed from its values. For the adaptive method.",
     "covariates": "The first with a few groups is drawn as groups.",
-    "method": "{} Editing the grid, the folds or γ selects the paper's.",
+    "method": "Editing the grid, the folds or γ selects the paper's.",
     "correlation": "For the adaptive method. {}",
-    "grid": "{} A list such as 100, 200, 400, or a range such as 100 to 1000.",
-    "gamma": "For the paper's method. {}",
     "level": "{} It applies at once.",
 }
 _INTERACTIONS = Option(
     "interactions", "several", "Interactions", "Lets one covariate's effect depend on another.", "None"
 )
+
+
+# Of each step, what most analyses need, in this order. The rest is folded.
+_FIRST = {"model": ("response", "covariates", "family", "transform"), "smoothing": ("method", "grid", "gamma", "folds")}
 
 
 def _of(step: Step) -> tuple[Option, ...]:
@@ -35,9 +37,14 @@ def _of(step: Step) -> tuple[Option, ...]:
                 replace(one, help=_HELP.get(name, "{}").format(one.help)),
                 *[_INTERACTIONS] * (name == "covariates"),
             ]
-    return tuple(sorted(own, key=lambda one: one.name not in ("response", "family")))
+    return tuple(own)
 
 
-ROLES, SHAPES, MODEL, SMOOTHING = _of("roles"), _of("shapes"), _of("model"), _of("smoothing")
-STEPS = {"data": ROLES + SHAPES, "model": MODEL, "smoothing": SMOOTHING}
-FIELDS = {field.name: field for step in STEPS.values() for field in step}
+def _split(step: Step) -> tuple[tuple[Option, ...], tuple[Option, ...]]:
+    own = {one.name: one for one in _of(step)}
+    return tuple(own.pop(name) for name in _FIRST[step]), tuple(own.values())
+
+
+# For each step of the sidebar: the controls in view, and those in its fold.
+STEPS = {"data": (_of("roles"), _of("shapes")), "model": _split("model"), "smoothing": _split("smoothing")}
+FIELDS = {field.name: field for shown, folded in STEPS.values() for field in (*shown, *folded)}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tvcm.cohort.cohort import Covariate
 from tvcm.cohort.describe import default_event, guess_family
 from tvcm.cohort.roles import guess_roles
 from tvcm.dashboard.state.fields import FIELDS
@@ -15,6 +16,7 @@ from tvcm.dashboard.state.uploads import Data
 from tvcm.errors import TvcmError
 from tvcm.request.display import Display
 from tvcm.request.notes import Remedy
+from tvcm.request.profiles import Profile
 from tvcm.request.request import SETTINGS, Request
 from tvcm.request.smoothing import Family, Smoothing
 from tvcm.tables.values.text import fold
@@ -84,6 +86,12 @@ def obvious_event(data: Data, form: Form) -> list[str]:
     return [] if event is None else [event]
 
 
+def profile(covariates: Sequence[Covariate], values: Sequence[Any], name: str = "") -> Profile:
+    """From the values of a control for each covariate."""
+    pairs = zip(covariates, values, strict=True)
+    return Profile(tuple((c.name, value if c.levels else number(value)) for c, value in pairs), name)
+
+
 def to_request(form: Mapping[str, Any], data: Data) -> Request:
     options = {name: number(value) if name in _NUMBERS else value for name, value in form.items()}
     covariates = list(options.get("covariates") or [])
@@ -96,7 +104,7 @@ def to_request(form: Mapping[str, Any], data: Data) -> Request:
         "reference": [choice for choice in references if choice[0] in used],
         "event": options.get("event") if options.get("status") else None,
         "keep": [_rule(text, data.tables.columns) for text in options.get("keep") or []],
-        "grid": _grid(options.get("grid") or ""),
+        "grid": read_grid(options.get("grid") or ""),
     }
     options["effects"] = [(name, kind) for name, kind in form.get("effects") or () if has_effect(name, used)]
     # What the method would refuse waits in the sidebar until it is chosen again.
@@ -138,7 +146,7 @@ def _rule(text: str, columns: Sequence[str]) -> str | tuple[str, ...]:
     return text
 
 
-def _grid(text: str) -> list[float] | None:
+def read_grid(text: str) -> list[float] | None:
     try:
         if re.search(r",\d", text) and (re.search(r"[\s;]", text.strip()) or text.count(",") == 1):
             raise ValueError  # "1,500" and "0,5; 1" must not be read as longer lists

@@ -47,12 +47,7 @@ def response_label(tables: Tables, options: DataOptions) -> str:
 
 def with_default_names(display: Display, model: Model) -> Display:
     """Names that the user gave stay."""
-    terms = {}
-    for term in model.terms[1:]:
-        titles = [(title_of(model.tables, column), column, level) for column, level in term.factors]
-        if any(title for title, _, _ in titles):
-            parts = (f"{title or column}{'' if level is None else f': {level}'}" for title, column, level in titles)
-            terms[term.name] = " × ".join(parts)
+    terms = {covariate.name: title_of(model.tables, covariate.name) for covariate in model.covariates}
     return replace(
         display,
         response_label=display.response_label or response_label(model.tables, model.data),

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,15 +22,20 @@ from tvcm.dashboard.state.uploads import Data
 from tvcm.errors import TvcmError
 from tvcm.report.figures.style import Figure
 from tvcm.report.gallery import Gallery
+from tvcm.report.words import remarks
+from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.request.display import CLOCK, Display, Scale, differ
-from tvcm.request.notes import Note
+from tvcm.request.notes import Note, Remedy
 from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress
 from tvcm.simulation.study import Tally
 
 # What the page redraws when its version changes.
-PARTS = ("sidebar", "message", "result", "display", "extra", "study")
+PARTS = ("sidebar", "form", "message", "result", "display", "extra", "study")
 MOST_KEPT = 5
+_OF_EVERY_VIEW = ("coverage", "cohort")  # work for the status line and the sidebar
+# A bandwidth that was fixed for one kernel method does not suit the other.
+_USE_CORRECTED = Remedy("Use the corrected method", (("method", "corrected"), ("bandwidth", None)))
 
 _versions = itertools.count(int(time.time() * 1000))  # never repeats, so a page from before a restart is out of date
 
@@ -68,7 +73,11 @@ class Shown:
 
     @property
     def all_warnings(self) -> list[Note]:
-        return [*self.warnings, *self.gallery.warnings()]
+        gallery, checked = self.gallery, self.extras.get("coverage")
+        is_checked = self.results.smoothing.undersmooths and checked and checked.succeeded
+        doubt = is_checked and remarks.doubt(gallery.coverage_table(), self.display.level, gallery.names)
+        doubts = [Note("method", doubt, (USE_ADAPTIVE, _USE_CORRECTED))] if doubt else []
+        return [*self.warnings, *gallery.warnings(), *doubts]
 
     @property
     def request(self) -> Request:
@@ -98,6 +107,7 @@ class Workspace:
         self.studies: dict[str, Tally] = {}
         self.study_error: TvcmError | None = None
         self.view = view.defaults()
+        self.presenting = False
         self.go_to: str | None = None  # the tab that the page is to open next
         # What the page has drawn, by the name under which it can be saved.
         self.figures: dict[str, Callable[[], Figure]] = {}
@@ -201,11 +211,11 @@ class Workspace:
             for job in self.active(kind):
                 job.cancelled = True
 
-    def leave_jobs(self, but: Collection[str]) -> None:
+    def leave_jobs(self) -> None:
         """Stop the work for a view that is no longer open. It starts again if the view does."""
         with self.lock:
             for jobs in (self.extras, self.shown.extras if self.shown else {}):
-                for name in [name for name, job in jobs.items() if job.active and name not in but]:
+                for name in [name for name, job in jobs.items() if job.active and name not in _OF_EVERY_VIEW]:
                     jobs.pop(name).cancelled = True
 
     def discard(self, *unwanted: Data | None) -> None:

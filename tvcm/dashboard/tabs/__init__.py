@@ -1,27 +1,26 @@
-"""A module for each tab, with its `layout` and its `register` of callbacks."""
+"""A module for each place that the page can show, with its `layout` and any `register` of callbacks."""
 
-from tvcm.dashboard.tabs import (
-    before_event,
-    coverage,
-    data,
-    diagnostics,
-    export,
-    presentation,
-    questions,
-    surface,
-    trajectories,
-)
+from tvcm.dashboard.tabs import answers, before_event, checks, coverage, data, slices, surface
 
-# In the order of a clinician's questions. The name is also the tab's address.
-TABS = {
-    "data": data,
-    "trajectories": trajectories,
-    "before-event": before_event,
-    "questions": questions,
+# The name of a place is also its address.
+PLACES = {
+    "slices": slices,
     "surface": surface,
+    "before-event": before_event,
+    "answers": answers,
     "coverage": coverage,
-    "diagnostics": diagnostics,
-    "export": export,
-    "presentation": presentation,
+    "checks": checks,
+    "data": data,
 }
+# In the order of a clinician's questions. The surface is a view of the slices.
+TABS = {
+    "slices": "Slices",
+    "before-event": "Before the event",
+    "answers": "Answers",
+    "coverage": "Coverage",
+    "checks": "Checks",
+    "data": "Data",
+}
+QUESTIONS = {"answers": answers.questions_for, "checks": checks.questions_for, "data": data.questions_for}
+WITH_CALLBACKS = (slices, surface, before_event, coverage)
 WITHOUT_A_FIT = ("data", "coverage")

@@ -6,94 +6,90 @@ import dash
 from dash import Input, Output, State, html
 
 from tvcm.analysis.survivors import fit_survivors
-from tvcm.dashboard.controls import widgets
-from tvcm.dashboard.controls.widgets import BAND_HELP, SCALE_CHOICES, SCALE_HELP, Component
+from tvcm.dashboard.controls import groups, saving, view_menu, widgets
+from tvcm.dashboard.controls.widgets import Component
 from tvcm.dashboard.state import form
-from tvcm.dashboard.state.pinning import comparable
+from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.workspace import Workspace
-from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.report.words import remarks
+from tvcm.report.words.headline import Headline
 from tvcm.request import checks
-from tvcm.request.display import Scale
 from tvcm.runtime.progress import Progress
 
-_FILES = {"before-event": "Download the curve (CSV)", "survivors": "Download the survivors' (CSV)"}
+_TABLES = {"before-event.csv": "The curve (CSV)", "survivors.csv": "Survivors (CSV)"}
+_WHO = "Only those followed for at least this long are pooled, so that the group is the same all along the curve."
 
 
 def layout(workspace: Workspace) -> list[Component]:
     shown = workspace.fitted()
-    names, view = shown.gallery.names, shown.view
-    others = "lived on" if names.is_death else "stayed event-free"
-    stretch = widgets.hinted(
-        widgets.number_box("lived", "", shown.lived, w=80, **{"aria-label": "Length of the last stretch"}),
-        "Only those followed for at least this long are pooled, so that the group is the same all along the curve.",
-    )
+    names = shown.gallery.names
+    rows = [view_menu.row(workspace, name) for name in ("group-scale", "survivors", "bands")]
+    menus = widgets.menu("View", *rows, groups.layout(shown)), saving.menu({"pooled": "The figure"}, _TABLES)
+    stretch = widgets.number_box("lived", "", workspace.lived, w=72, **{"aria-label": "Over the last"})
+    sentence = ["Over the last", widgets.hinted(stretch, _WHO), f"{names.unit} before {names.the_event}"]
+    key = widgets.menu("Key", html.Div(id="pooled-key"), kind="up")
     return [
-        widgets.heading(f"What happens before {names.the_event}, and did those who {others} change too?"),
-        widgets.toolbar(
-            html.Div(["Over the last", stretch, names.unit], className="inline"),
-            widgets.segments("pooled-scale", SCALE_CHOICES, view.get("pooled-scale", "response"), SCALE_HELP),
-            widgets.tick_box(
-                "survivors", "Survivors", view.get("survivors", True), "All who were event-free that long after entry."
-            ),
-            widgets.tick_box("pooled-bands", "Simultaneous band", view.get("pooled-bands", False), BAND_HELP),
-        ),
+        widgets.heading(f"What happens before {names.the_event}?", "before-event", *menus, id="pooled-question"),
+        html.P(id="pooled-finding", className="finding", role="status"),
         html.Div(id="pooled-waiting"),
-        widgets.chart("pooled"),
+        widgets.stage("pooled"),
+        html.Div([html.Div(sentence, className="inline"), key], className="times"),
         html.Div(id="pooled-notes"),
     ]
 
 
 def register(app: dash.Dash) -> None:
     @app.callback(
-        Output("pooled", "figure"),
-        Output("pooled", "style"),
-        Output("pooled-notes", "children"),
         Output("pooled-waiting", "children"),
+        Output("pooled-stage", "style"),
+        Output("pooled-finding", "children"),
+        Output("pooled-notes", "children"),
+        Output("pooled-key", "children"),
+        Output("pooled-question", "children"),
+        Output("pooled", "figure"),
         Input("lived", "value"),
-        Input("pooled-scale", "value"),
-        Input("survivors", "checked"),
-        Input("pooled-bands", "checked"),
+        groups.EDITED,
+        *view_menu.INPUTS,
         Input({"version": "extra"}, "data"),
         State("drawn-for", "data"),
     )
-    def draw(given: Any, scale: Scale, with_survivors: bool, bands: bool, _: int, drawn_for: int) -> tuple[Any, ...]:
-        shown, hidden = widgets.shown_for(drawn_for), (dash.no_update, {"display": "none"}, None)
-        gallery, results = shown.gallery, shown.results
+    def draw(given: Any, *rest: Any) -> tuple[Any, ...]:
+        shown, workspace = widgets.shown_for(rest[-1]), view_menu.take("before-event")
+        gallery, results, scale, view = shown.gallery, shown.results, workspace.scale(True), workspace.view
+        hidden = ({"visibility": "hidden"}, None, None, None, dash.no_update, dash.no_update)
+        workspace.figures.pop("pooled", None)
         try:
             lived = checks.finite_number(form.number(given), "the length of the stretch", "a time above 0", 0)
         except TvcmError as error:
-            return *hidden, widgets.alert(error.text, "gray")
-        pinned, about_pinned = comparable(current().pinned, results, True, scale)
-        about = (lived, scale, gallery.profiles, gallery.display.level)
+            return widgets.alert(error.text, "gray"), *hidden
+        other, about_other = comparable(workspace.history.beside, results, True, scale)
+        about = (lived, scale, gallery.profiles, gallery.names, gallery.display.level)
 
-        def pool(progress: Progress) -> None:
+        def pool(progress: Progress) -> Headline:
             gallery.before_event_table(lived, scale, progress)
-            gallery.before_event(lived, scale, False, pinned)
+            gallery.before_event(lived, scale, False, other)
+            return gallery.headline(lived=lived)
 
         def follow(progress: Progress) -> None:
             fit_survivors(results, lived, progress)
             gallery.survivors_table(lived, scale)
 
-        job = widgets.job_for(shown.extras, "pooled", pool, (*about, pinned))
+        job = widgets.job_for(shown.extras, "pooled", pool, (*about, other))
         if (waiting := widgets.stand_in(job, "pooled")) is not None:
-            return *hidden, waiting
-        shown.view |= {"lived": lived, "pooled-scale": scale, "survivors": with_survivors, "pooled-bands": bands}
-        if with_survivors:
+            return waiting, *hidden
+        view["lived"] = lived
+        if view["survivors"]:
             waiting = widgets.stand_in(widgets.job_for(shown.extras, "survivors", follow, about), "survivors")
-        beside, table = with_survivors and waiting is None, gallery.before_event_table(lived, scale)
-        figure = gallery.before_event(lived, scale, beside, pinned, bands)
-        lines = [*remarks.gaps(table, gallery.names), *remarks.left_out(table), *about_pinned]
-        lines.append(remarks.curves_key(results, gallery.profiles, pooled=True))
-        alerts = []
-        if beside:
+        with_survivors, table = view["survivors"] and waiting is None, gallery.before_event_table(lived, scale)
+        figure = gallery.before_event(lived, scale, with_survivors, other, view["bands"])
+        workspace.figures["pooled"] = lambda: figure
+        lines = [*remarks.gaps(table, gallery.names), *remarks.left_out(table), *about_other]
+        key = [remarks.curves_key(results, gallery.profiles, pooled=True), _WHO]
+        if with_survivors:
             own = fit_survivors(results, lived)
-            lines += [remarks.survivors_note(own, lived, gallery.names)]
+            key.append(remarks.survivors_note(own, lived, gallery.names))
             lines += remarks.gaps(gallery.survivors_table(lived, scale), gallery.names)
-            alerts = [widgets.alert(text) for text in remarks.survivors_warnings(own, results)]
-        links = [
-            widgets.download(label, f"{name}.csv", current()) for name, label in list(_FILES.items())[: 1 + beside]
-        ]
-        notes = [*alerts, *map(widgets.note, dict.fromkeys(lines)), widgets.toolbar(*links)]
-        return figure, widgets.tall(figure), notes, waiting
+            lines += [f"⚠ {text}" for text in remarks.survivors_warnings(own, results)]
+        notes, keys = widgets.note(" ".join(dict.fromkeys(lines))), [html.P(line) for line in key]
+        return waiting, {}, job.value.sentence, notes, keys, job.value.question, widgets.on_page(figure)

@@ -4,21 +4,22 @@ from dataclasses import replace
 from typing import Any
 
 import dash
+import numpy as np
 from dash import ALL, Input, Output, State, html
 
-from tvcm.dashboard.controls import widgets
+from tvcm.dashboard.controls import saving, widgets
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions, form
+from tvcm.dashboard.state import actions, form, view
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current, store
 from tvcm.errors import TvcmError
 from tvcm.report import page
 from tvcm.report.figures.coverage import Measure, study_heatmaps
 from tvcm.report.words import remarks
-from tvcm.report.words.names import percent
+from tvcm.report.words.names import number, percent
 from tvcm.request.options import Option
 from tvcm.request.request import SETTINGS
-from tvcm.simulation.study import Study
+from tvcm.simulation.study import Study, Tally
 
 _SLOTS = ("A", "B")
 _MOST = {"n": 100_000, "replications": 10_000}
@@ -29,7 +30,6 @@ _DESIGNS = (
     ("clinic", "A clinic, with sharp edges"),
 )
 _SEARCHES = (("pilot", "Once, on pilot data"), ("each", "In every replication"))
-_MEASURES = {"coverage": "Coverage", "bias": "Bias", "mean_width": "Interval width"}
 _DEFAULTS = {
     "design": "paper",
     "n": 4000,
@@ -38,53 +38,91 @@ _DEFAULTS = {
     "method": "paper",
     "level": 0.95,
     "gamma": 0.05,
+    "folds": 5,
     "search": "pilot",
 }
 _FIELDS = (
     Option("design", "choice", "Design", "The truth behind the data.", "", _DESIGNS),
     Option("n", "number", "Subjects", "In each synthetic cohort.", "4000"),
     Option("replications", "number", "Replications", "More give a sharper map.", "1000"),
+    Option("method", "choice", "Method", "How each cohort is fitted.", "", SETTINGS["method"].choices),
+    Option("grid", "numbers", "Bandwidth grid", "Simulated times run to 20.", "The design's own"),
+    Option("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
+    Option("folds", "number", "Folds", "Of the cross-validation.", "5"),
+    Option("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
+    Option("bandwidth", "number", "Fixed bandwidth", "Turns off the search and γ.", "None"),
     Option("seed", "number", "Seed", "Fixes the random draws.", "0"),
     Option("level", "number", "Confidence level", "What coverage should reach.", "0.95"),
-    Option("method", "choice", "Method", "How each cohort is fitted.", "", SETTINGS["method"].choices),
-    Option("search", "choice", "Cross-validate", "When h is chosen.", "", _SEARCHES),
-    Option("gamma", "number", "Undersmoothing γ", "For the paper's method.", "0.05"),
-    Option("bandwidth", "number", "Fixed bandwidth", "Turns off the search and γ.", "None"),
     replace(SETTINGS["correlation"], help="For the adaptive method.", empty="Individual courses"),
 )
+_IN_VIEW = 6
+_FROM_THE_SIDEBAR = ("method", "grid", "gamma", "folds")
 
 
 def layout(workspace: Workspace) -> list[Component]:
-    values = workspace.view.get("study", _DEFAULTS)
+    values = _DEFAULTS | workspace.view["study"]
     level = percent(workspace.shown.display.level if workspace.shown else 0.95)
     controls = [widgets.control(field, {"study": field.name}, values.get(field.name)) for field in _FIELDS]
     runs = [
         button(f"Run as study {slot}", {"run-study": slot}, "filled" if slot == "A" else "light") for slot in _SLOTS
     ]
-    measure = widgets.segments(
-        "study-measure", _MEASURES, workspace.view.get("measure", "coverage"), "What the colours show."
-    )
-    return [
-        widgets.heading(f"Do the {level} confidence intervals really hold {level} of the time?"),
-        widgets.card(
-            "On your own data",
-            widgets.note(remarks.PILOT_CAVEAT),
-            html.Div(id="own-coverage") if workspace.shown else widgets.unfitted(),
+    colours = view.CHOICES["study-measure"]
+    measure = widgets.segments("study-measure", colours.choices, workspace.view["study-measure"], colours.label)
+    own = saving.menu({"own-coverage": "The figure"}, {"own-coverage.csv": "CSV"}) if workspace.shown else None
+    simulation = [
+        widgets.heading(
+            "And in a simulation, where the truth is known?",
+            "coverage/study",
+            widgets.menu("Options", html.Div(controls[_IN_VIEW:], className="study-fields")),
         ),
-        widgets.card(
-            "In a simulation, where the truth is known",
-            widgets.note(
-                "Synthetic cohorts are drawn and fitted again and again. Run a second study with other settings, "
-                "such as γ = 0, to compare."
-            ),
-            html.Div(controls, className="study-fields"),
-            widgets.toolbar(*runs, measure),
-            widgets.job_bar("study"),
-            html.Div(id="study-notes"),
-            html.Div(widgets.chart("study-heatmaps"), id="study-box", hidden=True),
-            html.Div(id="study-slices"),
+        html.Div(controls[:_IN_VIEW], className="study-fields"),
+        widgets.toolbar(*runs, button("Take the sidebar's method, grid and γ", "take-smoothing", "subtle")),
+        widgets.job_bar("study"),
+        html.Div(id="study-notes"),
+        html.Div(
+            [
+                html.Div([measure, html.Div(saving.menu({"study-maps": "The figure"}, {}), className="menus")], className="heading"),
+                widgets.chart("study-heatmaps"),
+            ],
+            id="study-box",
+            hidden=True,
         ),
+        html.Div(id="study-slices"),
     ]
+    return [
+        widgets.heading(f"Do the {level} confidence intervals hold {level} of the time on these data?", "coverage", own),
+        html.Div(id="own-coverage") if workspace.shown else widgets.unfitted(),
+        html.Section(simulation, className="apart"),
+    ]
+
+
+def _study(values: dict[str, Any]) -> Study:
+    numbers = {field.name: form.number(values[field.name]) for field in _FIELDS if field.is_number}
+    study = Study.of(**values | numbers | {"grid": form.read_grid(values["grid"] or "")})
+    for name, most in _MOST.items():
+        if getattr(study, name) > most:
+            raise TvcmError(f"Here {name} can be at most {most:,}. For more, use the command tvcm coverage.")
+    return study
+
+
+def _about(slot: str, tally: Tally) -> str:
+    study, grid = tally.study, tally.study.smoothing.grid or ()
+    text = f"{slot}. Design: {dict(_DESIGNS)[study.design_name]}. {remarks.study_sentence(tally)}"
+    if study.smoothing.searches:
+        whose = "the design's own" if grid == study.scheme.grid else "yours"
+        text += f" Grid: {whose}, {len(grid)} from {number(grid[0])} to {number(grid[-1])}."
+        if len(grid) > 1 and not grid[0] / 3 < np.median(study.scheme.grid) < 3 * grid[-1]:
+            text += f" It is far from the simulation's scale, where {number(np.median(study.scheme.grid))} is usual."
+    return text
+
+
+def _against_the_truth(workspace: Workspace, slot: str, tally: Tally) -> Component:
+    name, figure = f"study-{slot}", page.study_figures(tally)[0]
+    workspace.figures[name] = lambda: figure
+    save = saving.menu({name: "The figure"}, {f"{name}.csv": "CSV", f"{name}.html": "Page (HTML)"})
+    title = html.H3(f"Study {slot}: the estimates against the truth")
+    heading = html.Div([title, html.Div(save, className="menus")], className="heading")
+    return html.Section([heading, widgets.chart({"study-slices": slot}, figure)], id=name)
 
 
 def register(app: dash.Dash) -> None:
@@ -95,27 +133,33 @@ def register(app: dash.Dash) -> None:
         job = widgets.job_for(shown.extras, "coverage", lambda report: shown.results.coverage(None, level, report))
         if (waiting := widgets.stand_in(job, "coverage")) is not None:
             return waiting
-        table = gallery.coverage_table()
-        lines = [
-            remarks.doubt(table, level, gallery.names),
-            "Red is less often than promised. Blank is too few subjects to draw.",
-        ]
-        return [widgets.chart("own-coverage-map", gallery.coverage()), widgets.note(" ".join(filter(None, lines)))]
+        table, figure, workspace = gallery.coverage_table(), gallery.coverage(), current()
+        workspace.figures["own-coverage"], workspace.tables["own-coverage"] = lambda: figure, lambda: table
+        held = table.loc[table["supported"], "coverage"]
+        finding = remarks.doubt(table, level, gallery.names) or (
+            f"By this check they hold {held.mean():.0%} of the time on average, and {held.min():.0%} at worst."
+            if len(held)
+            else "There are too few subjects to tell."
+        )
+        key = f"Red is less often than promised. Blank is too few subjects to draw. {remarks.PILOT_CAVEAT}"
+        return [html.P(finding, className="finding"), widgets.chart("own-coverage-map", figure), widgets.note(key)]
+
+    @app.callback(Input("take-smoothing", "n_clicks"), prevent_initial_call=True)
+    def take_smoothing(_: int) -> None:
+        widgets.clicked()
+        values = current().form
+        for name in _FROM_THE_SIDEBAR:
+            dash.set_props({"study": name}, {"value": "" if values.get(name) is None else values[name]})
 
     @app.callback(Input({"run-study": ALL}, "n_clicks"), State({"study": ALL}, "value"), prevent_initial_call=True)
     def run(*_: list[Any]) -> None:
         slot, workspace = widgets.clicked()["run-study"], current()
-        given = widgets.given("study")
-        values = {f.name: form.number(given[f.name]) if f.kind == "number" else given[f.name] for f in _FIELDS}
-        workspace.view["study"] = values
+        workspace.view["study"] = widgets.given("study")
         try:
-            study = Study.of(**values)
-            for name, most in _MOST.items():
-                if getattr(study, name) > most:
-                    raise TvcmError(f"Here {name} can be at most {most:,}. For more, use the command tvcm coverage.")
+            study = _study(workspace.view["study"])
             actions.start_study(workspace, _SLOTS[_SLOTS.index(slot)], study, store().config.scheduler or None)
         except TvcmError as error:
-            workspace.view["study_error"] = error
+            workspace.study_error = error
             workspace.changed("study")
         widgets.wake()
 
@@ -130,26 +174,16 @@ def register(app: dash.Dash) -> None:
     )
     def draw_studies(_: int, measure: Measure) -> tuple[Any, ...]:
         workspace = current()
-        workspace.view["measure"] = measure
-        studies, error = dict(sorted(workspace.studies.items())), workspace.view.get("study_error")
+        workspace.view["study-measure"] = measure
+        studies, error = dict(sorted(workspace.studies.items())), workspace.study_error
         notes = [widgets.alert(error.text, "red")] if error else []
         if workspace.active("study"):
             widgets.wake()
         if not studies:
             return dash.no_update, dash.no_update, True, notes, None
-        designs = {slot: dict(_DESIGNS)[tally.study.design_name] for slot, tally in studies.items()}
-        for slot, tally in studies.items():
-            words = widgets.note(f"{slot}. Design: {designs[slot]}. {remarks.study_sentence(tally)}")
-            links = [widgets.download(kind.upper(), f"study-{slot}.{kind}", workspace) for kind in ("csv", "html")]
-            notes.append(html.Div([words, html.Div(links, className="remedies")], className="alert-line"))
-        figure = study_heatmaps(
-            {slot: tally.table() for slot, tally in studies.items()}, [t.study.level for t in studies.values()], measure
-        )
-        slices = [
-            widgets.card(
-                f"Study {slot}: the estimates against the truth",
-                widgets.chart({"study-slices": slot}, page.study_figures(tally)[0]),
-            )
-            for slot, tally in studies.items()
-        ]
-        return figure, widgets.sized(figure), False, notes, slices
+        notes += [widgets.note(_about(slot, tally)) for slot, tally in studies.items()]
+        tables = {slot: tally.table() for slot, tally in studies.items()}
+        figure = study_heatmaps(tables, [tally.study.level for tally in studies.values()], measure)
+        workspace.figures["study-maps"] = lambda: figure
+        slices = [_against_the_truth(workspace, slot, tally) for slot, tally in studies.items()]
+        return widgets.on_page(figure), {"height": figure["layout"]["height"]}, False, notes, slices

@@ -1,113 +1,192 @@
 """The data as the sidebar's settings read them. It needs no fit."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-import dash
-from dash import Input, Output, html
+import dash_mantine_components as dmc
+import numpy as np
+import pandas as pd
+from dash import html
 
 from tvcm.analysis.model import Model, prepare
-from tvcm.cohort.describe import missing_counts
-from tvcm.dashboard.controls import widgets
-from tvcm.dashboard.controls.widgets import Component, card, chart, note
-from tvcm.dashboard.state import actions, form, naming
+from tvcm.cohort.audit import rows_with_reasons
+from tvcm.cohort.describe import missing_counts, preview
+from tvcm.dashboard.controls import questions, widgets
+from tvcm.dashboard.controls.questions import Question, Values, argument
+from tvcm.dashboard.controls.widgets import Component, chart, note
+from tvcm.dashboard.state import actions, form, naming, rows
 from tvcm.dashboard.state.uploads import Data
 from tvcm.dashboard.state.workspace import Workspace
-from tvcm.dashboard.state.workspaces import current
 from tvcm.errors import TvcmError
 from tvcm.report.figures import raw
+from tvcm.report.figures.style import Figure
+from tvcm.report.spreadsheets import flow
+from tvcm.report.words import remarks
 from tvcm.report.words.names import Names
 from tvcm.request.display import Display
 from tvcm.runtime.progress import Progress
+from tvcm.tables.table import Table
+from tvcm.tables.values.text import count as counted
 
-_MOST_COLUMNS = 15
+_PAGE, _MOST_COLUMNS = 15, 60
+_WHICH = (("all", "All rows"), ("used", "Analysed"), ("out", "Left out"))
+_REASON = "left out"
 _SAMPLE_KEY = (
     f"Thin lines are at most {raw.MOST_SUBJECTS} of the subjects who had the event, with at most {raw.MOST_VISITS} "
     "values each and no ids. The mean is of all who had it, and its subjects change along the axis."
 )
 
 
-def layout(workspace: Workspace) -> list[Component]:
-    columns = [html.Div(id="data-events"), html.Div(id="data-flow")]
+def questions_for(_: Workspace) -> list[Question]:
+    courses = partial(_figure, "courses", raw.courses_figure, _SAMPLE_KEY)
+    events = partial(_figure, "event-times", raw.event_times_figure, "")
     return [
-        widgets.heading("What do the data look like?"),
-        html.Div(id="data-courses"),
-        html.Div(columns, className="columns"),
+        Question("rows", "Which rows are used?", _rows, _row_controls, in_view=5, has_table=True),
+        Question("flow", "Who can be analysed?", _flow, has_table=True),
+        Question("courses", "What do the raw values look like?", courses, has_figure=True),
+        Question("event-times", "When did the events come?", events, has_figure=True),
+        Question("missing", "What is missing?", _missing, has_table=True),
     ]
 
 
-def _cohort(workspace: Workspace) -> tuple[Component, ...]:
-    """The courses, the event times and the flow, or else why there are none."""
+def layout(workspace: Workspace) -> list[Component]:
+    return questions.layout(workspace, "data", questions_for(workspace))
+
+
+def _model(workspace: Workspace) -> tuple[Model | None, list[Component]]:
+    """The cohort and what is to be said of it, or else why there is none."""
     data, shown, asked = workspace.data, workspace.shown, workspace.message
     if shown is None and asked and asked.choices:
-        return widgets.alert(f"{asked.text} Answer on the left.", "blue"), None, None
+        return None, [widgets.alert(f"{asked.text} Answer on the left.", "blue")]
     try:
         options = form.to_request(workspace.form, data).data
     except TvcmError as error:
-        return widgets.alert(error.text, "blue"), None, None
-    model = actions.known_model(workspace, options)
-    if model is None:
+        return None, [widgets.alert(error.text, "blue")]
+    if (model := actions.known_model(workspace, options)) is None:
         job = widgets.job_for(workspace.extras, "cohort", lambda report: prepare(data.tables, options, report), options)
         if job.error and job.error.option:
-            return widgets.alert(f"{job.error.text} Press Fit to be taken to that setting.", "blue"), None, None
+            return None, [widgets.alert(f"{job.error.text} Press Fit to be taken to that setting.", "blue")]
         if (waiting := widgets.stand_in(job, "cohort")) is not None:
-            return waiting, None, None
+            return None, [waiting]
         model = job.value
     assert model
-    given = shown.display if shown and shown.results.model is model else None
-
-    def figures(_: Progress) -> tuple[Any, Any]:
-        names = Names.of_model(model, given or naming.with_default_names(Display(), model))
-        return raw.courses_figure(model, names), raw.event_times_figure(model, names)
-
-    job = widgets.job_for(workspace.extras, "raw", figures, (options, given))
-    if (waiting := widgets.stand_in(job, "raw")) is not None:
-        return waiting, None, None
-    warnings = [] if given else [widgets.alert(text) for text in model.account.warnings]
-    if not model.time_unit:
-        warnings.append(
-            widgets.alert("Choose “Times are recorded in” on the left, and results will name the unit.", "blue")
-        )
-    courses = [*warnings, chart("courses", job.value[0]), note(_SAMPLE_KEY)]
-    return courses, card("When did the events come?", chart("event-times", job.value[1])), _flow(model)
+    if shown and shown.results.model is model:  # its warnings are in the status line
+        return model, []
+    texts = [*model.account.warnings]
+    texts += ["Choose “Times are recorded in” on the left, and results will name the unit."] * (not model.time_unit)
+    label = html.Summary([html.B(f"⚠ {counted(len(texts), 'thing')} to check"), html.Span(texts[0] if texts else "")])
+    return model, [html.Details([label, *map(widgets.alert, texts)], className="to-check")] * bool(texts)
 
 
-def _flow(model: Model) -> Component:
-    return card("Who can be analysed?", widgets.flow_table(model.account), *map(note, model.account.notes))
+def _row_controls(workspace: Workspace, values: Values) -> list[Component]:
+    columns = workspace.data.tables.visits.columns
+    look, fixed = {"size": "xs", "w": 120}, {"allowDeselect": False}
+
+    def id_and_value(name: str, default: object) -> dict[str, object]:
+        return {"id": argument("rows", name), "value": values.get(name, default)}
+
+    orders = widgets.options((("up", "Ascending"), ("down", "Descending")))
+    clear = {"clearable": True, "clearButtonProps": {"aria-label": "Clear"}, "searchable": True}
+    return [
+        dmc.Select(label="Show", data=widgets.options(_WHICH), **id_and_value("which", "all"), **look, **fixed),
+        dmc.TagsInput(
+            label="Filter",
+            placeholder=f"{columns[0]}=7, or a word. Press Enter",
+            splitChars=[],
+            **id_and_value("filters", []),
+            **look | {"w": 230},
+        ),
+        dmc.Select(label="Sort by", data=list(dict.fromkeys([_REASON, *columns])), **id_and_value("by", None), **look, **clear),
+        dmc.Select(label="Order", data=orders, **id_and_value("order", "up"), **look, **fixed),
+        dmc.NumberInput(label="Page", min=1, allowDecimal=False, **id_and_value("page", 1), **look | {"w": 76}),
+    ]
 
 
-def _missing_rows(data: Data, codes: tuple[str, ...], progress: Progress) -> list[tuple[float, str, int]]:
-    rows = []
-    for role, table in (tables := data.tables.by_role()).items():
-        progress(0, "Counting what is missing")
-        for name, missing in missing_counts(table, codes).items():
-            rows.append((missing / len(table.frame), f"{role}.{name}" if len(tables) > 1 else name, missing))
-    return sorted(rows, reverse=True)
+def _with_reasons(data: Data, model: Model | None) -> Table:
+    """Until the columns have their roles, nobody knows what is left out."""
+    visits = data.tables.visits
+    return replace(visits, frame=rows_with_reasons(data.tables, model.data)) if model else visits
 
 
-def _missing_table(rows: list[tuple[float, str, int]]) -> Component:
-    if not rows:
-        return note("Nothing: every cell has a value.")
-    cells = [(name, f"{missing:,}", f"{share:.1%}") for share, name, missing in rows[:_MOST_COLUMNS]]
-    rest = [note(f"And fewer in {len(rows) - len(cells):,} more columns.")] * (len(rows) > len(cells))
-    return html.Div([widgets.table(("Column", "Missing", "Of all rows"), cells, id="missing"), *rest])
+def _rows(workspace: Workspace, values: Values) -> list[Component]:
+    data, (model, said) = workspace.data, _model(workspace)
+    jobs, options = workspace.extras, model and model.data
+    which, filters, by, order = (values.get(name) for name in ("which", "filters", "by", "order"))
+
+    def choose(table: Table, _: Progress) -> np.ndarray | str:
+        among = np.ones(len(table.frame), bool)
+        if model and which != "all":
+            among = (table.frame.iloc[:, 0] == "").to_numpy() == (which == "used")
+        try:
+            return rows.chosen(table, among, filters or (), by, order == "down")
+        except TvcmError as error:
+            return error.text
+
+    def draw(table: Table, places: np.ndarray | str) -> list[Component]:
+        if isinstance(places, str):
+            return [widgets.alert(places, "gray")]
+        workspace.tables["rows"] = lambda: table.frame.iloc[places]
+        pages, asked = max(-(-len(places) // _PAGE), 1), form.number(values.get("page"))
+        page = min(max(int(asked), 1), pages) if isinstance(asked, int | float) else 1
+        part = table.frame.iloc[places[(page - 1) * _PAGE : page * _PAGE], :_MOST_COLUMNS]
+        header, cells = preview(replace(table, frame=part), _PAGE)
+        numbered = [[number, *row] for number, row in zip(part.index.tolist(), cells, strict=True)]
+        more = f" The first {_MOST_COLUMNS} columns are shown." * (len(table.columns) > _MOST_COLUMNS)
+        return [
+            widgets.table(["row", *header], numbered, "The rows", id="rows"),
+            note(f"Page {page:,} of {pages:,}, of {counted(len(places), 'row')}.{more}"),
+        ]
+
+    def filtered(table: Table) -> Component:
+        about = (options, which, filters, by, order)
+        return widgets.once_done(jobs, "chosen rows", partial(choose, table), partial(draw, table), about)
+
+    lead = [note(remarks.flow_sentence(model.account))] if model else []
+    return [*said, *lead, html.Div(widgets.once_done(jobs, "rows", lambda _: _with_reasons(data, model), filtered, options))]
 
 
-def register(app: dash.Dash) -> None:
-    @app.callback(
-        Output("data-courses", "children"),
-        Output("data-events", "children"),
-        Output("data-flow", "children"),
-        Input({"version": "form"}, "data"),
-        Input({"version": "sidebar"}, "data"),
-        Input({"version": "message"}, "data"),
-        Input({"version": "extra"}, "data"),
-        Input("drawn-for", "data"),
-    )
-    def draw(*_: int) -> tuple[Component, ...]:
-        workspace = current()
-        data, codes = workspace.data, tuple(workspace.form.get("missing") or ())
-        missing = widgets.once_done(
-            workspace.extras, "missing", lambda report: _missing_rows(data, codes, report), _missing_table, codes
-        )
-        courses, events, steps = _cohort(workspace)
-        return courses, [events, card("What is missing?", missing)], steps
+def _flow(workspace: Workspace, _: Values) -> list[Component]:
+    model, said = _model(workspace)
+    if model is None:
+        return said
+    workspace.tables["flow"] = partial(flow, model.account)
+    steps = [(row.step, f"{row.rows:,}", f"{row.subjects:,}") for row in flow(model.account).itertuples()]
+    table = widgets.table(("Step", "Rows", "Subjects"), steps, id="flow", className="numbers")
+    return [*said, table, *map(note, model.account.notes)]
+
+
+def _figure(name: str, make: Callable[[Model, Names], Figure], key: str, workspace: Workspace, _: Values) -> list[Component]:
+    (model, said), shown = _model(workspace), workspace.shown
+    if model is None:
+        return said
+    is_shown = shown and shown.results.model is model
+    names = Names.of_model(model, shown.display if shown and is_shown else naming.with_default_names(Display(), model))
+
+    def draw(figure: Figure) -> list[Component]:
+        workspace.figures[name] = lambda: figure
+        return [chart(name, figure), note(key)]
+
+    return [*said, html.Div(widgets.once_done(workspace.extras, name, lambda _: make(model, names), draw, (model.data, names)))]
+
+
+def _missing(workspace: Workspace, _: Values) -> Component:
+    tables, codes = workspace.data.tables.by_role(), tuple(workspace.form.get("missing") or ())
+
+    def count(progress: Progress) -> pd.DataFrame:
+        found = []
+        for role, table in tables.items():
+            progress(0, "Counting what is missing")
+            for name, missing in missing_counts(table, codes).items():
+                found.append((f"{role}.{name}" if len(tables) > 1 else name, missing, missing / len(table.frame)))
+        return pd.DataFrame(sorted(found, key=lambda row: -row[2]), columns=["column", "missing", "share"])
+
+    def draw(table: pd.DataFrame) -> Component:
+        workspace.tables["missing"] = lambda: table
+        if table.empty:
+            return html.P("Nothing: every cell has a value.")
+        cells = [(row.column, f"{row.missing:,}", f"{row.share:.1%}") for row in table.head(_MOST_COLUMNS).itertuples()]
+        rest = [note(f"And fewer in {len(table) - len(cells):,} more columns.")] * (len(table) > len(cells))
+        return [widgets.table(("Column", "Missing", "Of all rows"), cells, id="missing", className="numbers"), *rest]
+
+    return widgets.once_done(workspace.extras, "missing", count, draw, codes)

@@ -1,0 +1,99 @@
+"""The part of a View menu that says whose curves are drawn."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, dcc, html
+
+from tvcm.dashboard.controls import widgets
+from tvcm.dashboard.controls.widgets import Component, button
+from tvcm.dashboard.state import form
+from tvcm.dashboard.state.workspace import Shown
+from tvcm.errors import TvcmError
+from tvcm.inference.curves import complete, describe
+from tvcm.request.profiles import MOST_PROFILES, Profile
+
+EDITED = Input("groups-edited", "data")
+
+
+def layout(shown: Shown) -> Component:
+    parts = [html.Div(_editor(shown), id="groups"), html.Div(id="groups-problem"), dcc.Store(id="groups-edited")]
+    return html.Details([html.Summary("Describe the groups"), *parts], className="for-groups")
+
+
+def _own_name(profile: Profile) -> str:
+    return "" if profile.name == describe(dict(profile.values)) else profile.name
+
+
+def _editor(shown: Shown) -> list[Component]:
+    covariates, gallery = shown.results.model.covariates, shown.gallery
+
+    def row(k: int, profile: Profile) -> Component:
+        look = {"size": "xs", "debounce": 400, "w": 130, "placeholder": "From the values"}
+        values = complete(covariates, profile)
+        return widgets.toolbar(
+            dmc.TextInput(id={"profile-name": k}, label="Name", value=_own_name(profile), **look),
+            *widgets.profile_inputs(
+                covariates, [values[c.name] for c in covariates], gallery.names, lambda j: {"profile": k, "covariate": j}
+            ),
+            button("Remove", {"remove-profile": k}, "subtle", disabled=len(gallery.profiles) == 1),
+        )
+
+    return [
+        widgets.note("Each group is the mean response of people with these values."),
+        *(row(k, profile) for k, profile in enumerate(gallery.profiles)),
+        button("Add a group", {"add-profile": 0}, disabled=len(gallery.profiles) >= MOST_PROFILES or not covariates),
+    ]
+
+
+def _edited(shown: Shown, names: dict[int, str], values: dict[tuple[int, int], Any]) -> tuple[Profile, ...]:
+    covariates, edited = shown.results.model.covariates, []
+    for k, before in enumerate(shown.gallery.profiles):
+        profile = form.profile(covariates, [values[k, j] for j in range(len(covariates))], (names[k] or "").strip())
+        is_alike = complete(covariates, profile) == complete(covariates, before)
+        if profile.name != _own_name(before):
+            edited.append(replace(before, name=profile.name) if is_alike else profile)
+        elif is_alike:
+            edited.append(before)
+        else:
+            edited.append(replace(profile, name=""))  # "Placebo" must not label a group that is now treated
+            dash.set_props({"profile-name": k}, {"value": ""})
+    return tuple(edited)
+
+
+def register(app: dash.Dash) -> None:
+    @app.callback(
+        Output("groups-problem", "children"),
+        Input({"profile-name": ALL}, "value"),
+        Input({"profile": ALL, "covariate": ALL}, "value"),
+        State("drawn-for", "data"),
+        prevent_initial_call=True,
+    )
+    def edit(*arguments: Any) -> Component:
+        shown, names = widgets.shown_for(arguments[-1]), widgets.given("profile-name")
+        try:
+            if len(names) == len(before := shown.gallery.profiles):
+                if (edited := _edited(shown, names, widgets.given("profile", "covariate"))) != before:
+                    shown.display = replace(shown.display, profiles=edited)
+                    dash.set_props("groups-edited", {"data": time.time()})
+        except TvcmError as error:
+            return widgets.alert(error.text, "red")
+        return None
+
+    @app.callback(
+        Output("groups", "children"),
+        Input({"add-profile": ALL}, "n_clicks"),
+        Input({"remove-profile": ALL}, "n_clicks"),
+        State("drawn-for", "data"),
+        prevent_initial_call=True,
+    )
+    def add_or_remove(_: list[int], __: list[int], drawn_for: int) -> list[Component]:
+        pressed, shown = widgets.clicked(), widgets.shown_for(drawn_for)
+        profiles = [profile for k, profile in enumerate(shown.gallery.profiles) if k != pressed.get("remove-profile")]
+        profiles += [Profile(())] if "add-profile" in pressed else []
+        shown.display = replace(shown.display, profiles=tuple(profiles[:MOST_PROFILES]))
+        dash.set_props("groups-edited", {"data": time.time()})
+        return _editor(shown)

@@ -1,0 +1,93 @@
+"""The dialog in which each thing is named once, for every axis, legend, sentence and export."""
+
+from dataclasses import replace
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, dcc, html
+
+from tvcm.dashboard.controls import widgets
+from tvcm.dashboard.controls.widgets import Component, button
+from tvcm.dashboard.state.workspace import Shown
+from tvcm.dashboard.state.workspaces import current
+from tvcm.inference.curves import describe
+from tvcm.request.data import value_text
+from tvcm.request.display import Display
+
+_PLAIN = ("response_label", "event_label", "data_label")
+
+
+def layout() -> Component:
+    return widgets.dialog("names-dialog", "Names in charts, sentences and reports", size="lg")
+
+
+def _box(setting: str, key: str, label: str, value: str, placeholder: str = "") -> Component:
+    return dmc.TextInput(id={"name": setting, "of": key}, label=label, value=value, placeholder=placeholder, size="xs")
+
+
+def _fields(shown: Shown) -> list[Component]:
+    display, model, labels = shown.display, shown.results.model, shown.gallery.names.labels
+    given = dict(display.term_labels)
+    plain = (("Response", model.data.response), ("Event", "Such as death"), ("Data", shown.data.origin.name))
+    rows = [[_box(name, "", label, getattr(display, name), empty) for name, (label, empty) in zip(_PLAIN, plain, strict=True)]]
+    for covariate in model.covariates:
+        column, values = covariate.name, covariate.levels or covariate.values
+        rows.append([_box("term_labels", column, f"Covariate {column}", given.get(column, ""))])
+        for value in values:
+            key = f"{column}={value_text(value)}"
+            rows[-1].append(_box("level_labels", key, key.replace("=", " = ", 1), labels.levels.get((column, value), "")))
+    rows.append([_box("term_labels", one, f"Measurement {one}", given.get(one, "")) for one in display.compare_with if one not in labels.covariates])
+    terms = [
+        _box("term_labels", term.name, term.name, given.get(term.name, ""), labels.term(term))
+        for term in model.terms
+        if term.name not in labels.covariates
+    ]
+    return [
+        dcc.Store(id="named-for", data=current().versions["result"]),
+        *(html.Div(row, className="names") for row in rows if row),
+        html.Details([html.Summary("Single terms"), html.Div(terms, className="names")]),
+        dmc.Group(button("Apply", "apply-names", "filled"), justify="flex-end", mt="sm"),
+    ]
+
+
+def renamed(shown: Shown, given: dict[tuple[str, str], str]) -> Display:
+    """A group that was called after one level follows that level's name."""
+    display, labels = shown.display, shown.gallery.names.labels
+    changes: dict[str, Any] = {name: given[name, ""] for name in _PLAIN}
+    for setting in ("term_labels", "level_labels"):
+        typed = {key: (text or "").strip() for (name, key), text in given.items() if name == setting}
+        changes[setting] = tuple((dict(getattr(display, setting)) | typed).items())
+    profiles = (
+        replace(one, name=describe(dict(one.values)))
+        if len(one.values) == 1 and labels.levels.get(one.values[0]) == one.name
+        else one
+        for one in display.profiles
+    )
+    return replace(display, **changes, profiles=tuple(profiles))
+
+
+def register(app: dash.Dash) -> None:
+    @app.callback(
+        Output("names-dialog", "children"),
+        Output("names-dialog", "opened"),
+        Input({"names": ALL}, "n_clicks"),
+        prevent_initial_call=True,
+    )
+    def show(_: Any) -> tuple[list[Component], bool]:
+        widgets.clicked()
+        return _fields(current().fitted()), True
+
+    @app.callback(
+        Input("apply-names", "n_clicks"),
+        State({"name": ALL, "of": ALL}, "value"),
+        State("named-for", "data"),
+        prevent_initial_call=True,
+    )
+    def apply(_: int, __: list[str], drawn_for: int) -> None:
+        widgets.clicked()
+        dash.set_props("names-dialog", {"opened": False})
+        shown = widgets.shown_for(drawn_for)
+        shown.display = renamed(shown, widgets.given("name", "of"))
+        current().changed("display")
+        widgets.wake()

@@ -1,0 +1,68 @@
+"""What the sidebar says of the present data: a line for each step, and hints in their unit of time."""
+
+import contextlib
+from dataclasses import replace
+
+from tvcm.analysis.model import Model
+from tvcm.dashboard.state import actions, form
+from tvcm.dashboard.state.fields import FIELDS
+from tvcm.dashboard.state.workspace import Workspace
+from tvcm.errors import TvcmError
+from tvcm.estimators.kernel.search import default_grid
+from tvcm.report.words.names import METHOD_NAMES
+from tvcm.request.display import CLOCK, differ
+from tvcm.request.options import Option
+from tvcm.tables.values.text import count as counted
+from tvcm.tables.values.text import listing
+
+
+def data_name(workspace: Workspace) -> str:
+    origin, shown = workspace.data.origin, workspace.shown
+    return f"{(shown and shown.display.data_label) or origin.name}{' (synthetic)' * origin.synthetic}"
+
+
+def of_steps(workspace: Workspace) -> dict[str, str]:
+    shown, values = workspace.shown, workspace.form
+    response, covariates = values.get("response") or "", values.get("covariates") or []
+    size = counted(len(workspace.data.tables.visits.frame), "row")
+    smoothing = METHOD_NAMES[values.get("method") or "paper"]
+    if shown:
+        names, model, kernel = shown.gallery.names, shown.results.model, shown.results.kernel
+        size = counted(model.account.subjects_used, "death" if names.is_death else "event")
+        response = names.response if response == model.data.response else response
+        covariates = [names.labels.covariate(name) for name in covariates]
+        if kernel and not workspace.is_stale():
+            smoothing += f", bandwidth {names.time(kernel.bandwidth, 3)}"
+    by = f" by {listing(covariates, 3)}" if covariates else ", no covariates"
+    return {
+        "data": f"{data_name(workspace)}, {size}",
+        "model": response + by if response else "Choose the response",
+        "smoothing": smoothing,
+        "history": counted(len(workspace.history.entries), "fit"),
+    }
+
+
+def _model(workspace: Workspace) -> Model | None:
+    """One with the sidebar's rows and times, if there is one yet."""
+    with contextlib.suppress(TvcmError):
+        options = form.to_request(workspace.form, workspace.data).data
+        if workspace.shown and not differ(workspace.shown.asked.data, options, CLOCK):
+            return workspace.shown.results.model
+        return actions.known_model(workspace, options)
+    return None
+
+
+def in_units(workspace: Workspace) -> dict[str, Option]:
+    """The fields that take bandwidths."""
+    model, values = _model(workspace), workspace.form
+    unit = model.time_unit if model else values.get("time_unit") or values.get("recorded_unit")
+    hint = "A list, or a range written as “low to high”."
+    if model:
+        usual = default_grid(model.smoother.visits)
+        low, a, b, c, high = (f"{float(f'{h:.2g}'):.12g}" for h in usual[[0, 6, 10, 14, -1]])
+        hint = f"A list such as {a}, {b}, {c}, or a range such as {low} to {high}."
+    grid, fixed, suffix = FIELDS["grid"], FIELDS["bandwidth"], f" ({unit or 'unit of the times'})"
+    return {
+        "grid": replace(grid, label=grid.label + suffix, help=f"{grid.help} {hint}"),
+        "bandwidth": replace(fixed, label=fixed.label + suffix),
+    }
