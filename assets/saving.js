@@ -12,6 +12,7 @@
     const reply = await fetch(address);
     if (reply.status === 404) return fail("There is nothing to save here yet.");
     if (!reply.ok) return fail(await reply.text());
+    if (reply.headers.has("X-Tvcm-Caution")) fail(decodeURIComponent(reply.headers.get("X-Tvcm-Caution")));
     const href = URL.createObjectURL(await reply.blob());
     Object.assign(document.createElement("a"), { href, download: `tvcm-${address.pathname.split("/").pop()}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);

@@ -9,6 +9,7 @@
     return new Promise((resolve, reject) => {
       const request = (sending = new XMLHttpRequest());
       request.open(method, address);
+      request.setRequestHeader(...Object.entries(window.tvcmTab)[0]);
       if (file) {
         request.setRequestHeader("Content-Type", "application/octet-stream");
         request.setRequestHeader("X-File-Name", encodeURIComponent(file.name));
@@ -45,7 +46,7 @@
     set("wake", { data: Date.now() });
   }
 
-  for (const role of ["visits", "subject_table", "change_table", "settings"]) {
+  for (const role of ["visits", "subject_table", "change_table", "settings", "project"]) {
     const chooser = Object.assign(document.createElement("input"), { type: "file", id: `file-${role}`, hidden: true });
     chooser.onchange = () => {
       if (chooser.files.length) send(role, chooser.files[0]);
@@ -63,7 +64,9 @@
   document.addEventListener("drop", (event) => {
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();
-    const role = event.target.closest("[data-upload]")?.dataset.upload ?? "visits";
-    if (event.target.closest("#sidebar") && document.querySelector("[data-upload]")) send(role, event.dataTransfer.files[0]);
+    const file = event.dataTransfer.files[0];
+    const byName = { tvcm: "project", json: "settings" }[file.name.split(".").pop().toLowerCase()];
+    const role = byName ?? event.target.closest("[data-upload]")?.dataset.upload ?? "visits";
+    if (document.querySelector("[data-upload]")) send(role, file);
   });
 })();

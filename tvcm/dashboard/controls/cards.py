@@ -40,11 +40,13 @@ def of_place(gallery: Gallery, place: Place) -> list[Question]:
             has_table=True,
         )
         for name, answer in answers.listed().items()
-        if answer.place == place and not answer.has_tab and _applies(answer, gallery)
+        if answer.place == place and _applies(answer, gallery)
     ]
 
 
 def _applies(answer: Answer, gallery: Gallery) -> bool:
+    if answer.has_tab:  # a comparison has none here, but waits for its measurements to be chosen
+        return any(one.name == _OTHERS for one in answer.arguments)
     try:
         answer.require(gallery.results)
     except TvcmError:

@@ -10,12 +10,10 @@ from flask import Flask, Response, g, request
 from werkzeug.exceptions import HTTPException
 
 from tvcm.dashboard import shell
-from tvcm.dashboard.controls import sidebar
 from tvcm.dashboard.server import access, prefix
 from tvcm.dashboard.server.routes import SMALL_REQUEST, routes
 from tvcm.dashboard.state.jobs import Busy, as_user_error
-from tvcm.dashboard.state.workspaces import GONE, Gone, Workspaces, visitor_id
-from tvcm.dashboard.tabs import TABS
+from tvcm.dashboard.state.workspaces import Gone, Workspaces, admit, visitor_id
 from tvcm.errors import TvcmError
 from tvcm.runtime.files import shipped
 
@@ -53,24 +51,19 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
         # Dash also calls this to check the layout, outside any visit.
         if not request or request.path != "/_dash-layout":
             return dmc.MantineProvider()
-        workspace = workspaces.find(visitor_id()) or g.get("new_workspace")
-        if workspace is None:
-            try:
-                workspace = g.new_workspace = workspaces.create()
-            except Busy as busy:
-                return shell.notice(busy.text)
-            if visitor_id():
-                workspace.say(Gone(GONE))
-        return shell.layout(workspace, config)
+        try:
+            g.admitted = g.get("admitted") or admit()  # Dash may ask twice in one request
+        except Busy as busy:
+            return shell.notice(busy.text)
+        return shell.layout(g.admitted[0], config)
 
     app.layout = layout
-    for module in (shell, sidebar, *TABS.values()):
-        module.register(app)
+    shell.register(app)
 
     @server.after_request
     def remember_workspace(response: Response) -> Response:
-        if "new_workspace" in g:
-            access.set_cookie(response, "workspace", g.new_workspace.id, config)
+        if "admitted" in g and g.admitted[1] != visitor_id():
+            access.set_cookie(response, "workspace", g.admitted[1], config)
         return response
 
     server.register_error_handler(Exception, _request_failed)

@@ -37,6 +37,7 @@ class Config:
     no_token: bool = _setting(False, "ask for no token, behind a proxy that checks who may enter")
     prefix: str = _setting("/", "the path in the browser's address; a proxy may pass it on or strip it", "/PATH/")
     demo: bool = _setting(False, "offer the examples only")
+    open: str = _setting("", "a saved project, on which every new tab opens", "FILE")
     allow_host: str = _setting("", "names, with commas between, by which a proxy is reached", "NAMES")
     scheduler: str = _setting("", "a Dask cluster for coverage studies", "ADDRESS")
     workspaces: int = _setting(50, "the most visitors held at once; default 50", "N")

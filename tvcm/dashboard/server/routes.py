@@ -5,9 +5,9 @@ import hashlib
 import secrets
 import shutil
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, request, send_file
 from werkzeug.exceptions import NotFound
 
 from tvcm.dashboard.server.access import plain
@@ -15,6 +15,7 @@ from tvcm.dashboard.state import actions, downloads
 from tvcm.dashboard.state.jobs import Busy
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Upload
 from tvcm.dashboard.state.workspaces import current, store
+from tvcm.report import exports
 from tvcm.request import saved
 from tvcm.runtime import limits, scratch
 
@@ -43,6 +44,12 @@ def upload(role: str) -> Response:
     workspace, request.max_content_length = current(), limits.FILE_BYTES
     if role == "settings":
         actions.load_settings(workspace, request.stream.read(saved.LARGEST_FILE + 1))
+    elif role == "project":
+        path = _saved(folder := store().folder_of(workspace)).path
+        try:
+            actions.open_project(workspace, store().examples, path, folder)
+        finally:
+            scratch.delete(path)
     else:
         actions.add_file(workspace, role, _saved(store().folder_of(workspace)))
     return plain("Accepted.", 202)
@@ -61,9 +68,9 @@ def _refusal(role: str, size: int, copies: int) -> Response | None:
     workspace = current()
     if role == "settings":
         return None
-    if role not in SHEET_OPTIONS:
+    if role not in (*SHEET_OPTIONS, "project"):
         raise NotFound
-    if role != "visits" and (workspace.pending or workspace.data).example:
+    if role not in ("visits", "project") and (workspace.pending or workspace.data).example:
         return plain("Upload your visits first, then the other tables.", 400)
     if size > limits.FILE_BYTES:
         return plain(f"The file is over the limit of {limits.FILE_BYTES / limits.GIGABYTE:g} GB. Compress it.", 413)
@@ -101,11 +108,20 @@ def download(name: str, kind: str) -> Response:
     version = str(workspace.versions["result"])
     if request.args.get("result", version) != version:
         return plain("The results have changed since this page was drawn. Reload it.", 409)
-    if (content := downloads.content(workspace, name, kind, request.args)) is None:
+    if (name, kind) == ("project", "tvcm"):
+        file = downloads.project_file(workspace, with_data=request.args.get("data") == "1")
+        return send_file(file, "application/zip", as_attachment=True, download_name="tvcm-project.tvcm")
+    content: str | bytes | None
+    if kind in exports.FORMATS:
+        content, cautions = downloads.picture(workspace, name, kind, request.args)
+    else:
+        content, cautions = downloads.content(workspace, name, kind, request.args), []
+    if content is None:
         raise NotFound
     # Excel takes a CSV with no byte-order mark to be in the system's code page. Programs may trip on a mark, so it is
     # given only on request, and only where it matters.
     if kind == "csv" and request.args.get("excel") == "1" and isinstance(content, str) and not content.isascii():
         content = content.encode("utf-8-sig")
     disposition = {"Content-Disposition": f'attachment; filename="tvcm-{name}.{kind}"'}
-    return Response(content, mimetype=_TYPES[kind], headers=disposition)
+    caution = {"X-Tvcm-Caution": quote(" ".join(cautions))} if cautions else {}
+    return Response(content, mimetype=_TYPES[kind], headers=disposition | caution)

@@ -70,13 +70,7 @@ def project_file(workspace: Workspace, with_data: bool) -> IO[bytes]:
 
 
 def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]) -> str | bytes | None:
-    """None if there is no such file."""
-    if kind in exports.FORMATS:
-        from tvcm.report.figures import static  # Matplotlib takes a while to load
-
-        drawn = _figure(workspace, name)
-        width, height = form.number(query.get("width", 170)), form.number(query.get("height"))
-        return drawn and static.render(drawn, kind, *exports.size(drawn, width, height))
+    """Of a file that is no picture. None if there is no such file."""
     for slot, tally in list(workspace.studies.items()):
         if name == f"study-{slot}" and kind in ("csv", "html"):
             return to_csv(tally.table()) if kind == "csv" else page.study_report(tally)
@@ -90,6 +84,16 @@ def content(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]
         _require(shown, "report")
         return report(workspace, silent)
     return None
+
+
+def picture(workspace: Workspace, name: str, kind: str, query: Mapping[str, str]) -> tuple[bytes | None, list[str]]:
+    """With what the user must know of it, such as letters that no font has."""
+    from tvcm.report.figures import fonts, static  # Matplotlib takes a while to load
+
+    if (drawn := _figure(workspace, name)) is None:
+        return None, []
+    size = exports.size(drawn, form.number(query.get("width", 170)), form.number(query.get("height")))
+    return static.render(drawn, kind, *size), [] if kind == "svg" else fonts.cautions(drawn)
 
 
 def _figure(workspace: Workspace, name: str) -> Figure | None:

@@ -20,7 +20,7 @@ from tvcm.dashboard.state.history import MOST_FITS, Entry
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Upload
 from tvcm.errors import TvcmError
 from tvcm.request import checks, saved
-from tvcm.runtime import limits
+from tvcm.runtime import limits, scratch
 
 FORMAT, FORMAT_VERSION = "tvcm-project", 1
 _CONTENTS = "project.json"
@@ -91,7 +91,7 @@ def read(path: Path, folder: Path | None) -> tuple[Project, dict[str, Upload]]:
                     _copy(_member(archive, f"data/{role}", limits.FILE_BYTES), sources[role])
     except Exception as error:  # a file from anywhere can be wrong in any way
         for source in sources.values():
-            source.path.unlink(missing_ok=True)
+            scratch.delete(source.path)
         if isinstance(error, TvcmError):
             raise TvcmError(f"This project cannot be opened. {error.text}") from None
         if isinstance(error, OSError) and error.filename:

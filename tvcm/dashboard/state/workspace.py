@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import secrets
-import shutil
 import threading
 import time
 from collections.abc import Callable
@@ -27,6 +26,7 @@ from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.request.display import CLOCK, Display, Scale, differ
 from tvcm.request.notes import Note, Remedy
 from tvcm.request.request import Request
+from tvcm.runtime import scratch
 from tvcm.runtime.progress import Progress
 from tvcm.simulation.study import Tally
 
@@ -223,10 +223,10 @@ class Workspace:
         in_use = {source.path for data in (self.data, self.pending) if data for source in data.sources.values()}
         for path in {source.path for data in unwanted if data for source in data.sources.values()} - in_use:
             if path.parent == self.folder:
-                path.unlink(missing_ok=True)
+                scratch.delete(path)
 
     def close(self) -> None:
         with self.lock:
             self.closed = True
             self.cancel()
-        shutil.rmtree(self.folder, ignore_errors=True)
+        scratch.delete(self.folder)

@@ -10,7 +10,7 @@ from flask import current_app, request
 
 from tvcm.dashboard.server.access import cookie_name
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state import actions, form
+from tvcm.dashboard.state import actions, form, project
 from tvcm.dashboard.state.examples import EXAMPLES, FIRST, Examples
 from tvcm.dashboard.state.jobs import Busy, Jobs
 from tvcm.dashboard.state.memory import release_memory
@@ -33,6 +33,8 @@ class Gone(TvcmError):
 
 class Workspaces:
     def __init__(self, config: Config) -> None:
+        if config.open:
+            project.read(Path(config.open).expanduser(), None)  # a wrong file stops the server at its start
         self.config, self.jobs, self.examples = config, Jobs(config), Examples()
         self.scratch = ScratchFolder("uploads")
         self._all: dict[Key, Workspace] = {}
@@ -67,7 +69,10 @@ class Workspaces:
                 self._all.pop(min(idle, key=lambda key: self._all[key].touched)).close()
             self._all[visitor, tab] = workspace
         if self.config.open:
-            actions.open_project(workspace, self.examples, Path(self.config.open), self.folder_of(workspace))
+            try:
+                actions.open_project(workspace, self.examples, Path(self.config.open).expanduser(), self.folder_of(workspace))
+            except TvcmError as error:
+                workspace.say(error)
         return workspace
 
     def folder_of(self, workspace: Workspace) -> Path:
