@@ -18,17 +18,15 @@ from tests.servers import running
 
 # From a key press on the slider to the end of the redraw that it causes.
 _REDRAW = """
-const done = arguments[0], thumb = document.querySelector("#slice-time [role=slider]"), start = performance.now();
+const done = arguments[0], thumb = document.querySelector("#event-time [role=slider]"), start = performance.now();
 document.querySelector("#slices .js-plotly-plot").once("plotly_afterplot", () => done(performance.now() - start));
 thumb.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
 """
 
 
 @contextlib.contextmanager
-def browser(folder, width=1366, height=768):
+def browser(folder):
     with webdriver.Chrome(options=chrome_options(), service=Service(shutil.which("chromedriver"))) as driver:
-        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-        driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         yield Page(driver, folder)
 
 
@@ -49,7 +47,7 @@ def _timed(work):
 
 def _small(page):
     print("Slider, the first screen:", _redraws(page))
-    page.choose("example", "The paper's simulation")
+    page.example("The paper's simulation")
     page.shows("simulation.csv.gz", "#status")
     page.settle()
     print("Slider, n = 4000:", _redraws(page))
@@ -58,7 +56,7 @@ def _small(page):
         page.press("Run as study A")
         page.until(lambda: page.traces("study-heatmaps", role="coverage"))
     page.press("Cancel", "#panel")
-    page.tab("Trajectories")
+    page.tab("Slices")
 
 
 def _large(page, other, file):

@@ -205,6 +205,21 @@ def test_a_full_server_says_so_and_idle_visitors_make_way(client):
     assert second.get("/download/flow.csv").status_code == 200
 
 
+def test_browsers_and_their_tabs_never_see_each_others_data(new_desk, frame):
+    mine, other = new_desk(), new_desk()
+    tab = {"X-Tvcm-Tab": "second"}
+    mine.client.get("/_dash-layout", headers=tab)
+    mine.upload(frame)  # a request that names no tab is for the one last used
+    eventually(lambda: "not been fitted" in mine.client.get("/download/flow.csv", headers=tab).text)
+    assert mine.workspace.data.example == other.workspace.data.example == "pbc"
+    assert other.client.get("/download/flow.csv", headers=tab).status_code == 410
+    assert "visits.csv" not in other.client.get("/_dash-layout", headers=tab).text
+
+
+def test_the_demo_offers_examples_and_no_upload(client):
+    assert ["data-upload" in client(demo=demo).get("/_dash-layout").text for demo in (True, False)] == [False, True]
+
+
 def test_jobs_are_bounded_cancellable_and_fail_alone(caplog):
     jobs, release, ran = Jobs(Config(queue=4)), threading.Event(), []
 

@@ -6,25 +6,23 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from dash.exceptions import PreventUpdate
 
 import tvcm
 from tests.cohorts import MODEL
 from tests.servers import eventually
+from tvcm.dashboard import tabs
+from tvcm.dashboard.controls import help, sidebar
 from tvcm.dashboard.controls.choices import choices
-from tvcm.dashboard.server.config import Config
 from tvcm.dashboard.state import actions, downloads, form, uploads
-from tvcm.dashboard.state.pinning import comparable
+from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.uploads import Upload
-from tvcm.dashboard.state.workspaces import Workspaces
 
 
 @pytest.fixture
-def workspace():
-    workspaces = Workspaces(Config())
-    made = workspaces.create()
-    made.folder.mkdir()
-    yield made
-    workspaces.close()
+def workspace(desk):
+    desk.workspace.folder.mkdir()
+    return desk.workspace
 
 
 @pytest.fixture
@@ -98,15 +96,15 @@ def fitted(workspace, **values):
     return workspace.shown
 
 
-def test_results_and_the_pin_leave_with_their_data_but_not_with_a_failed_upload(workspace, frame):
-    workspace.pinned = workspace.shown.results
+def test_results_and_the_history_leave_with_their_data_but_not_with_a_failed_upload(workspace, frame):
+    entry = workspace.entry
     (workspace.folder / "empty").write_text("")
     actions.add_file(workspace, "visits", Upload("empty", workspace.folder / "empty", ""))
     finish(workspace)
-    assert workspace.shown.results is workspace.pinned
+    assert workspace.shown.results is entry.results
     add(workspace, "visits", "A", frame)
     finish(workspace)
-    assert (workspace.shown, workspace.pinned, workspace.view["go_to"]) == (None, None, "data")
+    assert (workspace.shown, workspace.history.entries, workspace.go_to) == (None, (), "data")
 
 
 @pytest.mark.parametrize(
@@ -172,20 +170,46 @@ def test_a_column_of_two_tables_is_offered_from_each(workspace, frame):
     assert fitted(workspace, covariates=["subjects.x3"]).results.model.terms[1].name == "subjects.x3"
 
 
-def test_a_pinned_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
-    logged = workspace.shown.results
+def test_another_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
+    logged = workspace.entry
     plain, other = fitted(workspace, transform=None).results, fitted(workspace, response="albumin").results
-    assert comparable(logged, plain, True, "response")[0] is logged
-    workspace.pinned, workspace.shown = (
-        logged,
-        fitted(workspace, response="bili", method="paper", effects=[["trt", "time"]]),
-    )
-    assert "Only the adaptive one" in workspace.shown.all_warnings[0].text
-    picture = downloads.content(workspace, "groups", "svg", {}).decode()
-    assert ("Pinned: adaptive method" in picture, "Paper's method." in picture) == (True, True)
+    assert comparable(logged, plain, True, "response")[0] is logged.results
+    actions.lay_beside(workspace, logged)
+    shown = fitted(workspace, response="bili", method="paper", effects=[["trt", "time"]])
+    assert "Only the adaptive method" in shown.all_warnings[0].text
+    picture = downloads.picture(workspace, "groups", "svg", {})[0].decode()
+    assert ("fit: adaptive method" in picture, "Paper's method." in picture) == (True, True)
     assert "geometric mean" in comparable(logged, plain, True, "response")[1][0]
     for results, by_profile, scale in ((plain, True, "model"), (plain, False, "response"), (other, True, "response")):
         assert comparable(logged, results, by_profile, scale)[0] is None
+
+
+def test_a_job_that_was_left_holds_up_no_other(workspace):
+    release = threading.Event()
+    stuck = [actions.extra(workspace, workspace.extras, name, lambda _: release.wait(60)) for name in "abc"]
+    waiting = actions.extra(workspace, {}, "next", lambda _: 1)
+    assert not waiting.done
+    actions.fit(workspace)
+    eventually(lambda: not workspace.active(actions.SIDEBAR))
+    assert workspace.message is None
+    assert actions.extra(workspace, {}, "next", lambda _: 1).ended.wait(30)  # the fit cancelled the three
+    assert not any(job.done for job in stuck)
+    slow = actions.extra(workspace, workspace.extras, "d", lambda _: release.wait(60))
+    workspace.leave_jobs()
+    assert (slow.cancelled, workspace.extras) == (True, {})
+    release.set()
+
+
+def test_controls_that_were_drawn_for_other_data_do_not_act(desk, frame):
+    stamp = desk.workspace.versions["sidebar"]
+    desk.upload(frame)
+    with pytest.raises(PreventUpdate):
+        desk.call(lambda _: sidebar._take_form(stamp))
+
+
+def test_every_view_has_its_help(workspace):
+    topics = {*tabs.PLACES, *(f"answers/{one.name}" for one in tabs.QUESTIONS["answers"](workspace))}
+    assert topics <= help.sections().keys()
 
 
 def test_a_job_reserves_memory_for_the_days_that_stays_become(workspace, monkeypatch):

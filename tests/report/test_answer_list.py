@@ -96,10 +96,10 @@ def test_the_report_says_why_an_answer_is_left_out_and_names_nobody(add, fitted)
 
 
 def test_it_is_a_card_with_a_control_for_each_argument(add, fitted):
-    shown = SimpleNamespace(gallery=fitted._gallery({}), view={})
-    assert cards.layout(shown, "findings") == []
-    (card,) = cards.layout(shown, "checks")
-    width, versus = (hint.children for hint in card.children[1].children)
+    shown = SimpleNamespace(gallery=fitted._gallery({}))
+    assert cards.of_place(shown.gallery, "findings") == []
+    (card,) = cards.of_place(shown.gallery, "checks")
+    width, versus = (hint.children for hint in card.controls(SimpleNamespace(fitted=lambda: shown), {}))
     assert (width.label, width.value) == ("Width of a bin", 5.0)
     assert versus.data == [{"value": "nobody", "label": "Nobody at all"}]
     chosen = cards._chosen(EVENTS, {"bin_width": "2.0", "versus": "nobody"}, shown.gallery)

@@ -35,7 +35,9 @@ def show_gone() -> None:
 
 def layout(workspace: Workspace, config: Config) -> Component:
     place = workspace.view["place"]
-    row = dmc.TabsList([dmc.TabsTab(label, value=name) for name, label in tabs.TABS.items()], **{"aria-label": "Results"})
+    row = dmc.TabsList(
+        [dmc.TabsTab(label, value=name) for name, label in tabs.TABS.items()], **{"aria-label": "Results"}
+    )
     header = [
         html.Div([html.Button("☰", id="fold", title="Hide or show the settings"), html.H1("tvcm")], className="brand"),
         row,

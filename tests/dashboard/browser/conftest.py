@@ -1,9 +1,5 @@
-import shutil
-
 import pytest
 from dash.testing.browser import Browser
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
 
 from tests.dashboard.browser.page import Page, chrome_options
 from tests.servers import running
@@ -31,7 +27,6 @@ def blank(driver, tmp_path):
     """A new tab with no cookies. Whatever a test does, the console must stay clean."""
     (home,) = driver.window_handles
     driver.switch_to.new_window("tab")
-    driver.set_window_size(1366, 900)
     page = Page(driver, tmp_path)
     yield page
     complaints = page.console()
@@ -47,13 +42,6 @@ def blank(driver, tmp_path):
 @pytest.fixture
 def page(blank, server):
     return blank.open(server.url)
-
-
-@pytest.fixture
-def second(server, tmp_path):
-    with webdriver.Chrome(options=chrome_options(), service=Service(shutil.which("chromedriver"))) as driver:
-        driver.set_window_size(1366, 900)
-        yield Page(driver, tmp_path).open(server.url)
 
 
 @pytest.fixture

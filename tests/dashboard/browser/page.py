@@ -1,11 +1,13 @@
 """The dashboard as a user handles it, on top of a Selenium driver."""
 
+import base64
 import json
 import os
 import shutil
+from importlib import resources
 
 from selenium.common.exceptions import WebDriverException
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.chrome.options import Options
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
@@ -35,7 +37,9 @@ class Page:
         self.driver, self.folder = driver, folder
         driver.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
 
-    def open(self, url):
+    def open(self, url, width=1366, height=768):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         self.driver.get(url)
         self.until(lambda: self.traces("slices"))
         self.settle()
@@ -89,16 +93,66 @@ class Page:
         self.until(attempt)
 
     def tab(self, name):
-        self.press(name, "header")
-        self.settle()
-
-    def method(self, name):
-        self.press(name, "#status", "label")
-        self.shows(f"{name} method", "#status")
+        self.press(name, "header", "[role=tab]")
         self.settle()
 
     def step(self, name):
-        self.press({"Data": "1", "Model": "2", "Smoothing": "3"}[name], "#steps [role=tablist]")
+        """Unfolds a step of the sidebar."""
+        if not self.text("#steps .mantine-Accordion-item[data-active] b").startswith(name):
+            self.press(name, "#steps", ".mantine-Accordion-control")
+
+    def menu(self, name, within="main"):
+        self.find("h1" if self.find("h1").is_displayed() else "h2").click()  # closes any that is open
+        self.press(name, within, "summary")
+
+    def view(self, *labels):
+        self.menu("View")
+        for label in labels:
+            self.press(label, ".menu[open]")
+            self.settle()
+
+    def ask(self, words):
+        self.press(words, "nav", "label")
+        self.settle()
+
+    def example(self, title):
+        self.step("Data")
+        self.choose("example", title)
+        self.settle()
+
+    def save(self, words, name, within="main"):
+        self.menu("Save", within)
+        return self.download(words, name, ".menu[open]")
+
+    def keys(self, *keys):
+        ActionChains(self.driver).send_keys(*keys).perform()
+
+    def tab_to(self, words):
+        """With the Tab key alone, to the control that says or is labelled so."""
+        label = """const e = document.activeElement;
+            return e == document.body ? "" : e.ariaLabel || e.labels?.[0]?.innerText || e.innerText"""
+        for _ in range(80):
+            self.keys(Keys.TAB)
+            if self.driver.execute_script(label).strip().startswith(words):
+                return
+        raise AssertionError(f"The Tab key never reaches {words}")
+
+    def drop(self, path):
+        self.driver.execute_script(
+            """const data = new DataTransfer(), [bytes, name] = arguments;
+            data.items.add(new File([Uint8Array.from(atob(bytes), (c) => c.charCodeAt(0))], name));
+            document.querySelector("main").dispatchEvent(new DragEvent("drop", {dataTransfer: data, bubbles: true}));""",
+            base64.b64encode(path.read_bytes()).decode(),
+            path.name,
+        )
+
+    def barriers(self):
+        """What axe-core finds serious or critical."""
+        if not self.driver.execute_script("return 'axe' in window"):
+            self.driver.execute_script((resources.files("axe_core_python") / "axe.min.js").read_text(encoding="utf-8"))
+        found = self.driver.execute_async_script("axe.run({resultTypes: ['violations']}).then(arguments[0])")
+        serious = [one for one in found["violations"] if one["impact"] in ("serious", "critical")]
+        return [(one["id"], node["html"][:200]) for one in serious for node in one["nodes"]]
 
     def choose(self, id, *labels):
         box = self.find(css(id))
@@ -119,15 +173,16 @@ class Page:
 
     def upload(self, path, role="visits"):
         self.find(f"#file-{role}").send_keys(str(path))
+        self.until(lambda: self.all("#upload-box[hidden]"))
         self.settle()
 
     def fit(self):
         self.click("#fit")
         self.settle()
 
-    def slide(self, id, steps):
-        """With the keyboard. Returns the slider's new value."""
-        thumb = self.find(f"#{id} [role=slider]")
+    def slide(self, steps):
+        """Moves T with the keyboard, and returns it."""
+        thumb = self.find("#event-time [role=slider]")
         thumb.send_keys((Keys.RIGHT if steps > 0 else Keys.LEFT) * abs(steps))
         self.settle()
         return float(thumb.get_attribute("aria-valuenow"))
@@ -137,9 +192,12 @@ class Page:
         return [trace for trace in data if meta.items() <= (trace.get("meta") or {}).items()]
 
     def download(self, words, name, within="body"):
-        path = self.folder / name
-        path.unlink(missing_ok=True)
+        (self.folder / name).unlink(missing_ok=True)
         self.press(words, within)
+        return self.downloaded(name)
+
+    def downloaded(self, name):
+        path = self.folder / name
         self.until(lambda: path.exists() and path.stat().st_size)
         return path
 

@@ -1,150 +1,254 @@
-"""From an upload to the report, for each kind of response, and the first screen."""
+"""A user's journeys, in Chromium. What needs no browser is tested beside this folder."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from selenium.webdriver import ActionChains, Keys
 
 import tvcm
-from benchmarks import truths
-from tests.cohorts import ROLES, adaptive, clinic
+from tests.cohorts import PBC, PBC_FILE, fit
 from tests.dashboard.browser.page import css
-from tests.dashboard.browser.test_analysis import drawn, field
-from tvcm.report.words.names import number
-
-GROUPS = {"group 0": {"group": 0}, "group 1": {"group": 1}}
+from tests.servers import nginx, running, uploads
+from tvcm.simulation import claims
 
 
-def fit_by_group(page):
+def field(name):
+    return {"field": name}
+
+
+def drawn(page, chart, curve, role="estimate", **meta):
+    (trace,) = page.traces(chart, curve=curve, role=role, **meta)
+    return np.array(trace.get("z") or trace["y"], float)
+
+
+def shown(table, curve, column="estimate"):
+    rows = table[table["term"] == curve]
+    return rows[column].where(rows["supported"])
+
+
+def mapped(table, curve, column):
+    rows = table[table["term"] == curve]
+    return rows.assign(z=shown(rows, curve, column)).pivot(index="time_to_event", columns="time", values="z")
+
+
+def fit_upload(page, visits, covariates=("x2", "x3")):
+    page.upload(visits)
     page.step("Model")
-    page.choose(field("covariates"), "group")
+    page.choose(field("covariates"), *covariates)
     page.fit()
-    page.shows("Adaptive method", "#status")
+
+
+def test_from_an_upload_and_the_papers_grid_to_a_saved_figure_and_a_coverage_heatmap(page, frame, tmp_path):
+    names = {"id": "who", "time": "when", "end": "until", "died": "fate", "y": "level"}
+    frame.assign(died=frame["died"] + 1).rename(columns=names).to_csv(tmp_path / "mine.csv", index=False)
+    page.upload(tmp_path / "mine.csv")
+    page.shows(f"of {len(frame):,} rows", "main")
+    assert (page.text("#status"), page.all("#slices")) == ("", [])
+    for role, column in (("id", "who"), ("time", "when"), ("event_time", "until"), ("status", "fate")):
+        if page.value(field(role)) != column:
+            page.choose(field(role), column)
+    page.step("Model")
+    if page.value(field("response")) != "level":
+        page.choose(field("response"), "level")
+    page.choose(field("covariates"), "x2", "x3")
+    page.step("Smoothing")
+    page.type(field("grid"), "1, 2, 4")
+    page.type(field("gamma"), "0.1")
+    page.press("More", "#sidebar")
+    page.type(field("level"), "0.9")
+    page.fit()
+    deaths = frame.groupby("id")["died"].first().sum()
+    page.press(f"2: {deaths} subjects", "#message")  # 1 and 2 could be either way round, so it asked
+    page.shows("Paper's method", "#status")  # editing the grid chose it
     page.settle()
+    page.view("Terms", "Simultaneous band")
+    assert page.all("#stale[hidden]")
+
+    expected, T = fit(frame, grid=[1, 2, 4], gamma=0.1), page.slide(12)
+    line = expected.slice(T, level=0.9)
+    for term in expected.terms:
+        assert_allclose(drawn(page, "slices", term, event_time=T), shown(line, term))
+        assert_allclose(drawn(page, "slices", term, "band_upper", event_time=T), shown(line, term, "band_upper"))
+    table = pd.read_csv(page.save("Terms", "tvcm-estimates.csv"))
+    assert_allclose(table.loc[table["event_time"] == T, ["estimate", "lower"]], line[["estimate", "lower"]])
+    page.find(".menu[open] [name=width]").send_keys(Keys.BACKSPACE * 3, "127")
+    picture = page.download("SVG", "tvcm-slices.svg").read_text()
+    assert ('width="360pt"' in picture, f"T = {T:g}" in picture, "Data: mine.csv" in picture) == (True,) * 3
+
+    page.driver.refresh()
+    page.until(lambda: page.traces("slices", curve="x2", event_time=T))
+    page.tab("Coverage")
+    own = expected.coverage(level=0.9)
+    assert_allclose(drawn(page, "own-coverage-map", "x2", "coverage"), mapped(own, "x2", "coverage"))
+    page.press("Take the sidebar's")
+    page.until(lambda: page.value({"study": "grid"}) == "1, 2, 4")
+    page.type({"study": "n"}, "300")
+    page.type({"study": "replications"}, "8")
+    page.press("Run as study A")
+    page.shows("8 of 8 replications")
+    page.settle()
+    assert all(words in page.text("#study-notes") for words in ("γ = 0.1", "Grid: yours, 3 from 1 to 4"))
+    study = tvcm.coverage_study(300, 8, grid=[1, 2, 4], gamma=0.1)
+    assert_allclose(drawn(page, "study-heatmaps", "x2", "coverage"), mapped(study, "x2", "coverage"))
+    assert_allclose(pd.read_csv(page.save("CSV", "tvcm-study-A.csv", "#study-A"))["bias"], study["bias"])
+
+    page.type({"study": "replications"}, "10000")
+    page.press("Run as study B")
+    page.until(lambda: len(page.traces("study-heatmaps", role="coverage")) == 6)
+    page.driver.refresh()
+    page.press("Cancel", "#panel")
+    page.settle()
+    assert 0 < pd.read_csv(page.save("CSV", "tvcm-study-B.csv", "#study-B"))["replications"].max() < 10_000
+    page.step("Smoothing")
+    page.type(field("gamma"), "0")
+    page.shows("The settings have changed", "footer")
 
 
-def follow_to_the_report(page, expected, name, answer="average"):
-    """Each tab shows the library's numbers, and so does the report."""
-    own = {"profiles": GROUPS["group 1"], "scale": "response"}
-    T = page.traces("slices", role="estimate")[0]["meta"]["event_time"]
-    line = expected.slice(T, **own)
-    assert_allclose(
-        drawn(page, "slices", "group 1", event_time=T), line["estimate"].where(line["supported"]), rtol=1e-6
+def test_a_project_saved_behind_a_proxy_outlives_its_server(blank, server, visits, tmp_path):
+    page, flags = blank, ("--token", "sesame", "--prefix", "/user/zoë@example.org/proxy/8050/")
+    with running(tmp_path, *flags) as first, nginx(tmp_path, first, strips=True) as url:
+        page.driver.get(url)
+        page.shows("A token is needed")
+        assert any("401" in line for line in page.console())
+        page.open(url + "?token=sesame")
+        assert page.driver.current_url == url
+        fit_upload(page, visits)
+        page.view("Terms")
+        page.type("typed-time", "7.25")
+        before = page.until(lambda: page.traces("slices", curve="x3", role="estimate", event_time=7.25))
+        page.menu("Project", "header")
+        page.press("With the data")
+        project = page.download("Save the project", "tvcm-project.tvcm")
+        assert all(address.startswith(url) for address in page.requests())
+        assert [line for line in page.console() if "favicon.ico" not in line] == []
+
+        first.terminate()
+        first.wait(30)
+        page.press("Answers", "header")
+        page.shows("The server does not answer")
+        page.driver.get("about:blank")
+        assert any("502" in line for line in page.console())
+    assert "sesame" not in (tmp_path / "log").read_text()
+    page.open(server.url).drop(project)
+    page.shows("visits.csv", "#status")
+    assert page.until(lambda: page.traces("slices", curve="x3", role="estimate", event_time=7.25)) == before
+
+
+def test_two_tabs_are_two_analyses_and_a_closed_one_comes_back(page, server, visits):
+    driver, first, files = page.driver, page.driver.current_window_handle, len(uploads(server.folder))
+    driver.switch_to.new_window("tab")
+    fit_upload(page.open(server.url), visits)
+    assert "x3" in page.save("Terms", "tvcm-estimates.csv").read_text()
+    driver.close()
+    driver.switch_to.window(first)
+    assert "x3" not in page.save("Terms", "tvcm-estimates.csv").read_text()
+    driver.refresh()
+    page.shows("pbcseq.csv", "#status")
+    driver.switch_to.new_window("tab")
+    page.open(server.url).shows("visits.csv", "#status")
+
+    page.menu("Project", "header")
+    page.press("Delete my data")
+    page.press("Delete", ".mantine-Modal-body")
+    page.shows("were deleted")
+    assert len(uploads(server.folder)) == files
+    page.open(server.url).shows("workspace is gone", "#message")
+
+
+def test_groups_the_history_and_the_surface_show_the_librarys_numbers(page):
+    units = {"transform": "log", "recorded_unit": "days", "time_unit": "years", "method": "adaptive"}
+    first = page.traces("slices", role="estimate", event_time=4)
+    page.step("Model")
+    page.choose(field("covariates"), "albumin", "age")
+    page.choose({"effect": "age"}, "Constant")
+    page.fit()
+    expected = tvcm.fit(PBC_FILE, **PBC, covariates=["trt", "albumin", "age"], effects={"age": "constant"}, **units)
+    groups = expected.slice(4, profiles=[{"trt": 0}, {"trt": 1}], scale="response")
+    for trace, name in zip(page.traces("slices", role="estimate", event_time=4), groups["term"].unique(), strict=True):
+        assert_allclose(np.array(trace["y"], float), shown(groups, name))
+
+    page.view("Terms")  # four rows, their axis and T are all in view
+    assert page.find("#slices").rect["height"] + page.find("#slices").rect["y"] <= page.find(".times").rect["y"] + 1
+    page.view("Groups", "Before", "Describe the groups", "Add a group")
+    page.type({"profile": 2, "covariate": 1}, "2.5")
+    page.until(lambda: "albumin 2.5" in page.text("#slices"))
+    added, line = (
+        page.traces("slices", role="estimate", event_time=4)[2],
+        expected.slice(4, profiles={"albumin": 2.5}, scale="response"),
     )
-    means = expected.observed(T, "group", scale="response").query("group == 1")["observed"]
-    assert_allclose(drawn(page, "slices", "group 1", "observed", event_time=T), means)
+    assert added["x"][0] == 4
+    assert_allclose(np.array(added["y"], float), line["estimate"].where(line["supported"]))
 
-    page.tab("Before event")
-    (pooled,), (beside,) = (
-        page.traces("pooled", curve="group 1", role="estimate", side=s) for s in ("event", "survivors")
+    page.view("Surface")
+    page.menu("View")
+    page.choose({"view": "term"}, "albumin")
+    page.until(lambda: page.traces("surface", curve="albumin"))
+    assert_allclose(drawn(page, "surface", "albumin"), mapped(expected.surface(), "albumin", "estimate"))
+    ActionChains(page.driver).move_to_element_with_offset(page.find("#surface .nsewdrag"), -60, 100).pause(
+        0.3
+    ).click().perform()
+    (picked,) = page.until(
+        lambda: {t["meta"]["event_time"] for t in page.traces("surface-slice", role="estimate")} - {4}
     )
+    assert_allclose(drawn(page, "surface-slice", "albumin"), shown(expected.slice(picked), "albumin"))
+    page.view("3-D")
+    page.until(lambda: page.traces("surface")[0]["type"] == "surface")
+
+    page.tab("Before the event")
+    (pooled, *_), (beside, *_) = (page.traces("pooled", role="estimate", side=s) for s in ("event", "survivors"))
+    own = {"profiles": {"trt": 0}, "scale": "response"}
     assert_allclose(pooled["y"], expected.before_event(pooled["x"], **own)["estimate"], rtol=1e-6)
     assert_allclose(beside["y"], expected.survivors(pooled["x"][-1], beside["x"], **own)["estimate"], rtol=1e-6)
 
-    page.tab("Questions")
-    page.type({"of-card": "summary", "argument": "times"}, "0.5\n")
-    at_event = expected.before_event([0.5, 0], **own).iloc[1]
-    page.shows(f"{number(at_event['estimate'])} ({number(at_event['lower'])} to", css({"card": "summary"}))
+    page.step("History")
+    page.shows("Covariates: added albumin, age", "#fits")
+    page.press("Lay beside")
+    page.until(lambda: page.traces("pooled", pinned=True))
+    page.press("Bring back")
+    page.shows("Fit 2 lies beside it", "#status")
+    page.tab("Slices")
+    again = [
+        trace["y"] for trace in page.traces("slices", role="estimate", event_time=4) if "pinned" not in trace["meta"]
+    ]
+    assert again == [trace["y"] for trace in first]
+
+
+def test_the_papers_simulation_is_doubted_and_the_corrected_method_offered(page):
+    page.example("The paper's simulation")
+    page.shows("simulation.csv.gz (synthetic)", "#status")
     page.settle()
-    window = pd.read_csv(page.download("Download this table", f"tvcm-{answer}.csv", css({"card": answer})))
-
-    page.tab("Export")
-    page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
-    page.until(lambda: len(page.all(".js-plotly-plot")) == len(page.all("[data-figure]")) >= 5)
-    assert f"Data: {name}." in page.text(".stamp")
-    assert number(expected.before_event([1, 0], **own)["estimate"][1]) in page.text("table")
-    return window["estimate"].tolist()
-
-
-def test_a_lab_value_in_a_long_table_with_results_below_the_limit(page, tmp_path):
-    frame = clinic(250).rename(columns={"time": "years"}).drop(columns="dose")
-    urea = frame.assign(test="Urea", unit="mmol/l", y=(frame["y"] + 5).round(2).astype(str))
-    urea.loc[::40, "y"] = "<8"
-    sodium = frame.assign(test="Sodium", unit="mEq/l", y=140 + frame["y"].round(1))
-    pd.concat([urea, sodium]).to_csv(tmp_path / "labs.csv", index=False)
-    page.upload(tmp_path / "labs.csv")
-    page.shows("Which one do you want to follow?", "#message")
-    page.shows("Answer on the left", "#panel")
-    page.press("Urea (mmol/l)", "#message")
-    page.press("half", "#message")
-    page.shows("How does Urea (mmol/l) change on the way to death?")
-    fit_by_group(page)
-    options = {"time": "years", "recorded_unit": "years", "keep": ["test=Urea"], "detection_limit": "half"}
-    expected = adaptive(tmp_path / "labs.csv", **options)
-    difference = expected.average(last=1, profiles=GROUPS["group 1"], versus=GROUPS["group 0"])["estimate"][0]
-    assert follow_to_the_report(page, expected, "labs.csv")[2] == pytest.approx(difference)
-
-
-def test_costs_in_stays(page, tmp_path):
-    bills, people = truths.stays(150, 0)
-    bills.rename(columns={"time": "admitted", "last": "discharged", "y": "cost"}).to_csv(
-        tmp_path / "bills.csv", index=False
-    )
-    people.rename(columns={"end": "survival"}).to_csv(tmp_path / "people.csv", index=False)
-    page.upload(tmp_path / "bills.csv")
-    page.upload(tmp_path / "people.csv", "subject_table")
-    page.choose(field("recorded_unit"), "days")
-    page.choose(field("time_unit"), "years")
-    assert page.value(field("family")).startswith("A cost")
-    fit_by_group(page)
-    expected = tvcm.fit(bills, subject_table=people, **truths.STAYS, method="adaptive")
-    totals = expected.total(last=1, profiles=GROUPS)["estimate"].tolist()
-    assert follow_to_the_report(page, expected, "bills.csv", "total") == pytest.approx(
-        [*totals, totals[1] - totals[0]], rel=1e-6
-    )
-
-
-def test_a_binary_outcome_that_is_looked_at_before_the_fit(page, tmp_path):
-    frame = clinic(300, family="binary").rename(columns={"time": "years"})
-    frame = frame.assign(y=frame["y"].map({0: "no", 1: "yes"}), id="patient-" + frame["id"].astype(str))
-    frame.loc[::10, "dose"] = None
-    frame.to_csv(tmp_path / "pain.csv", index=False)
-    page.upload(tmp_path / "pain.csv")
-    page.shows(f"dose\t{len(frame[::10])}\t10.0%", "#missing")
-    sample = page.until(lambda: page.traces("courses", role="sample"))[0]
-    assert sample["x"].count(None) == 40
-    assert "patient-" not in str(page.traces("courses"))
-    assert sum(page.traces("event-times")[0]["y"]) == 300
-    fit_by_group(page)
-    expected = adaptive(frame, time="years", recorded_unit="years", family="binary")
-    assert 0 < follow_to_the_report(page, expected, "pain.csv")[0] < 1
-
-
-def test_the_first_screen_and_the_addresses_of_tabs(blank, server):
-    size = {"width": 1366, "height": 768, "deviceScaleFactor": 1, "mobile": False}
-    blank.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-    page = blank.open(server.url)
-    assert page.find("#slices .nsewdrag").rect["y"] < 300
-    assert {"Placebo", "D-penicillamine", "Observed"} <= {entry.text for entry in page.all("#slices .legendtext")}
-    assert not np.isnan(drawn(page, "slices", "Placebo", event_time=6)).any()
-    assert page.all("#status .alert") == []
-
-    page.tab("Questions")
+    t = np.array(page.traces("slices", curve="x3", role="truth", event_time=12)[0]["x"])
+    assert_allclose(drawn(page, "slices", "x3", "truth", event_time=12), np.cos((t**2 + (12 - t) ** 2) / 100))
+    page.menu("⚠", "footer")
+    page.shows("look unreliable", "#warnings")
+    page.press("Use the corrected method")
+    page.shows("Corrected method", "#status")
     page.tab("Coverage")
-    assert page.driver.current_url == server.url + "#/coverage"
-    page.driver.back()
-    page.shows("In short")
-    page.driver.refresh()
-    page.shows("In short")
-    page.driver.back()
-    page.until(lambda: page.traces("slices"))
-    page.driver.get("about:blank")
-    page.driver.get(server.url + "#/before-event")
-    page.until(lambda: page.traces("pooled"))
+    assert np.nanmean(drawn(page, "own-coverage-map", "x2", "coverage")) == pytest.approx(0.94, abs=0.02)
 
 
-def test_a_wide_panel_is_recognised_and_a_warning_mends_itself(page, tmp_path):
-    rng = np.random.default_rng(0)
-    wide = pd.DataFrame({"id": range(150), "end": rng.uniform(5, 9, 150), "died": 1})
-    wide = wide.assign(**{f"r{wave}bmi": rng.normal(25, 2, 150).round(1) for wave in range(5)})
-    wide.loc[::15, "r2bmi"] = -999
-    wide.to_csv(tmp_path / "panel.csv", index=False)
-    page.upload(tmp_path / "panel.csv")
-    page.shows("r{}bmi stands for", "#wide")
-    page.fit()
-    page.press("Treat -999", "#status")
-    page.until(lambda: page.all("#status") and "-999" not in page.text("#status"))
+def test_claims_go_from_stays_to_dollars_and_a_presentation(page):
+    page.example("Kidney-failure claims")
+    page.shows("synthetic_claims_stays.csv.gz (synthetic)", "#status")
     page.settle()
-    expected = tvcm.fit(wide, **{**ROLES, "time": "{}", "response": "r{}bmi"}, missing=[-999], method="adaptive")
-    trace = page.traces("slices", role="estimate")[0]
-    assert trace["y"][0] == pytest.approx(expected.slice(trace["meta"]["event_time"])["estimate"][0])
+    for T in (360, 900, 1440):
+        for trace, secondary in zip(page.traces("slices", role="estimate", event_time=T), (False, True), strict=True):
+            t = np.array(trace["x"])
+            assert np.nanmean(np.abs(np.array(trace["y"], float) / claims.mean_cost(t, T - t, secondary) - 1)) < 0.12
+    page.menu("Project", "header")
+    page.press("Names")
+    page.type({"name": "event_label", "of": ""}, "graft failure")
+    page.type({"name": "level_labels", "of": "payer=secondary"}, "Another insurer")
+    page.press("Apply")
+    page.shows("on the way to graft failure", "h2")
+    page.shows("Another insurer", "#slices")
+    page.view("Terms", "One at a time")
+    page.choose({"view": "term"}, "Secondary payer")
+    page.press("Present")
+    page.shows("lower", ".presenting .finding")
+    assert not page.find("#sidebar").is_displayed()
+    page.press("Play")
+    page.until(lambda: page.traces("slices", curve="payer[secondary]")[0]["meta"]["event_time"] > 950)
+    page.keys(Keys.ESCAPE)
+    page.until(lambda: page.find("#sidebar").is_displayed())

@@ -80,7 +80,10 @@ def _contrast(workspace: Workspace, gallery: Gallery, values: Values, given: lis
             f"{names.duration(before)} before {names.the_event}" if before else f"just before {names.the_event}"
             for before in befores
         ],
-        [f"with {names.the_event} at {'age ' * names.is_age}{number(end, 6) if names.is_age else names.time(end, 6)}" for end in ends],
+        [
+            f"with {names.the_event} at {'age ' * names.is_age}{number(end, 6) if names.is_age else names.time(end, 6)}"
+            for end in ends
+        ],
         [f"for {names.labels.describe(person)}" if person else "" for person in people],
     ]
     first, second = (" ".join(pair[side] for pair in aspects if pair[0] != pair[1]) for side in (0, 1))

@@ -37,7 +37,10 @@ def _editor(shown: Shown) -> list[Component]:
         return widgets.toolbar(
             dmc.TextInput(id={"profile-name": k}, label="Name", value=_own_name(profile), **look),
             *widgets.profile_inputs(
-                covariates, [values[c.name] for c in covariates], gallery.names, lambda j: {"profile": k, "covariate": j}
+                covariates,
+                [values[c.name] for c in covariates],
+                gallery.names,
+                lambda j: {"profile": k, "covariate": j},
             ),
             button("Remove", {"remove-profile": k}, "subtle", disabled=len(gallery.profiles) == 1),
         )
@@ -74,11 +77,12 @@ def register(app: dash.Dash) -> None:
     )
     def edit(*arguments: Any) -> Component:
         shown, names = widgets.shown_for(arguments[-1]), widgets.given("profile-name")
+        if len(names) != len(before := shown.gallery.profiles):  # one is being added or removed
+            return None
         try:
-            if len(names) == len(before := shown.gallery.profiles):
-                if (edited := _edited(shown, names, widgets.given("profile", "covariate"))) != before:
-                    shown.display = replace(shown.display, profiles=edited)
-                    dash.set_props("groups-edited", {"data": time.time()})
+            if (edited := _edited(shown, names, widgets.given("profile", "covariate"))) != before:
+                shown.display = replace(shown.display, profiles=edited)
+                dash.set_props("groups-edited", {"data": time.time()})
         except TvcmError as error:
             return widgets.alert(error.text, "red")
         return None

@@ -26,7 +26,10 @@ def layout() -> Component:
 
 def register(app: dash.Dash) -> None:
     @app.callback(
-        Output("help", "children"), Output("help", "opened"), Input({"help": ALL}, "n_clicks"), prevent_initial_call=True
+        Output("help", "children"),
+        Output("help", "opened"),
+        Input({"help": ALL}, "n_clicks"),
+        prevent_initial_call=True,
     )
     def show(_: Any) -> tuple[Component, bool]:
         topic = widgets.clicked()["help"]

@@ -18,7 +18,9 @@ def _row(entry: Entry, workspace: Workspace) -> Component:
     if entry is workspace.entry:
         return html.Li([words, widgets.note("On the screen")], className="current")
     is_beside = entry is workspace.history.beside
-    beside = button("Take away" if is_beside else "Lay beside", {"beside": entry.number}, "light" if is_beside else "default")
+    beside = button(
+        "Take away" if is_beside else "Lay beside", {"beside": entry.number}, "light" if is_beside else "default"
+    )
     return html.Li([words, widgets.toolbar(button("Bring back", {"bring-back": entry.number}), beside)])
 
 
@@ -32,7 +34,9 @@ def register(app: dash.Dash) -> None:
     def draw(*_: Any) -> list[Component]:
         workspace = current()
         entries = workspace.history.entries
-        hint = widgets.note("Every fit of these data is kept here. Fit again, and you can lay this one beside the next.")
+        hint = widgets.note(
+            "Every fit of these data is kept here. Fit again, and you can lay this one beside the next."
+        )
         return [html.Ol([_row(one, workspace) for one in reversed(entries)], id="fits"), *[hint] * (len(entries) < 2)]
 
     @app.callback(Input({"bring-back": ALL}, "n_clicks"), Input({"beside": ALL}, "n_clicks"), prevent_initial_call=True)

@@ -30,14 +30,27 @@ def _fields(shown: Shown) -> list[Component]:
     display, model, labels = shown.display, shown.results.model, shown.gallery.names.labels
     given = dict(display.term_labels)
     plain = (("Response", model.data.response), ("Event", "Such as death"), ("Data", shown.data.origin.name))
-    rows = [[_box(name, "", label, getattr(display, name), empty) for name, (label, empty) in zip(_PLAIN, plain, strict=True)]]
+    rows = [
+        [
+            _box(name, "", label, getattr(display, name), empty)
+            for name, (label, empty) in zip(_PLAIN, plain, strict=True)
+        ]
+    ]
     for covariate in model.covariates:
         column, values = covariate.name, covariate.levels or covariate.values
         rows.append([_box("term_labels", column, f"Covariate {column}", given.get(column, ""))])
         for value in values:
             key = f"{column}={value_text(value)}"
-            rows[-1].append(_box("level_labels", key, key.replace("=", " = ", 1), labels.levels.get((column, value), "")))
-    rows.append([_box("term_labels", one, f"Measurement {one}", given.get(one, "")) for one in display.compare_with if one not in labels.covariates])
+            rows[-1].append(
+                _box("level_labels", key, key.replace("=", " = ", 1), labels.levels.get((column, value), ""))
+            )
+    rows.append(
+        [
+            _box("term_labels", one, f"Measurement {one}", given.get(one, ""))
+            for one in display.compare_with
+            if one not in labels.covariates
+        ]
+    )
     terms = [
         _box("term_labels", term.name, term.name, given.get(term.name, ""), labels.term(term))
         for term in model.terms

@@ -57,7 +57,9 @@ def _export(workspace: Workspace) -> list[Component]:
     call = shown.request.python_call({role: source.name for role, source in shown.data.sources.items()})
     return [
         html.H3("Report"),
-        note("One file that opens offline and prints: findings, figures, checks and methods. It holds no patient rows."),
+        note(
+            "One file that opens offline and prints: findings, figures, checks and methods. It holds no patient rows."
+        ),
         html.Div(report),
         html.H3("Settings"),
         note("With the same data they give the same numbers, here or with tvcm fit --spec."),

@@ -40,13 +40,17 @@ def argument(question: str, name: str) -> dict[str, str]:
 def save_menu(name: str, has_figure: bool, has_table: bool) -> Component:
     if not (has_figure or has_table):
         return None
-    return saving.menu({name: "The figure"} if has_figure else {}, {f"{name}.csv": "CSV"} if has_table else {}, has_table)
+    return saving.menu(
+        {name: "The figure"} if has_figure else {}, {f"{name}.csv": "CSV"} if has_table else {}, has_table
+    )
 
 
 def layout(workspace: Workspace, tab: str, questions: list[Question]) -> list[Component]:
     chosen = next((one for one in questions if one.name == workspace.view[f"question of {tab}"]), questions[0])
     radios = [dmc.Radio(label=one.words, value=one.name) for one in questions]
-    chooser = dmc.RadioGroup(radios, id={"answer-on": tab, "part": "list"}, value=chosen.name, label="Questions", name=tab)
+    chooser = dmc.RadioGroup(
+        radios, id={"answer-on": tab, "part": "list"}, value=chosen.name, label="Questions", name=tab
+    )
     answer = html.Section(_frame(workspace, tab, chosen), id={"answer-on": tab})
     return [html.Div([html.Nav(chooser), answer], className="questions")]
 

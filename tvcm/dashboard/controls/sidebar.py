@@ -106,7 +106,11 @@ def _steps(workspace: Workspace) -> list[Component]:
         shown, folded = fields.STEPS[name]
         is_set = any(values.get(one.name) and form.differs(one.name, values[one.name], one.default) for one in folded)
         inside = html.Div([*controls(folded), *last], className="fields")
-        return [*first, *controls(shown), html.Details([html.Summary(_FOLDS[name]), inside], id={"fold": name}, open=is_set)]
+        return [
+            *first,
+            *controls(shown),
+            html.Details([html.Summary(_FOLDS[name]), inside], id={"fold": name}, open=is_set),
+        ]
 
     stamp = dcc.Store(id="sidebar-stamp", data=version)
     return [
@@ -157,10 +161,6 @@ def _take_form(stamp: int) -> Workspace:
     return workspace
 
 
-def _is_measurement(error: TvcmError) -> bool:
-    return error.option == "keep" and any(value == naming.ALL_TOGETHER for value, _ in error.choices)
-
-
 def _message(workspace: Workspace) -> Component:
     error = workspace.message
     if error is None:
@@ -168,17 +168,18 @@ def _message(workspace: Workspace) -> Component:
     field = FIELDS.get(error.option or "")
     answerable = (
         workspace.pending
-        or _is_measurement(error)
+        or naming.asks_for_measurement(error)
         or (field and (field.kind in ("column", "choice") or field.name == "event"))
     )
     answers = (
         error.choices
-        if answerable and (workspace.pending or _is_measurement(error) or len(error.choices) <= _MOST_ANSWERS)
+        if answerable
+        and (workspace.pending or naming.asks_for_measurement(error) or len(error.choices) <= _MOST_ANSWERS)
         else ()
     )
     parts: list[Component] = [html.P(error.text)]
     if answers:
-        plain = _is_measurement(error)
+        plain = naming.asks_for_measurement(error)
         labels = [words if plain or words == value else f"{value}: {words}" for value, words in answers]
         parts.append(html.Div([button(label, {"answer": k}) for k, label in enumerate(labels)], className="answers"))
     elif error.option in TABLES:
@@ -283,7 +284,9 @@ def register(app: dash.Dash) -> None:
     )
     def offer_effects(covariates: list[str], interactions: list[str], scale: str, _: list[str]) -> list[Component]:
         chosen = [(name, kind) for name, kind in widgets.given("effect").items() if kind]
-        return _effects({"covariates": covariates, "interactions": interactions, "effects": chosen, "time_scale": scale})
+        return _effects(
+            {"covariates": covariates, "interactions": interactions, "effects": chosen, "time_scale": scale}
+        )
 
     states = [State(value.component_id, value.component_property) for value in _VALUES]
 
@@ -298,17 +301,7 @@ def register(app: dash.Dash) -> None:
         pressed = widgets.clicked()
         workspace = _take_form(arguments[-1])
         widgets.wake()
-        error = workspace.message
-        if pressed != "fit" and error and error.option:
-            value = error.choices[pressed["answer"]][0]
-            if workspace.pending:
-                actions.load(workspace, workspace.pending.with_option(error.option, value))
-                return
-            if not _is_measurement(error):
-                workspace.form[error.option] = [value] if error.option == "event" else value
-            elif value == naming.ALL_TOGETHER:
-                workspace.pools_measurements = True
-            else:
-                workspace.form["keep"] = [*(workspace.form["keep"] or ()), value]
-            workspace.changed("sidebar")
-        actions.fit(workspace)
+        if pressed == "fit":
+            actions.fit(workspace)
+        else:
+            actions.answer(workspace, pressed["answer"])

@@ -8,7 +8,7 @@ from dash import ALL, Input, Output, State, dcc, html
 
 from tvcm.dashboard.controls import summaries, widgets
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions, form
+from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.workspaces import current
 from tvcm.report.words.names import METHOD_NAMES
 from tvcm.request.notes import Note
@@ -70,7 +70,5 @@ def register(app: dash.Dash) -> None:
     def mend(_: Any, drawn_for: int) -> None:
         pressed, workspace = widgets.clicked(), current()
         remedy = widgets.shown_for(drawn_for).all_warnings[pressed["warning"]].remedies[pressed["remedy"]]
-        workspace.form = form.remedied(workspace.form, workspace.data, remedy)
-        workspace.changed("sidebar")
-        actions.fit(workspace)
+        actions.mend(workspace, remedy)
         widgets.wake()

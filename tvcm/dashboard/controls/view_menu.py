@@ -32,7 +32,9 @@ def row(workspace: Workspace, name: str, shown_for: str = "", value: Any = None)
         control = dmc.Select(id={"view": name}, data=terms, value=term(workspace), **look)
     else:
         axes = {"entry": "Age" if names.is_age else "Since entry", "event": f"Before {names.the_event}"}
-        control = widgets.segments({"view": name}, axes.items() if name == "axis" else option.choices, value, option.label)
+        control = widgets.segments(
+            {"view": name}, axes.items() if name == "axis" else option.choices, value, option.label
+        )
     return html.Div([html.B(option.label), widgets.hinted(control, option.help)], className=f"row {shown_for}")
 
 

@@ -88,7 +88,9 @@ def on_page(figure: Figure) -> Figure:
     def larger(part: Any, key: str = "") -> Any:
         if isinstance(part, dict):
             is_size = {"font": ("size",), "margin": ("l", "t", "b")}.get(key, ())
-            return {name: value * _PRESENTED if name in is_size else larger(value, name) for name, value in part.items()}
+            return {
+                name: value * _PRESENTED if name in is_size else larger(value, name) for name, value in part.items()
+            }
         return part
 
     return {**figure, "layout": larger(figure["layout"])} if current().presenting else figure

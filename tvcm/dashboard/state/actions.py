@@ -23,7 +23,7 @@ from tvcm.report.words.methods import USE_ADAPTIVE
 from tvcm.request import saved
 from tvcm.request.data import DataOptions
 from tvcm.request.display import Display
-from tvcm.request.notes import Note
+from tvcm.request.notes import Note, Remedy
 from tvcm.request.request import SETTINGS, TABLES, Request
 from tvcm.runtime.progress import Progress, part, silent
 from tvcm.simulation.study import Study, run_study
@@ -161,7 +161,7 @@ def _open(workspace: Workspace, opened: Project, files: Data, progress: Progress
     except TvcmError as error:
         advice = " Open the project again, and upload the data that it was saved with." if differences else ""
         raise TvcmError(error.text + advice) from None
-    kept = tuple(T for T in shown.display.slices if T != opened.picked)
+    kept = tuple(T for T in shown.display.slices if opened.picked != T)
     shown = replace(shown, warnings=differences, picked=opened.picked, kept=kept[:MOST_KEPT])
     with _committing(workspace, progress):
         _adopt(workspace, data, form.from_request(entry.asked, data.tables.columns))
@@ -253,6 +253,30 @@ def fit(workspace: Workspace) -> None:
             _show(workspace, shown)
 
     _start(workspace, work, _fit_bytes(data, asked))
+
+
+def answer(workspace: Workspace, choice: int) -> None:
+    """Take one of the choices that the message offers, and go on."""
+    error = workspace.message
+    if error and error.option:
+        value = error.choices[choice][0]
+        if workspace.pending:
+            load(workspace, workspace.pending.with_option(error.option, value))
+            return
+        if not naming.asks_for_measurement(error):
+            workspace.form[error.option] = [value] if error.option == "event" else value
+        elif value == naming.ALL_TOGETHER:
+            workspace.pools_measurements = True
+        else:
+            workspace.form["keep"] = [*(workspace.form["keep"] or ()), value]
+        workspace.changed("sidebar")
+    fit(workspace)
+
+
+def mend(workspace: Workspace, remedy: Remedy) -> None:
+    workspace.form = form.remedied(workspace.form, workspace.data, remedy)
+    workspace.changed("sidebar")
+    fit(workspace)
 
 
 def _fit_bytes(data: Data, asked: Request) -> int:

@@ -31,6 +31,10 @@ def which_measurement(tables: Tables, options: DataOptions) -> TvcmError | None:
     return TvcmError(text, "keep", [*answers, (ALL_TOGETHER, "They are one measurement: keep all")])
 
 
+def asks_for_measurement(error: TvcmError) -> bool:
+    return error.option == "keep" and any(value == ALL_TOGETHER for value, _ in error.choices)
+
+
 def response_label(tables: Tables, options: DataOptions) -> str:
     if options.keep and (found := pooled_measurements(tables, options.response, options.id, options.time)):
         kept = [

@@ -70,7 +70,9 @@ class Workspaces:
             self._all[visitor, tab] = workspace
         if self.config.open:
             try:
-                actions.open_project(workspace, self.examples, Path(self.config.open).expanduser(), self.folder_of(workspace))
+                actions.open_project(
+                    workspace, self.examples, Path(self.config.open).expanduser(), self.folder_of(workspace)
+                )
             except TvcmError as error:
                 workspace.say(error)
         return workspace

@@ -85,7 +85,9 @@ def _bandwidth(workspace: Workspace, _: Values) -> list[Component]:
     ]
 
 
-def _figure(name: str, make: Callable[[Results, Names], Figure], key: str, workspace: Workspace, _: Values) -> Component:
+def _figure(
+    name: str, make: Callable[[Results, Names], Figure], key: str, workspace: Workspace, _: Values
+) -> Component:
     shown = workspace.fitted()
     names = shown.gallery.names
     return widgets.once_done(

@@ -81,7 +81,10 @@ def layout(workspace: Workspace) -> list[Component]:
         html.Div(id="study-notes"),
         html.Div(
             [
-                html.Div([measure, html.Div(saving.menu({"study-maps": "The figure"}, {}), className="menus")], className="heading"),
+                html.Div(
+                    [measure, html.Div(saving.menu({"study-maps": "The figure"}, {}), className="menus")],
+                    className="heading",
+                ),
                 widgets.chart("study-heatmaps"),
             ],
             id="study-box",
@@ -90,7 +93,9 @@ def layout(workspace: Workspace) -> list[Component]:
         html.Div(id="study-slices"),
     ]
     return [
-        widgets.heading(f"Do the {level} confidence intervals hold {level} of the time on these data?", "coverage", own),
+        widgets.heading(
+            f"Do the {level} confidence intervals hold {level} of the time on these data?", "coverage", own
+        ),
         html.Div(id="own-coverage") if workspace.shown else widgets.unfitted(),
         html.Section(simulation, className="apart"),
     ]

@@ -97,7 +97,9 @@ def _row_controls(workspace: Workspace, values: Values) -> list[Component]:
             **id_and_value("filters", []),
             **look | {"w": 230},
         ),
-        dmc.Select(label="Sort by", data=list(dict.fromkeys([_REASON, *columns])), **id_and_value("by", None), **look, **clear),
+        dmc.Select(
+            label="Sort by", data=list(dict.fromkeys([_REASON, *columns])), **id_and_value("by", None), **look, **clear
+        ),
         dmc.Select(label="Order", data=orders, **id_and_value("order", "up"), **look, **fixed),
         dmc.NumberInput(label="Page", min=1, allowDecimal=False, **id_and_value("page", 1), **look | {"w": 76}),
     ]
@@ -143,7 +145,11 @@ def _rows(workspace: Workspace, values: Values) -> list[Component]:
         return widgets.once_done(jobs, "chosen rows", partial(choose, table), partial(draw, table), about)
 
     lead = [note(remarks.flow_sentence(model.account))] if model else []
-    return [*said, *lead, html.Div(widgets.once_done(jobs, "rows", lambda _: _with_reasons(data, model), filtered, options))]
+    return [
+        *said,
+        *lead,
+        html.Div(widgets.once_done(jobs, "rows", lambda _: _with_reasons(data, model), filtered, options)),
+    ]
 
 
 def _flow(workspace: Workspace, _: Values) -> list[Component]:
@@ -156,7 +162,9 @@ def _flow(workspace: Workspace, _: Values) -> list[Component]:
     return [*said, table, *map(note, model.account.notes)]
 
 
-def _figure(name: str, make: Callable[[Model, Names], Figure], key: str, workspace: Workspace, _: Values) -> list[Component]:
+def _figure(
+    name: str, make: Callable[[Model, Names], Figure], key: str, workspace: Workspace, _: Values
+) -> list[Component]:
     (model, said), shown = _model(workspace), workspace.shown
     if model is None:
         return said
@@ -167,7 +175,10 @@ def _figure(name: str, make: Callable[[Model, Names], Figure], key: str, workspa
         workspace.figures[name] = lambda: figure
         return [chart(name, figure), note(key)]
 
-    return [*said, html.Div(widgets.once_done(workspace.extras, name, lambda _: make(model, names), draw, (model.data, names)))]
+    return [
+        *said,
+        html.Div(widgets.once_done(workspace.extras, name, lambda _: make(model, names), draw, (model.data, names))),
+    ]
 
 
 def _missing(workspace: Workspace, _: Values) -> Component:

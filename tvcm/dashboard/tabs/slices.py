@@ -52,7 +52,10 @@ def layout(workspace: Workspace) -> list[Component]:
         row(workspace, "bands"),
         groups.layout(shown),
     ]
-    menus = widgets.menu("View", html.Div(rows, id="slices-view")), saving.menu({"slices": "The figure"}, _TABLES, scale="shown")
+    menus = (
+        widgets.menu("View", html.Div(rows, id="slices-view")),
+        saving.menu({"slices": "The figure"}, _TABLES, scale="shown"),
+    )
     return [
         widgets.heading("", "slices", *menus, id="slices-question"),
         html.P(id="slices-finding", className="finding", role="status"),
@@ -91,7 +94,10 @@ def _single(workspace: Workspace, gallery: Gallery, picked: float, view: dict[st
     figure = slices_figure(layers, gallery.names, drawing)
     across, up = figure["layout"]["xaxis"], figure["layout"]["yaxis"]
     first, last = min(across["range"]), max(times[-1], picked)
-    across |= {"range": [first, last][:: -1 if view["before_event"] else 1], "dtick": style.round_step((last - first) / 12)}
+    across |= {
+        "range": [first, last][:: -1 if view["before_event"] else 1],
+        "dtick": style.round_step((last - first) / 12),
+    }
     others = [rows_at(times[len(times) * k // 6]) for k in (1, 3, 5)]
     steady = value_axis([*(layer.table for layer in layers), *others], view["bands"], None, ())
     if steady.get("type") == up.get("type") and steady.get("range") and up.get("range"):

@@ -51,7 +51,12 @@ def register(app: dash.Dash) -> None:
     )
     def draw(picked: float, *rest: Any) -> tuple[Any, ...]:
         shown, workspace = widgets.shown_for(rest[-1]), view_menu.take("surface")
-        gallery, results, term, measure = shown.pick(picked), shown.results, view_menu.term(workspace), workspace.view["measure"]
+        gallery, results, term, measure = (
+            shown.pick(picked),
+            shown.results,
+            view_menu.term(workspace),
+            workspace.view["measure"],
+        )
         names, level = gallery.names, shown.display.level
         question = f"How does {sentences.subject(term, names)} vary over both times at once?"
         job = widgets.job_for(shown.extras, "surface", lambda report: results.surface(gallery.curves(), level, report))
