@@ -4,9 +4,9 @@
 
   async function save(link) {
     const address = new URL(link.href);
-    for (const input of link.closest(".menu")?.querySelectorAll("input[name]") ?? []) {
+    for (const input of link.closest(".menu")?.querySelectorAll("input[data-query]") ?? []) {
       if (input.type === "checkbox" ? input.checked : input.value) {
-        address.searchParams.set(input.name, input.type === "checkbox" ? 1 : input.value);
+        address.searchParams.set(input.dataset.query, input.type === "checkbox" ? 1 : input.value);
       }
     }
     const reply = await fetch(address);

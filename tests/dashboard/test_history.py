@@ -97,7 +97,7 @@ def test_a_project_of_the_first_format_opens_from_the_command_line(tmp_path):
     shown, table = desk.finish(), desk.table("estimates.csv")
     assert (shown.gallery.names.response, desk.workspace.view["by"], desk.workspace.entry.number) == ("Urea", "term", 2)
     workspaces.close()
-    data = pd.read_csv(zipfile.ZipFile(SAMPLE).open("data/visits"))
+    data = pd.read_csv(io.StringIO(zipfile.Path(SAMPLE, "data/visits").read_text()))
     expected = fit(data, covariates=["x2"], bandwidth=4).slice(shown.picked)
     assert_allclose(table.query("event_time == @shown.picked")["estimate"], expected["estimate"])
     with pytest.raises(tvcm.TvcmError, match="No such file"):

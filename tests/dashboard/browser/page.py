@@ -141,7 +141,8 @@ class Page:
         self.driver.execute_script(
             """const data = new DataTransfer(), [bytes, name] = arguments;
             data.items.add(new File([Uint8Array.from(atob(bytes), (c) => c.charCodeAt(0))], name));
-            document.querySelector("main").dispatchEvent(new DragEvent("drop", {dataTransfer: data, bubbles: true}));""",
+            const event = new DragEvent("drop", {dataTransfer: data, bubbles: true});
+            document.querySelector("main").dispatchEvent(event);""",
             base64.b64encode(path.read_bytes()).decode(),
             path.name,
         )

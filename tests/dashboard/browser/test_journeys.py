@@ -8,7 +8,6 @@ from selenium.webdriver import ActionChains, Keys
 
 import tvcm
 from tests.cohorts import PBC, PBC_FILE, fit
-from tests.dashboard.browser.page import css
 from tests.servers import nginx, running, uploads
 from tvcm.simulation import claims
 
@@ -72,7 +71,7 @@ def test_from_an_upload_and_the_papers_grid_to_a_saved_figure_and_a_coverage_hea
         assert_allclose(drawn(page, "slices", term, "band_upper", event_time=T), shown(line, term, "band_upper"))
     table = pd.read_csv(page.save("Terms", "tvcm-estimates.csv"))
     assert_allclose(table.loc[table["event_time"] == T, ["estimate", "lower"]], line[["estimate", "lower"]])
-    page.find(".menu[open] [name=width]").send_keys(Keys.BACKSPACE * 3, "127")
+    page.find(".menu[open] [data-query=width]").send_keys(Keys.BACKSPACE * 3, "127")
     picture = page.download("SVG", "tvcm-slices.svg").read_text()
     assert ('width="360pt"' in picture, f"T = {T:g}" in picture, "Data: mine.csv" in picture) == (True,) * 3
 

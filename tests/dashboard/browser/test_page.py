@@ -13,10 +13,14 @@ const seen = (e) => {
 };
 const controls = document.querySelectorAll("a, button, input, select, summary, textarea, [role=slider]");
 const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), words = [];
-while (texts.nextNode()) if (seen(texts.currentNode.parentElement)) words.push(...texts.currentNode.data.match(/\\S+/g) ?? []);
+while (texts.nextNode()) {
+    if (seen(texts.currentNode.parentElement)) words.push(...texts.currentNode.data.match(/\\S+/g) ?? []);
+}
 return [[...controls].filter(seen).length, words.length];
 """
-COPIED = "addEventListener('copy', (e) => window.copied = ['html', 'plain'].map((k) => e.clipboardData.getData(`text/${k}`)))"
+COPIED = """addEventListener("copy", (event) => {
+    window.copied = ["text/html", "text/plain"].map((kind) => event.clipboardData.getData(kind));
+})"""
 
 
 def is_on_screen(page, selector):

@@ -19,7 +19,7 @@ from tvcm.dashboard.state.workspaces import current, store, visitor_id
 def layout(config: Config) -> Component:
     save = html.A("Save the project", href=f"{config.prefix}download/project.tvcm", className="link")
     own_data = [
-        dmc.Checkbox(label="With the data, patients' rows included", name="data", size="xs"),
+        dmc.Checkbox(label="With the data, patients' rows included", size="xs", **{"data-query": "data"}),
         upload_button("Open a project…", "project", "subtle"),
     ]
     return widgets.menu(

@@ -23,14 +23,14 @@ def menu(figures: Mapping[str, str], files: Mapping[str, str], copies: bool = Fa
     """Each figure and each file has its label. With `copies`, the tables of the same section can be copied."""
     parts = []
     for name, label in figures.items():
-        links = (link(kind.upper(), f"{name}.{kind}") for kind in reversed(exports.FORMATS))
+        links = [link(kind.upper(), f"{name}.{kind}") for kind in reversed(exports.FORMATS)]
         parts += [html.B(label), widgets.toolbar(*links)]
     if figures:
         look = {"size": "xs", "hideControls": True, "w": 104}
         parts += [
             widgets.toolbar(
-                dmc.NumberInput(label="Width (mm)", value=170, name="width", **look),
-                dmc.NumberInput(label="Height (mm)", placeholder="To suit", name="height", **look),
+                dmc.NumberInput(label="Width (mm)", value=170, **look, **{"data-query": "width"}),
+                dmc.NumberInput(label="Height (mm)", placeholder="To suit", **look, **{"data-query": "height"}),
             ),
             widgets.note("A journal's page is about 170 mm wide, and a column 85."),
         ]

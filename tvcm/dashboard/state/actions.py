@@ -200,7 +200,7 @@ def lay_beside(workspace: Workspace, entry: Entry | None) -> None:
     data = workspace.data
 
     def work(progress: Progress) -> None:
-        results = entry and _results(data, entry, known_model(workspace, entry.asked.data), progress)
+        results = _results(data, entry, known_model(workspace, entry.asked.data), progress) if entry else None
         with _committing(workspace, progress):
             if entry:
                 entry.results = results

@@ -124,7 +124,7 @@ class Workspace:
         if before and before.results.model is not shown.results.model:
             self.view |= view.defaults(*view.OF_ONE_MODEL)
         self.shown, self.figures, self.tables = shown, {}, {}
-        self.entry = self.history.record(shown.asked, shown.results, before and before.asked)
+        self.entry = self.history.record(shown.asked, shown.results, before.asked if before else None)
         self._keep_display()
         self.extras = {}
         self.changed("result")
