@@ -2,10 +2,9 @@
 (() => {
   // The token is in a cookie by now. It should not stay on a projector, or in the history.
   const address = new URL(location.href);
-  if (address.searchParams.has("token")) {
-    address.searchParams.delete("token");
-    history.replaceState(null, "", address);
-  }
+  address.searchParams.delete("token");
+  if (!address.pathname.endsWith("/")) address.pathname += "/"; // a proxy may leave it off, and the cookies' path has it
+  history.replaceState(history.state, "", address);
 
   const client = () => window.dash_clientside;
   const trigger = () => client().callback_context.triggered_id;

@@ -64,7 +64,8 @@ def layout(workspace: Workspace) -> Component:
         widgets.job_bar(actions.SIDEBAR),
         dmc.Button("Fit", id="fit", fullWidth=True),
     ]
-    steps = dmc.Accordion(items, id="steps", value=None if workspace.shown else "data", transitionDuration=0)
+    # With no transition at all, a folded step's controls would leave the page and lose their values.
+    steps = dmc.Accordion(items, id="steps", value=None if workspace.shown else "data", transitionDuration=1)
     parts = [html.Div(file_controls.invitation(), className="invitation"), steps, html.Div(footer, className="footer")]
     return html.Aside([*parts, dcc.Store(id="edited")], id="sidebar", **{"aria-label": "Settings"})  # type: ignore[arg-type]
 

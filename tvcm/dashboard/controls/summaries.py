@@ -13,7 +13,6 @@ from tvcm.report.words.names import METHOD_NAMES
 from tvcm.request.display import CLOCK, differ
 from tvcm.request.options import Option
 from tvcm.tables.values.text import count as counted
-from tvcm.tables.values.text import listing
 
 
 def data_name(workspace: Workspace) -> str:
@@ -33,7 +32,7 @@ def of_steps(workspace: Workspace) -> dict[str, str]:
         covariates = [names.labels.covariate(name) for name in covariates]
         if kernel and not workspace.is_stale():
             smoothing += f", bandwidth {names.time(kernel.bandwidth, 3)}"
-    by = f" by {listing(covariates, 3)}" if covariates else ", no covariates"
+    by = f" by {', '.join(covariates)}" if covariates else ", no covariates"
     return {
         "data": f"{data_name(workspace)}, {size}",
         "model": response + by if response else "Choose the response",

@@ -13,7 +13,6 @@ from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.errors import TvcmError
 from tvcm.report.words import remarks
-from tvcm.report.words.headline import Headline
 from tvcm.request import checks
 from tvcm.runtime.progress import Progress
 
@@ -28,9 +27,10 @@ def layout(workspace: Workspace) -> list[Component]:
     menus = widgets.menu("View", *rows, groups.layout(shown)), saving.menu({"pooled": "The figure"}, _TABLES)
     stretch = widgets.number_box("lived", "", workspace.lived, w=72, **{"aria-label": "Over the last"})
     sentence = ["Over the last", widgets.hinted(stretch, _WHO), f"{names.unit} before {names.the_event}"]
+    question = f"What happens to {names.response} before {names.the_event}, whenever that comes?"
     key = widgets.menu("Key", html.Div(id="pooled-key"), kind="up")
     return [
-        widgets.heading(f"What happens before {names.the_event}?", "before-event", *menus, id="pooled-question"),
+        widgets.heading(question, "before-event", *menus),
         html.P(id="pooled-finding", className="finding", role="status"),
         html.Div(id="pooled-waiting"),
         widgets.stage("pooled"),
@@ -46,7 +46,6 @@ def register(app: dash.Dash) -> None:
         Output("pooled-finding", "children"),
         Output("pooled-notes", "children"),
         Output("pooled-key", "children"),
-        Output("pooled-question", "children"),
         Output("pooled", "figure"),
         Input("lived", "value"),
         groups.EDITED,
@@ -57,7 +56,7 @@ def register(app: dash.Dash) -> None:
     def draw(given: Any, *rest: Any) -> tuple[Any, ...]:
         shown, workspace = widgets.shown_for(rest[-1]), view_menu.take("before-event")
         gallery, results, scale, view = shown.gallery, shown.results, workspace.scale(True), workspace.view
-        hidden = ({"visibility": "hidden"}, None, None, None, dash.no_update, dash.no_update)
+        hidden = ({"visibility": "hidden"}, None, None, None, dash.no_update)
         workspace.figures.pop("pooled", None)
         try:
             lived = checks.finite_number(form.number(given), "the length of the stretch", "a time above 0", 0)
@@ -66,10 +65,10 @@ def register(app: dash.Dash) -> None:
         other, about_other = comparable(workspace.history.beside, results, True, scale)
         about = (lived, scale, gallery.profiles, gallery.names, gallery.display.level)
 
-        def pool(progress: Progress) -> Headline:
+        def pool(progress: Progress) -> str:
             gallery.before_event_table(lived, scale, progress)
             gallery.before_event(lived, scale, False, other)
-            return gallery.headline(lived=lived)
+            return gallery.headline(lived=lived).sentence
 
         def follow(progress: Progress) -> None:
             fit_survivors(results, lived, progress)
@@ -92,4 +91,4 @@ def register(app: dash.Dash) -> None:
             lines += remarks.gaps(gallery.survivors_table(lived, scale), gallery.names)
             lines += [f"⚠ {text}" for text in remarks.survivors_warnings(own, results)]
         notes, keys = widgets.note(" ".join(dict.fromkeys(lines))), [html.P(line) for line in key]
-        return waiting, {}, job.value.sentence, notes, keys, job.value.question, widgets.on_page(figure)
+        return waiting, {}, job.value, notes, keys, widgets.on_page(figure)
