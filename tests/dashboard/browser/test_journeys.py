@@ -243,7 +243,7 @@ def test_claims_go_from_stays_to_dollars_and_a_presentation(page):
     page.shows("on the way to graft failure", "h2")
     page.shows("Another insurer", "#slices")
     page.view("Terms", "One at a time")
-    page.choose({"view": "term"}, "Secondary payer")
+    page.choose({"view": "term"}, "Another insurer")
     page.press("Present")
     page.shows("lower", ".presenting .finding")
     assert not page.find("#sidebar").is_displayed()

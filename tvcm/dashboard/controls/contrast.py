@@ -81,7 +81,7 @@ def _contrast(workspace: Workspace, gallery: Gallery, values: Values, given: lis
             for before in befores
         ],
         [
-            f"with {names.the_event} at {'age ' * names.is_age}{number(end, 6) if names.is_age else names.time(end, 6)}"
+            f"with {names.the_event} at {names.moment(end)}"
             for end in ends
         ],
         [f"for {names.labels.describe(person)}" if person else "" for person in people],

@@ -71,7 +71,7 @@ def register(app: dash.Dash) -> None:
             return gallery.headline(lived=lived).sentence
 
         def follow(progress: Progress) -> None:
-            fit_survivors(results, lived, progress)
+            fit_survivors(results, gallery.landmark(lived), progress)
             gallery.survivors_table(lived, scale)
 
         job = widgets.job_for(shown.extras, "pooled", pool, (*about, other))
@@ -83,11 +83,11 @@ def register(app: dash.Dash) -> None:
         with_survivors, table = view["survivors"] and waiting is None, gallery.before_event_table(lived, scale)
         figure = gallery.before_event(lived, scale, with_survivors, other, view["bands"])
         workspace.figures["pooled"] = lambda: figure
-        lines = [*remarks.gaps(table, gallery.names), *remarks.left_out(table), *about_other]
-        key = [remarks.curves_key(results, gallery.profiles, pooled=True), _WHO]
+        lines = [*remarks.gaps(table, gallery.names), *remarks.left_out(table, gallery.names), *about_other]
+        key = [remarks.curves_key(results, gallery.profiles, pooled=True, names=gallery.names), _WHO]
         if with_survivors:
-            own = fit_survivors(results, lived)
-            key.append(remarks.survivors_note(own, lived, gallery.names))
+            own = fit_survivors(results, gallery.landmark(lived))
+            key.append(remarks.survivors_note(own, gallery.landmark(lived), gallery.names))
             lines += remarks.gaps(gallery.survivors_table(lived, scale), gallery.names)
             lines += [f"⚠ {text}" for text in remarks.survivors_warnings(own, results)]
         notes, keys = widgets.note(" ".join(dict.fromkeys(lines))), [html.P(line) for line in key]

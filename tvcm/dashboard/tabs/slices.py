@@ -25,7 +25,7 @@ from tvcm.report.gallery import Gallery
 from tvcm.report.words import remarks
 from tvcm.request.display import Display
 
-_SHORT_ROW = 100  # pixels: four such rows, their axis and T fit a laptop's screen
+_HEIGHT = 520  # pixels: what a laptop's screen has between the finding and T
 _TABLES = {"profiles.csv": "Groups (CSV)", "estimates.csv": "Terms (CSV)"}
 
 
@@ -74,8 +74,7 @@ def _figure(workspace: Workspace, gallery: Gallery, picked: float) -> Figure:
     truth = examples.truth(workspace.data.example, gallery.results, curves)
     if workspace.view["layout"] == "single":
         return _single(workspace, gallery, picked, view | {"truth": truth})
-    is_tall = not (by_profile or view["overlay"]) and len(curves.names) > 3
-    return gallery.slices(by_profile, picked=picked, truth=truth, panel_height=_SHORT_ROW if is_tall else None, **view)
+    return gallery.slices(by_profile, picked=picked, truth=truth, height=_HEIGHT, **view)
 
 
 def _single(workspace: Workspace, gallery: Gallery, picked: float, view: dict[str, Any]) -> Figure:
@@ -146,10 +145,10 @@ def register(app: dash.Dash) -> None:
         scale, term = workspace.scale(by_profile), view_menu.term(workspace) * is_single
         curves, table = gallery.curves(by_profile, scale), gallery.slice_table(by_profile, scale)
         headline = gallery.headline(shown.picked, by_profile=by_profile, term=term)
-        lines = [*remarks.gaps(table, gallery.names), *remarks.cautions(table, curves, results)]
+        lines = [*remarks.gaps(table, gallery.names), *remarks.cautions(table, curves, results, gallery.names)]
         lines += comparable(workspace.history.beside, results, by_profile, scale)[1]
         key = [
-            remarks.curves_key(results, gallery.profiles if by_profile else (), view["observed"] and not is_single),
+            remarks.curves_key(results, gallery.profiles if by_profile else (), view["observed"] and not is_single, names=gallery.names),
             "" if by_profile else remarks.terms_key(results.model, gallery.names, scale),
         ]
         notes = widgets.note(" ".join([*lines, remarks.meaning(gallery.names)]))
