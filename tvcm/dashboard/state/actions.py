@@ -268,7 +268,7 @@ def answer(workspace: Workspace, choice: int) -> None:
         elif value == naming.ALL_TOGETHER:
             workspace.pools_measurements = True
         else:
-            workspace.form["keep"] = [*(workspace.form["keep"] or ()), value]
+            workspace.form["keep"] = [*(workspace.form.get("keep") or ()), value]
         workspace.changed("sidebar")
     fit(workspace)
 

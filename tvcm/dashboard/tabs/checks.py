@@ -50,7 +50,7 @@ def _notes(workspace: Workspace, _: Values) -> list[Component]:
     shown = workspace.fitted()
     results, warnings = shown.results, shown.all_warnings
     notes = [methods.sentence(results), remarks.flow_sentence(results.model.account), *shown.notes]
-    notes += [one.text for one in remarks.notes(results)]
+    notes += [*results.model.account.notes, *(one.text for one in methods.notes(results, shown.gallery.names))]
     if results.smoothing.undersmooths and "coverage" not in shown.extras:
         notes.append("The Coverage tab checks how well these confidence intervals hold on your data.")
     lead = status.warnings(warnings, "checks") or [html.P("None of the checks brought a warning.")]

@@ -10,7 +10,7 @@ import pandas as pd
 from dash import html
 
 from tvcm.analysis.model import Model, prepare
-from tvcm.cohort.audit import rows_with_reasons
+from tvcm.cohort.audit import REASON, rows_with_reasons
 from tvcm.cohort.describe import missing_counts, preview
 from tvcm.dashboard.controls import questions, widgets
 from tvcm.dashboard.controls.questions import Question, Values, argument
@@ -31,7 +31,6 @@ from tvcm.tables.values.text import count as counted
 
 _PAGE, _MOST_COLUMNS = 15, 60
 _WHICH = (("all", "All rows"), ("used", "Analysed"), ("out", "Left out"))
-_REASON = "left out"
 _SAMPLE_KEY = (
     f"Thin lines are at most {raw.MOST_SUBJECTS} of the subjects who had the event, with at most {raw.MOST_VISITS} "
     "values each and no ids. The mean is of all who had it, and its subjects change along the axis."
@@ -98,17 +97,17 @@ def _row_controls(workspace: Workspace, values: Values) -> list[Component]:
             **look | {"w": 230},
         ),
         dmc.Select(
-            label="Sort by", data=list(dict.fromkeys([_REASON, *columns])), **id_and_value("by", None), **look, **clear
+            label="Sort by", data=list(dict.fromkeys([REASON, *columns])), **id_and_value("by", None), **look, **clear
         ),
         dmc.Select(label="Order", data=orders, **id_and_value("order", "up"), **look, **fixed),
         dmc.NumberInput(label="Page", min=1, allowDecimal=False, **id_and_value("page", 1), **look | {"w": 76}),
     ]
 
 
-def _with_reasons(data: Data, model: Model | None) -> Table:
+def _with_reasons(data: Data, model: Model | None, progress: Progress) -> Table:
     """Until the columns have their roles, nobody knows what is left out."""
     visits = data.tables.visits
-    return replace(visits, frame=rows_with_reasons(data.tables, model.data)) if model else visits
+    return replace(visits, frame=rows_with_reasons(data.tables, model.data, progress)) if model else visits
 
 
 def _rows(workspace: Workspace, values: Values) -> list[Component]:
@@ -148,7 +147,7 @@ def _rows(workspace: Workspace, values: Values) -> list[Component]:
     return [
         *said,
         *lead,
-        html.Div(widgets.once_done(jobs, "rows", lambda _: _with_reasons(data, model), filtered, options)),
+        html.Div(widgets.once_done(jobs, "rows", partial(_with_reasons, data, model), filtered, options)),
     ]
 
 

@@ -92,11 +92,9 @@ def _single(workspace: Workspace, gallery: Gallery, picked: float, view: dict[st
     drawing = SliceView(level, by_profile, **{name: view[name] for name in ("before_event", "bands", "truth")})
     figure = slices_figure(layers, gallery.names, drawing)
     across, up = figure["layout"]["xaxis"], figure["layout"]["yaxis"]
-    first, last = min(across["range"]), max(times[-1], picked)
-    across |= {
-        "range": [first, last][:: -1 if view["before_event"] else 1],
-        "dtick": style.round_step((last - first) / 12),
-    }
+    first, last = min(gallery.names.start, 0.99 * picked), max(times[-1], picked)
+    span = [last - first, 0] if view["before_event"] else [first, last]
+    across |= {"range": span, "dtick": style.round_step(abs(span[1] - span[0]) / 12)}
     others = [rows_at(times[len(times) * k // 6]) for k in (1, 3, 5)]
     steady = value_axis([*(layer.table for layer in layers), *others], view["bands"], None, ())
     if steady.get("type") == up.get("type") and steady.get("range") and up.get("range"):
