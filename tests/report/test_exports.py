@@ -185,16 +185,6 @@ def test_sentences_claim_no_more_than_the_numbers(fitted):
     assert difference(-3, -1).startswith("The mean is lower now than then: a difference of −2.0 (−3.0 to −1.0)")
     assert "higher now than then: 3.0 times as high (1.1 to 8.1)" in difference(0.1, 2 * np.log(3) - 0.1, True)
 
-    line = fitted.slice(8).query("term == 'x2'")
-
-    def caption(lower):
-        return sentences.effect_caption(
-            line.assign(band_lower=lower, band_upper=9.0), fitted._results.model, names, 0.95
-        )
-
-    assert "does not rule one out" in caption(-1.0)
-    assert "higher from 0 to 4 time units after entry. Elsewhere" in caption(np.where(line["time"] <= 4, 1.0, -1.0))
-
 
 def test_doubt_is_raised_only_by_low_coverage_where_something_is_drawn(fitted):
     names, table = Names.of(fitted._results, Display()), fitted.coverage()

@@ -6,6 +6,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from importlib import metadata
 
@@ -38,6 +39,15 @@ _DRAW = (
     'for (const holder of document.querySelectorAll("[data-figure]")) '
     "Plotly.newPlot(holder, JSON.parse(holder.dataset.figure));"
 )
+
+
+@dataclass(frozen=True)
+class Beside:
+    """Another fit of the same data."""
+
+    gallery: Gallery
+    title: str
+    shares_axes: bool
 
 
 def _tag(name: str, words: str, style: str = "") -> str:
@@ -115,12 +125,32 @@ def _section(answer: Answer, gallery: Gallery, progress: Progress) -> str:
     return heading + _words(found.words, figure) + "".join(_tag("p", text, "warning") for text in found.cautions)
 
 
+def _other_fit(gallery: Gallery, beside: Beside, progress: Progress) -> list[str]:
+    other = beside.gallery
+    both = gallery.slices(True, "response", bands=False, pinned=other.results) if beside.shares_axes else None
+    dashed = f"Dashed, without confidence intervals: {beside.title.lower()}."
+    return [
+        _tag("h2", f"{beside.title}, beside it"),
+        _tag("p", methods.paragraph(other.results, other.names, other.display.level)),
+        _list(texts(other.warnings()), "warning"),
+        _figure("The two fits", gallery.stamped(both), dashed) if both else "",
+        *_sections(other, ("findings",), progress)["findings"],
+    ]
+
+
 def report(
-    gallery: Gallery, checksums: Mapping[str, str], more_warnings: Sequence[Note] = (), progress: Progress = silent
+    gallery: Gallery,
+    checksums: Mapping[str, str],
+    more_warnings: Sequence[Note] = (),
+    progress: Progress = silent,
+    beside: Beside | None = None,
 ) -> str:
     """`more_warnings` are those about the request. Nothing confidential is written."""
     results, names, level = gallery.results, gallery.names, gallery.display.level
-    sections, figures, cautions = prepare(gallery, progress)
+    end = 0.6 if beside else 1.0
+    sections = _sections(gallery, ("findings", "checks"), part(progress, 0, 0.75 * end))
+    results.surface(gallery.curves(), level, part(progress, 0.75 * end, 0.85 * end))
+    figures, cautions = _figures(gallery, part(progress, 0.85 * end, end))
     warnings = [*texts([*more_warnings, *gallery.warnings()]), *cautions]
     alert = f"This fit has {counted(len(warnings), 'warning')}. Read the checks below before you quote it."
     parts = [
@@ -142,20 +172,18 @@ def report(
         _list(note.text for note in methods.notes(results, names) if note.kind != "binning"),
         _tag("p", methods.CITATION),
         *_provenance(gallery, checksums),
+        *(_other_fit(gallery, beside, part(progress, end, 1)) if beside else []),
     ]
     return _document(f"{names.response} by {names.clock} and time before {names.the_event}", parts)
 
 
-def prepare(gallery: Gallery, progress: Progress) -> tuple[dict[Place, list[str]], list[str], list[str]]:
-    """The slow part of a report, which the results then keep: its answers, its figures and their warnings."""
-    placed = [(answer.place, answer) for answer in answers.listed().values() if answer.place]
-    placed = [(place, answer) for place, answer in placed if is_wanted(answer, gallery.display)]
-    sections: dict[Place, list[str]] = {"findings": [], "checks": []}
-    share = 0.75 / len(placed)
-    for k, (place, answer) in enumerate(placed):
-        sections[place].append(_section(answer, gallery, part(progress, k * share, (k + 1) * share)))
-    gallery.results.surface(gallery.curves(), gallery.display.level, part(progress, 0.75, 0.85))
-    return sections, *_figures(gallery, part(progress, 0.85, 1))
+def _sections(gallery: Gallery, places: Sequence[Place], progress: Progress) -> dict[Place, list[str]]:
+    wanted = [one for one in answers.listed().values() if one.place in places and is_wanted(one, gallery.display)]
+    sections: dict[Place, list[str]] = {place: [] for place in places}
+    for k, answer in enumerate(wanted):
+        assert answer.place
+        sections[answer.place].append(_section(answer, gallery, part(progress, k / len(wanted), (k + 1) / len(wanted))))
+    return sections
 
 
 def _figures(gallery: Gallery, progress: Progress) -> tuple[list[str], list[str]]:

@@ -80,10 +80,7 @@ def _contrast(workspace: Workspace, gallery: Gallery, values: Values, given: lis
             f"{names.duration(before)} before {names.the_event}" if before else f"just before {names.the_event}"
             for before in befores
         ],
-        [
-            f"with {names.the_event} at {names.moment(end)}"
-            for end in ends
-        ],
+        [f"with {names.the_event} at {names.moment(end)}" for end in ends],
         [f"for {names.labels.describe(person)}" if person else "" for person in people],
     ]
     first, second = (" ".join(pair[side] for pair in aspects if pair[0] != pair[1]) for side in (0, 1))

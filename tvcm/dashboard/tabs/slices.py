@@ -146,7 +146,9 @@ def register(app: dash.Dash) -> None:
         lines = [*remarks.gaps(table, gallery.names), *remarks.cautions(table, curves, results, gallery.names)]
         lines += comparable(workspace.history.beside, results, by_profile, scale)[1]
         key = [
-            remarks.curves_key(results, gallery.profiles if by_profile else (), view["observed"] and not is_single, names=gallery.names),
+            remarks.curves_key(
+                results, gallery.profiles if by_profile else (), view["observed"] and not is_single, names=gallery.names
+            ),
             "" if by_profile else remarks.terms_key(results.model, gallery.names, scale),
         ]
         notes = widgets.note(" ".join([*lines, remarks.meaning(gallery.names)]))

@@ -5,13 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from tvcm.analysis.model import Model
 from tvcm.analysis.results import Results
 from tvcm.estimators.protocol import HYPOTHESES
-from tvcm.inference.curves import Curves
-from tvcm.report.words.names import Names, number, percent
+from tvcm.report.words.names import Names, percent
 from tvcm.report.words.quantities import relative, with_interval
-from tvcm.runtime.arrays import stretches
 
 NOT_RULED_OUT = "What the data do not show is not ruled out."
 _ASSUMED = {"surface": (), "time": HYPOTHESES[2:3], "time_to_event": HYPOTHESES[3:], "constant": HYPOTHESES[1:]}
@@ -87,51 +84,3 @@ def measured(results: Results, names: Names) -> tuple[str, bool]:
         return f"{'odds' if results.estimator.link == 'logit' else 'mean'} of {names.response}", True
     as_ratio = results.model.data.transform == "log"
     return (f"geometric mean of {names.response}" if as_ratio else f"mean of {names.modelled}"), as_ratio
-
-
-def profile_caption(results: Results, curves: Curves, end: float, names: Names, level: float) -> str:
-    """How each group's level just before the event compares with its level halfway there."""
-    if curves.of_cohort:
-        return "Each subject counts with their own covariates."
-    table = results.contrast(((end, 0.0), (end / 2, end / 2)), curves, curves, level)
-    what, as_ratio = measured(results, names)
-    when = f"just before {names.the_event}", f"{names.duration(end / 2)} earlier"
-    lines = [difference(row, what, *when, level, as_ratio) for row in table.itertuples()]
-    return (
-        lines[0]
-        if len(lines) == 1
-        else "\n".join(f"{name}: {line}" for name, line in zip(curves.names, lines, strict=True))
-    )
-
-
-def effect_caption(rows: pd.DataFrame, model: Model, names: Names, level: float) -> str:
-    """Where along one term's slice the simultaneous band, which allows for looking everywhere, excludes zero."""
-    term, t, shown = rows["term"].iat[0], rows["time"].to_numpy(), rows["supported"].to_numpy()
-    label = names.terms[term] + names.conditions[term]
-    if not shown.any():
-        return f"Nothing can be said about {label} here: {rows['reason'].mode()[0]}."
-    clear = {"higher": shown & (rows["band_lower"] > 0), "lower": shown & (rows["band_upper"] < 0)}
-    parts = []
-    for side, where in clear.items():
-        spans = [
-            f"from {number(t[a])} to {names.duration(t[b - 1], 3)}" if b - a > 1 else f"at {names.duration(t[a], 3)}"
-            for a, b in stretches(where.to_numpy())
-        ]
-        parts += [f"{side} {' and '.join(spans)}"] if spans else []
-    if not parts:
-        return (
-            f"The {percent(level)} simultaneous confidence band includes zero wherever it is drawn, so these data do "
-            f"not show a link between {label} and {names.response} here. That does not rule one out."
-        )
-    factors = next(one.factors for one in model.terms if one.name == term)
-    if len(factors) > 1:
-        lead = f"Beyond what its parts add up to, {names.response} with {label} is"
-    elif factors[0][1] is not None:
-        reference = next(c.levels[0] for c in model.covariates if c.name == factors[0][0])
-        lead = f"For {label}, compared with {reference}, {names.level} is"
-    elif any(c.name == factors[0][0] and c.values == (0, 1) for c in model.covariates):
-        lead = f"For {label} (1 against 0), {names.level} is"
-    else:
-        lead = f"With higher {label}, {names.level} is"
-    rest = "" if (clear["higher"] | clear["lower"]).all() else " Elsewhere the data leave the direction open."
-    return f"{lead} {', and '.join(parts)} after entry.{rest}"
