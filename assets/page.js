@@ -9,6 +9,7 @@
   const client = () => window.dash_clientside;
   const trigger = () => client().callback_context.triggered_id;
   const EARLIER = { trajectories: "slices", questions: "answers", diagnostics: "checks" };
+  const tabOf = (place) => (place === "surface" ? "slices" : place);
   let known = [];
 
   // Each place has an address, #/name, and an entry in the browser's history.
@@ -27,7 +28,6 @@
       const isFirst = !known.length;
       known = places;
       const place = { tabs: tab, go: go?.place }[trigger()];
-      const tabOf = (name) => (name === "surface" ? "slices" : name);
       let next = { place: place ?? now.place, presenting: trigger() === "present" };
       if (isFirst || (trigger() === "go" && !place)) {
         next = addressed(now);
@@ -41,7 +41,13 @@
       return [isSame ? client().no_update : next, tabOf(next.place) === tab ? client().no_update : tabOf(next.place)];
     },
 
-    frame: (showing, folds) => (showing.presenting ? "presenting" : folds % 2 ? "toggled" : ""),
+    frame(showing, folds) {
+      // One panel serves every tab, under the id that Mantine gives to the open tab's.
+      const panel = document.querySelector("[role=tabpanel]");
+      panel?.setAttribute("id", `tabs-panel-${tabOf(showing.place)}`);
+      panel?.setAttribute("aria-labelledby", `tabs-tab-${tabOf(showing.place)}`);
+      return showing.presenting ? "presenting" : folds % 2 ? "toggled" : "";
+    },
 
     // Keeps the slider, its box and the player in step.
     moveTime(slid, typed, _clicks, _ticks, paused, times) {

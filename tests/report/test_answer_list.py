@@ -68,7 +68,7 @@ def test_it_is_a_table_and_a_figure_of_the_command_line(add, frame, fitted, tmp_
 
 
 def section(fitted):
-    return page.prepare(fitted._gallery({}), lambda *_: None)[0]["checks"][0]
+    return page._sections(fitted._gallery({}), ["checks"], lambda *_: None)["checks"][0]
 
 
 def test_it_is_a_section_of_the_report_in_its_shared_form(add, fitted):

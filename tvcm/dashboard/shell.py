@@ -45,7 +45,7 @@ def layout(workspace: Workspace, config: Config) -> Component:
         button("Leave the presentation", "leave"),
     ]
     failure = dmc.Alert(id="failure", color="red", hide=True, withCloseButton=True, closeButtonLabel="Close")
-    main = html.Main([failure, html.Div(id="panel", role="tabpanel", **{"aria-label": "Results"})])  # type: ignore[arg-type]
+    main = html.Main([failure, html.Div(html.Div(id="panel"), role="tabpanel")])
     page = html.Div([html.Header(header), sidebar.layout(workspace), main, status.layout()], id="page")
     return _provided(
         [
