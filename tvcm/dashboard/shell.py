@@ -34,7 +34,7 @@ def show_gone() -> None:
 
 
 def layout(workspace: Workspace, config: Config) -> Component:
-    place = workspace.view["place"]
+    place = workspace.view["place"] if workspace.view["place"] in tabs.PLACES else "slices"
     row = dmc.TabsList(
         [dmc.TabsTab(label, value=name) for name, label in tabs.TABS.items()], **{"aria-label": "Results"}
     )

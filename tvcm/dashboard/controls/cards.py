@@ -83,6 +83,8 @@ def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Compo
     label = option.label.replace("the event", gallery.names.the_event)
     if option.name == "T" and gallery.names.is_age:
         label = f"Age at {gallery.names.the_event}"
+    if option.name in ("start", "stop"):
+        unit = f"{unit} before {gallery.names.the_event}".strip()
     label += f" ({unit})" if unit and option.kind in ("time", "times") else ""
     look = {"id": id, "label": label, "placeholder": option.empty, "size": "xs"}
     if option.name == _OTHERS:
@@ -92,7 +94,9 @@ def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Compo
         look["placeholder"] = "Choose"
         return dmc.MultiSelect(data=data, value=list(chosen), searchable=True, hidePickedOptions=True, w=480, **look)
     if option.is_number and option.name != "level":
-        control = widgets.number_box(id, label, value, placeholder=option.empty, w=150, decimalScale=4)
+        control = widgets.number_box(
+            id, label, value, placeholder=option.empty, w=max(150, 7 * len(label)), decimalScale=4
+        )
     elif option.kind == "times":
         look["placeholder"] = "Type your own, and press Enter"
         tags = [] if value is None else [f"{one:g}" if isinstance(one, float) else str(one) for one in value]

@@ -58,12 +58,14 @@ def adder(role: str, variant: str = "default") -> Component:
     return widgets.hinted(upload_button(label, role, variant), _ROLES[role][1])
 
 
-def layout(data: Data, values: Form) -> list[Component]:
+def examples(data: Data) -> list[Component]:
     credit = EXAMPLES[data.example].credit if data.example else "Choosing one replaces your upload and its results."
     titles = tuple((key, one.title) for key, one in EXAMPLES.items())
-    example = widgets.control(Option("example", "choice", "Example", credit, choices=titles), "example", data.example)
-    parts = [example]
-    parts += [_file(role, source, data) for role, source in data.sources.items()]
+    return [widgets.control(Option("example", "choice", "Example", credit, choices=titles), "example", data.example)]
+
+
+def layout(data: Data, values: Form) -> list[Component]:
+    parts = [_file(role, source, data) for role, source in data.sources.items()]
     if (wide := wave_patterns(data.tables)) and any(WAVE in str(values.get(role)) for role in ("time", "response")):
         pattern = values["response"] if values.get("response") in wide else next(iter(wide))
         text = f"This is a wide table, with columns for each wave. {pattern} stands for {listing(wide[pattern], 3)}."

@@ -55,13 +55,13 @@ def in_units(workspace: Workspace) -> dict[str, Option]:
     """The fields that take bandwidths."""
     model, values = _model(workspace), workspace.form
     unit = model.time_unit if model else values.get("time_unit") or values.get("recorded_unit")
-    hint = "A list, or a range written as “low to high”."
+    hint = "To cross-validate: a list, or a range written as “low to high”."
     if model:
         usual = default_grid(model.smoother.visits)
         low, a, b, c, high = (f"{float(f'{h:.2g}'):.12g}" for h in usual[[0, 6, 10, 14, -1]])
-        hint = f"A list such as {a}, {b}, {c}, or a range such as {low} to {high}."
+        hint = f"To cross-validate: a list such as {a}, {b}, {c}, or a range such as {low} to {high}."
     grid, fixed, suffix = FIELDS["grid"], FIELDS["bandwidth"], f" ({unit or 'unit of the times'})"
     return {
-        "grid": replace(grid, label=grid.label + suffix, help=f"{grid.help} {hint}"),
+        "grid": replace(grid, label=grid.label + suffix, help=hint),
         "bandwidth": replace(fixed, label=fixed.label + suffix),
     }

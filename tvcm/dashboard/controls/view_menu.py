@@ -25,7 +25,7 @@ def row(workspace: Workspace, name: str, shown_for: str = "", value: Any = None)
     option, names, value = view.CHOICES[name], workspace.fitted().gallery.names, value or workspace.view[name]
     if option.kind == "switch":
         box = dmc.Checkbox(id={"view-switch": name}, label=option.label, checked=value, size="xs")
-        return html.Div(widgets.hinted(box, option.help), className=shown_for)
+        return html.Div(widgets.hinted(box, option.help, "left"), className=shown_for)
     if name == "term":
         terms = widgets.options((key, names.curve(key)) for key in names.terms)
         look: dict[str, Any] = {"size": "xs", "allowDeselect": False, "aria-label": option.label}
@@ -35,7 +35,7 @@ def row(workspace: Workspace, name: str, shown_for: str = "", value: Any = None)
         control = widgets.segments(
             {"view": name}, axes.items() if name == "axis" else option.choices, value, option.label
         )
-    return html.Div([html.B(option.label), widgets.hinted(control, option.help)], className=f"row {shown_for}")
+    return html.Div([html.B(option.label), widgets.hinted(control, option.help, "left")], className=f"row {shown_for}")
 
 
 def take(place: str) -> Workspace:

@@ -145,9 +145,9 @@ def control(field: Option, id: Any, value: Any, choices: Iterable[tuple[str, str
     return dmc.Select(value=value, data=data, searchable=field.kind == "column", **clear, **common)
 
 
-def hinted(child: Component, help: str) -> Component:
+def hinted(child: Component, help: str, side: str = "top") -> Component:
     events = {"hover": True, "focus": True, "touch": False}
-    return dmc.Tooltip(child, label=help, multiline=True, maw=300, openDelay=500, events=events, position="top")
+    return dmc.Tooltip(child, label=help, multiline=True, maw=300, openDelay=500, events=events, position=side)
 
 
 def segments(id: Any, choices: Iterable[tuple[str, str]], value: str, label: str) -> Component:

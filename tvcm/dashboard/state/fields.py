@@ -16,7 +16,7 @@ _HELP = {
     "keep": "{} Press Enter after each.",
     "family": "Guessed from its values. For the adaptive method.",
     "covariates": "The first with a few groups is drawn as groups.",
-    "method": "Editing the grid, the folds or γ selects the paper's.",
+    "method": "Editing the grid or γ selects the paper's.",
     "correlation": "For the adaptive method. {}",
     "level": "{} It applies at once.",
 }

@@ -33,8 +33,8 @@ CHOICES = {
         _one_of(
             "layout",
             "Layout",
-            "A column for each event time, all on one axis, or one large chart.",
-            {"panels": "Panels", "overlay": "Overlay", "single": "One at a time"},
+            "A column for each event time, all on one axis, or one large chart. Auto overlays terms that would not fit.",
+            {"auto": "Auto", "panels": "Panels", "overlay": "Overlay", "single": "One at a time"},
         ),
         _one_of("axis", "Axis", "Which of the two times runs along it.", {"entry": "Since entry", "event": "Before"}),
         _plain("observed", "switch", True, "Observed means", "The raw data, in bins of at least five subjects."),

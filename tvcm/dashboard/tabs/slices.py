@@ -74,7 +74,8 @@ def _figure(workspace: Workspace, gallery: Gallery, picked: float) -> Figure:
     truth = examples.truth(workspace.data.example, gallery.results, curves)
     if workspace.view["layout"] == "single":
         return _single(workspace, gallery, picked, view | {"truth": truth})
-    return gallery.slices(by_profile, picked=picked, truth=truth, height=_HEIGHT, **view)
+    height = _HEIGHT if workspace.view["layout"] == "auto" else None
+    return gallery.slices(by_profile, picked=picked, truth=truth, height=height, **view)
 
 
 def _single(workspace: Workspace, gallery: Gallery, picked: float, view: dict[str, Any]) -> Figure:
