@@ -33,7 +33,7 @@ CHOICES = {
         _one_of(
             "layout",
             "Layout",
-            "A column for each event time, all on one axis, or one large chart. Auto overlays terms that would not fit.",
+            "A column for each event time, all on one axis, or one large chart. Auto overlays many terms.",
             {"auto": "Auto", "panels": "Panels", "overlay": "Overlay", "single": "One at a time"},
         ),
         _one_of("axis", "Axis", "Which of the two times runs along it.", {"entry": "Since entry", "event": "Before"}),
