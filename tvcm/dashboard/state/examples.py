@@ -30,7 +30,7 @@ class Example:
     credit: str
     files: Mapping[str, str]
     options: Mapping[str, Any]
-    view: Mapping[str, Any] = field(default_factory=dict)  # of the Trajectories tab
+    view: Mapping[str, Any] = field(default_factory=dict)  # of the Slices tab
 
     @property
     def request(self) -> Request:
@@ -38,7 +38,7 @@ class Example:
 
 
 _PBC_CREDIT = "312 people with primary biliary cholangitis. Murtaugh et al. 1994, from R's survival package."
-_PBC_TERMS = {"Intercept": "Placebo group", "trt": "D-penicillamine"}
+_PBC_TERMS = {"Intercept": "Placebo group", "trt": "treatment"}
 _PBC_MARKERS = {
     "albumin": "albumin",
     "protime": "prothrombin time",
@@ -50,7 +50,7 @@ _PBC = (
     {"id": "id", "time": "day", "event_time": "futime", "status": "status", "event": 2, "covariates": ["trt"]}
     | {"recorded_unit": "days", "time_unit": "years", "method": "adaptive", "slices": (2, 4, 6)}
     | {"term_labels": _PBC_TERMS}
-    | {"profiles": {"Placebo": {"trt": 0}, "D-penicillamine": {"trt": 1}}}
+    | {"level_labels": {"trt=0": "Placebo", "trt=1": "D-penicillamine"}}
 )
 EXAMPLES = {
     "pbc": Example(
@@ -99,8 +99,8 @@ EXAMPLES = {
         | {"event_time": "end_date", "status": "status", "event": "dead", "change_time": "from_date"}
         | {"covariates": ["payer"], "method": "adaptive", "family": "cost", "time_unit": "days"}
         | {"grid": (11.4, 17.1, 25.6, 38.4), "slices": (360, 900, 1440), "response_label": "cost ($)"}
-        | {"term_labels": {"Intercept": "Primary payer", "payer[secondary]": "Secondary payer"}}
-        | {"profiles": {"Medicare primary": {"payer": "primary"}, "Medicare secondary": {"payer": "secondary"}}},
+        | {"term_labels": {"Intercept": "Primary payer"}}
+        | {"level_labels": {"payer=primary": "Medicare primary", "payer=secondary": "Medicare secondary"}},
     ),
 }
 

@@ -74,7 +74,9 @@ class Data:
             except TvcmError as error:
                 option = SHEET_OPTIONS[role] if error.option == "sheet" else error.option
                 raise TvcmError(error.text, option, error.choices) from None
-            sheets = source.sheets or (tuple(list_sheets(source.path, name=source.name)) if source.sheet else ())
+            sheets = source.sheets
+            if source.sheet and not sheets:
+                sheets = tuple(list_sheets(source.path, name=source.name, progress=part(progress, 0.9, 0.9)))
             sources[role] = replace(source, table=table, sheets=sheets)
         read = replace(self, sources=sources)
         return replace(read, rules=_suggest_rules(read.tables, part(progress, 0.9, 1)))
