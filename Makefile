@@ -7,7 +7,7 @@ UV := $(firstword $(wildcard .venv/bin/uv) uv)
 LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock"
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 aarch64-apple-darwin x86_64-pc-windows-msvc
 
-.PHONY: run setup test quick lowest lint lock wheels
+.PHONY: run setup test quick simulations lowest lint lock wheels
 
 run: .venv/runtime
 	$(BIN)/tvcm $(ARGS)
@@ -21,6 +21,9 @@ test: setup
 
 quick: setup
 	$(PYTEST) -m "not slow" $(ARGS)
+
+simulations: setup
+	$(PYTEST) benchmarks/test_accuracy.py $(ARGS)
 
 # The tests, with each of our own dependencies at its lower bound, and the rest as new as those allow.
 lowest: BIN := build/lowest/bin

@@ -22,5 +22,5 @@ def fitted(frame):
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"blank", "server", "cluster", "studies"} & set(item.fixturenames):
+        if {"blank", "server", "cluster"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)

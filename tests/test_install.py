@@ -15,8 +15,11 @@ pytestmark = pytest.mark.slow
 
 def test_the_wheel_serves_the_dashboard_with_its_styles_and_examples(tmp_path):
     target = tmp_path / "site"
-    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", target]
+    options = ["--quiet", "--no-deps", "--no-compile", "--no-index", "--no-build-isolation", "--target", target]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, ROOT], check=True)
+    for cache in (ROOT / "tvcm").rglob("*.nb[ic]"):  # compiling again would take most of a minute
+        (target / cache.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(cache, target / cache.relative_to(ROOT))
     code = "import tvcm.cli; print(tvcm.__file__, flush=True); tvcm.cli.main(['--port', '0'])"
     with running(tmp_path, command=(sys.executable, "-c", code), PYTHONPATH=str(target)) as server:
         assert (tmp_path / "log").read_text().startswith(str(target))

@@ -20,7 +20,7 @@ jobs:
       matrix:
         include:
           - { python: "3.11", command: bash .ci/run }
-          - { python: "3.14", command: make test }
+          - { python: "3.14", command: make test simulations }
           - { python: "3.11", command: pip install uv && make wheels lowest }
     runs-on: ubuntu-24.04
     container: python:${{ matrix.python }}-bookworm # Debian has Chromium as a package, and Ubuntu only as a snap

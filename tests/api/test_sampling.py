@@ -133,7 +133,7 @@ def test_twins_in_one_cluster_add_no_information():
     for versus in (None, "survivors"):
         one, other = (fit.average(last=1, versus=versus).iloc[1] for fit in (apart, paired))
         assert other["estimate"] == pytest.approx(one["estimate"])
-        assert other["se"] / one["se"] == pytest.approx(np.sqrt(2), rel=0.01)
+        assert 1 <= other["se"] / one["se"] / np.sqrt(2) < 1.025  # G / (G − 1) adds up to that, at 20 controls
 
 
 def test_few_clusters_set_the_degrees_of_freedom_and_the_sign_flips():

@@ -50,6 +50,7 @@ class Dense:
 
         t, s = frame["time"].to_numpy(), (frame["end"] - frame["time"]).to_numpy()
         courses = getattr(estimator.solution.equations, "courses", None)
+        of_courses = [courses and covariance_of(courses, t[own], s[own]) for own in subjects]
         for _ in range(rounds):
             mean = MEANS[link](self.offset + matrix @ b)
             slope = {"identity": 1 + 0 * mean, "logit": mean * (1 - mean), "log": mean}[link]
@@ -66,26 +67,28 @@ class Dense:
             rest[:, plain] -= fixed @ np.linalg.solve(fixed.T @ fixed + ridge, fixed.T @ d[:, plain])
             together = np.bincount(block, sum(rest[own].sum(axis=0) ** 2 for own in subjects))
             design_effect = (within + between * together / np.bincount(block, (rest**2).sum(axis=0)))[block]
-            weighted, expected = np.empty_like(d), 0
-            for own in subjects:
+            weighted, by_exchangeable, by_working = np.empty((3, *d.shape))
+            for own, course in zip(subjects, of_courses, strict=True):
                 covariance = within * np.eye(len(own)) + between
-                working = covariance_of(courses, t[own], s[own]) if courses else covariance
-                weighted[own] = np.where(plain, rest[own] / design_effect, np.linalg.solve(working, d[own]))
-                both_plain = np.outer(plain, plain)
-                expected += np.where(both_plain, *(weighted[own].T @ v @ weighted[own] for v in (covariance, working)))
+                working = course if courses else covariance
+                weighted[own] = np.where(plain, rest[own] / design_effect, np.linalg.inv(working) @ d[own])
+                by_exchangeable[own], by_working[own] = covariance @ weighted[own], working @ weighted[own]
+            expected = np.where(np.outer(plain, plain), weighted.T @ by_exchangeable, weighted.T @ by_working)
             information, scores = weighted.T @ d, np.array([weighted[own].T @ r[own] for own in subjects])
             if bread is not None:
                 shares = prior.free[block] / variances[block]
                 seen = ((scores @ bread.T) ** 2).sum(axis=0) @ shares
-                dispersion = seen / (np.diag(bread @ expected @ bread.T) @ shares)
+                dispersion = seen / (((bread @ expected) * bread).sum(axis=1) @ shares)
             information, scores = information / dispersion, scores / dispersion
             precision = 1 / variances[block]
             bread = np.linalg.inv(information + np.diag(precision))
             step = bread @ (scores.sum(axis=0) - precision * b)
             b = b + step / (1 if link == "identity" else max(np.abs(matrix @ step).max(), 1))
-            self.freedom = np.diag(bread @ information)
+            self.freedom = (bread * information.T).sum(axis=1)
             wanted = (np.bincount(block, b**2) + prior.floor * variances) / np.bincount(block, self.freedom)
-            variances = np.where(prior.free, wanted, variances)
+            before, variances = variances, np.where(prior.free, wanted, variances)
+            if np.abs(np.log(variances / before)).max() < 1e-3 and np.abs(step @ information @ step) < 1e-5:
+                break
 
         scores *= np.sqrt(len(subjects) / (len(subjects) - self.freedom.sum() / (1 if courses else 2)))
         if cluster:

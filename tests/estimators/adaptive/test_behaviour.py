@@ -13,7 +13,6 @@ import tvcm
 from benchmarks import cohorts
 from tests.cohorts import adaptive, clinic, fit
 from tvcm.estimators.adaptive import fitting
-from tvcm.runtime import parallel
 from tvcm.simulation.clinic import Clinic
 
 POINTS = np.array([(T - s, s) for T in (1, 2.5, 4) for s in (0, 0.08, 0.25, 0.5, T / 2 + 0.3, T)]).T
@@ -27,21 +26,6 @@ def cohort():
 @pytest.fixture(scope="module")
 def found(cohort):
     return adaptive(cohort)
-
-
-@pytest.mark.slow
-def test_it_covers_the_mean_at_death_where_the_papers_method_does_not():
-    studies = {
-        m: tvcm.coverage_study(600, 40, design="clinic", method=m, points=POINTS, bandwidth=0.2)
-        for m in ("adaptive", "paper")
-    }
-    at_death = {
-        m: one.query("term == 'Intercept' and time_to_event == 0")["coverage"].mean() for m, one in studies.items()
-    }
-    assert at_death["paper"] < 0.2
-    assert at_death["adaptive"] > 0.85
-    assert 0.92 < studies["adaptive"]["coverage"].mean() < 0.995
-    assert np.hypot(studies["adaptive"]["bias"], studies["adaptive"]["empirical_se"]).mean() < 0.09
 
 
 def test_the_own_data_map_sees_the_sharp_edge_for_a_kernel_fit_too(found):
@@ -136,23 +120,6 @@ def test_families_estimate_the_marginal_mean(family):
     assert table["se"].max() < 0.25
     if family == "cost":
         assert fitted._results.estimator.solution.mean.power > 1.8
-
-
-@pytest.mark.slow
-def test_tests_keep_their_size_and_find_dependence_on_the_event():
-    def one(seed):
-        return adaptive(
-            tvcm.simulate(300, seed, "clinic").assign(coin=lambda d: d["id"] % 2), covariates=["group", "coin"]
-        ).tests()
-
-    table = pd.concat(parallel.stream(one, range(24)))
-    rejected = (table["p_value"] < 0.05).groupby([table["term"], table["hypothesis"]]).mean()
-    assert rejected["coin"].mean() < 0.12
-    assert rejected["group", "no_time_dependence"] < 0.2
-    assert rejected["group", "no_event_dependence"] > 0.6
-    assert rejected["Intercept"].min() == 1
-    clearest = table.query("term == 'Intercept' and hypothesis == 'no_event_dependence'")
-    assert (clearest["time_to_event"] == 0).all()
 
 
 @pytest.mark.parametrize(

@@ -51,13 +51,14 @@ def estimate_variances(
 ) -> Posterior:
     """Newton's method on log(‖u‖² + ν) − log(edf), in log σ². The usual fixed-point rule takes ten times the steps."""
     size, damping, before = len(target), 0.02, np.inf
+    is_symmetric = np.abs(information - information.T).max() <= 1e-13 * np.abs(information).max()
     members = sparse.csr_array((np.ones(size), (prior.block, np.arange(size))), (len(prior.variance), size))
     for step in range(steps):
         progress(0, "")
         sd = np.sqrt(prior.variance)[prior.block]
         scaled = information * sd[:, None] * sd
         scaled.flat[:: size + 1] += 1
-        inverse = _inverse(scaled)
+        inverse = _symmetric_inverse(scaled) if is_symmetric else _inverse(scaled)
         u: Floats = inverse @ (sd * target)
         squares, trace = members @ u**2, members @ np.diag(inverse)
         edf = np.maximum(np.bincount(prior.block, minlength=len(trace)) - trace, 1e-9)
@@ -83,6 +84,17 @@ def estimate_variances(
     inverse *= sd[:, None]
     inverse *= sd
     return Posterior(prior, sd * u, inverse, remaining_change)
+
+
+def _symmetric_inverse(matrix: Floats) -> Floats:
+    """By Cholesky's factor, which saves up to half the time."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:
+        return _inverse(matrix)
+    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    whole = half.T + half
+    whole.flat[:: len(whole) + 1] /= 2
+    return whole
 
 
 def _inverse(matrix: Floats) -> Floats:
