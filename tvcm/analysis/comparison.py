@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from tvcm.analysis import answers
 from tvcm.analysis.onset import onsets
@@ -78,6 +77,8 @@ class Comparison:
     level: float
 
     def table(self) -> pd.DataFrame:
+        from scipy import stats  # its import takes a second, which every other answer would pay
+
         found = list(self.responses.values())
         p_values = np.array([one.p_value for one in found])
         q_values, tested = p_values.copy(), ~np.isnan(p_values)

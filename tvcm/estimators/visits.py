@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.progress import Progress, silent
 
@@ -198,3 +198,21 @@ def on_own_scale(visits: Visits, combinations: Floats) -> Floats:
     scaled = np.array(combinations, np.float64, order="C")
     scaled[..., 1:] = (scaled[..., 1:] - scaled[..., :1] * visits.centre) / visits.scale
     return scaled
+
+
+def only(visits: Visits, rows: Flags) -> tuple[Visits, Ints]:
+    """Those rows, and the places of the subjects who have any."""
+    counts = np.add.reduceat(rows, visits.offsets[:-1], dtype=np.int64)
+    subjects = np.flatnonzero(counts)
+    fewer = visits._replace(
+        offsets=np.append(0, np.cumsum(counts[subjects])),
+        event_time=visits.event_time[subjects],
+        id_rank=visits.id_rank[subjects],
+        subject=np.repeat(np.arange(len(subjects), dtype=np.int32), counts[subjects]),
+        time=visits.time[rows],
+        y=visits.y[rows],
+        x=np.ascontiguousarray(visits.x[:, rows]),
+        weight=visits.weight[subjects] / visits.weight[subjects].mean(),
+        cluster=visits.cluster[subjects] if len(visits.cluster) else visits.cluster,
+    )
+    return fewer, subjects

@@ -5,6 +5,7 @@ BLAS's threads spin after each call and starve ours, and their number changes th
 
 import contextlib
 import functools
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -49,12 +50,17 @@ def cross_product_of(part: Callable[[slice], Floats], rows: int, columns: int) -
     """A'A, where `part` gives some rows of A. The whole is never held: fresh memory costs as much as the product."""
     blocks = 1 if rows * columns**2 < 3e7 else 2 * -(-rows // (2 * _BLOCK_ROWS))
     cuts = np.linspace(0, rows, blocks + 1).astype(int)
+    return summed_cross_products(part, list(itertools.starmap(slice, itertools.pairwise(cuts))))
 
-    def product(block: int) -> Floats:
-        some = part(slice(cuts[block], cuts[block + 1]))
+
+def summed_cross_products(part: Callable[[slice], Floats], blocks: list[slice]) -> Floats:
+    """Σ A'A over the matrices that `part` gives, added in order."""
+
+    def product(block: slice) -> Floats:
+        some = part(block)
         return some.T @ some
 
-    parts = parallel.stream(product, range(blocks)) if blocks > 1 else iter([product(0)])
+    parts = parallel.stream(product, blocks) if len(blocks) > 1 else map(product, blocks)
     total = next(parts)
     for more in parts:
         total += more

@@ -12,7 +12,7 @@ import tvcm
 from benchmarks import people, truths
 from tests.cohorts import adaptive, clinic, daily
 from tests.estimators.adaptive import oracle
-from tvcm.estimators.adaptive import individual, likelihood
+from tvcm.estimators.adaptive import individual, information, likelihood
 from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.visits import coordinates
 from tvcm.runtime.progress import silent
@@ -192,3 +192,12 @@ def test_a_kernel_fit_that_misses_the_last_weeks_of_a_few_is_found(seed):
     frame["y"] = 70 - 25 * np.exp(-s / 0.1) + rng.normal(0, 16, 290)[frame["id"]] + rng.normal(0, 16, len(frame))
     found = adaptive(frame.assign(y=frame["y"].clip(lower=1)), covariates=[], method="paper", bandwidth=1.5)
     assert "before the event the observed mean" in " ".join(found.warnings)
+
+
+def test_taking_subjects_by_their_covariates_changes_nothing(monkeypatch):
+    frame = clinic(150, 2, "count").assign(switch=lambda d: (d["id"] % 3 == 0) & (d["time"] > 1), w=lambda d: d["id"])
+    model = {"covariates": ["group", "switch"], "family": "count", "effects": {"switch": "constant"}, "weights": "w"}
+    found = adaptive(frame, **model)
+    assert len(found._results.estimator.solution.equations._patterns._parts) == 3
+    monkeypatch.setattr(information, "_FEWEST_ROWS", np.inf)
+    assert_allclose(*(one.slice(2)[["estimate", "se"]] for one in (found, adaptive(frame, **model))), atol=1e-5)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats
 from tvcm.runtime.compiled import compiled
 
 # With another value, in as many rows just beyond the edge. If the two stretches were alike, the chance would be 2⁻¹⁰.
@@ -79,21 +79,3 @@ def _nearest_other(visits: Visits, before_event: bool, value: float) -> tuple[Fl
                 break
             passed += 1
     return nearest, passed
-
-
-def only(visits: Visits, rows: Flags) -> tuple[Visits, Ints]:
-    """Those rows, and the places of the subjects who have any."""
-    counts = np.add.reduceat(rows, visits.offsets[:-1], dtype=np.int64)
-    subjects = np.flatnonzero(counts)
-    fewer = visits._replace(
-        offsets=np.append(0, np.cumsum(counts[subjects])),
-        event_time=visits.event_time[subjects],
-        id_rank=visits.id_rank[subjects],
-        subject=np.repeat(np.arange(len(subjects), dtype=np.int32), counts[subjects]),
-        time=visits.time[rows],
-        y=visits.y[rows],
-        x=np.ascontiguousarray(visits.x[:, rows]),
-        weight=visits.weight[subjects] / visits.weight[subjects].mean(),
-        cluster=visits.cluster[subjects] if len(visits.cluster) else visits.cluster,
-    )
-    return fewer, subjects

@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from tvcm.cohort.cohort import Term
 from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import AT_EDGES, Basis
-from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, only, varying_rows
+from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_shapes
 from tvcm.estimators.adaptive.individual import Individual
@@ -27,7 +27,7 @@ from tvcm.estimators.adaptive.nearby import Nearby
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Outcome, Reason, WeightedSums
 from tvcm.estimators.support import SHARE_OUTSIDE, Support
-from tvcm.estimators.visits import Visits, on_own_scale
+from tvcm.estimators.visits import Visits, on_own_scale, only
 from tvcm.request.smoothing import Effect
 from tvcm.runtime import blas
 from tvcm.runtime.arrays import Flags, Floats, Ints, effective_number

@@ -5,17 +5,15 @@ Terms that change within a subject keep the equations that they have under excha
 
 import numpy as np
 
-from tvcm.estimators.adaptive import courses as kalman
 from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
+from tvcm.estimators.adaptive.information import Patterns
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Maximum
 from tvcm.estimators.adaptive.mean import Mean, pearson, predictors
 from tvcm.estimators.adaptive.sums import Sums, take_sums
-from tvcm.estimators.visits import Visits, coordinates, follow_up
-from tvcm.runtime import parallel
-from tvcm.runtime.arrays import Floats, Ints
-from tvcm.runtime.compiled import compiled
+from tvcm.estimators.visits import Visits, follow_up
+from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress
 
 # The information takes most of a round's time and does not decide the solution, so it is kept until the covariance has
@@ -42,6 +40,7 @@ class Individual:
         self.visits, self.basis, self.layout = visits, basis, layout
         self._independent = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
         self._maximum, self.courses = start, start.courses
+        self._patterns = Patterns(visits, basis, layout)
         self._gain, self._weights = np.inf, np.empty(0)
 
     def update(self, mean: Mean, progress: Progress) -> None:
@@ -53,7 +52,7 @@ class Individual:
         # Each sampled visit's weight over the errors' scale, which the gain does not see.
         sample = weights[likelihood.rows] / max(residuals[likelihood.rows].std(), 1e-150)
         if self._gain > _STALE_GAIN or (np.abs(sample - self._weights) > _STALE_WEIGHT * sample).any():
-            self._information = self._whitened_products(weights, progress) / self.courses.noise
+            self._information = self._patterns.information(self.courses, mean, weights, progress)
             self._gain, self._weights = 0.0, sample
         sums = self._sums(self.visits, mean, residuals, progress)
         self.spread, self.scores = sums.spread, sums.scores
@@ -83,34 +82,3 @@ class Individual:
     def _sums(self, visits: Visits, mean: Mean, residuals: Floats, progress: Progress) -> Sums:
         weighted = self.courses.weighted(visits, residuals)
         return take_sums(visits, self.basis, self.layout, mean, False, progress, instead=weighted)
-
-    def _whitened_products(self, weights: Floats, progress: Progress) -> Floats:
-        """σ² × the information. The model's matrix is made and whitened for a few subjects at a time."""
-        visits, layout = self.visits, self.layout
-
-        def product(subjects: slice) -> Floats:
-            progress(0, "")
-            rows = kalman.rows_of(visits, subjects)
-            terms = layout.standardise[:, 0] + visits.x[:, rows].T @ layout.standardise[:, 1:].T
-            terms *= (weights[rows] * np.sqrt(visits.weight[visits.subject[rows]]))[:, None]
-            functions = self.basis.at(*coordinates(visits, np.arange(rows.start, rows.stop)))
-            matrix = _expanded(functions, terms, layout.runs)
-            kalman.whiten(self.courses.filter(visits, subjects), matrix)
-            return matrix.T @ matrix
-
-        parts = parallel.stream(product, kalman.blocks(visits))
-        total = next(parts)
-        for more in parts:
-            total += more
-        return total
-
-
-@compiled
-def _expanded(functions: Floats, terms: Floats, runs: Ints) -> Floats:
-    """(rows, coefficients): each term times its run of the functions."""
-    matrix = np.empty((len(terms), runs[-1, 1] + runs[-1, 2]))
-    for row in range(len(terms)):
-        for a, (first, count, at) in enumerate(runs):
-            for k in range(count):
-                matrix[row, np.uint64(at + k)] = terms[row, a] * functions[row, np.uint64(first + k)]
-    return matrix
