@@ -32,7 +32,8 @@ class Patterns:
 
     def __init__(self, visits: Visits, basis: Basis, layout: Layout) -> None:
         self._visits, self._basis, self._layout = visits, basis, layout
-        starts, self._parts = visits.offsets[:-1], []
+        self._parts: list[_Part] = []
+        starts = visits.offsets[:-1]
         steady = (np.minimum.reduceat(visits.x, starts, axis=1) == np.maximum.reduceat(visits.x, starts, axis=1)).all(0)
         patterns, pattern = np.unique(visits.x[:, starts], axis=1, return_inverse=True)
         pattern = np.where(steady, pattern.ravel(), patterns.shape[1])
@@ -56,8 +57,8 @@ class Patterns:
         weights = weights * np.sqrt(self._visits.weight)[self._visits.subject]
         of_basis = mean._replace(standardise=np.eye(1)), np.array([[0, self._basis.values.shape[1], 0]])
         for visits, rows, z in self._parts:
-            model = (mean, layout.runs) if z is None else of_basis
-            products = self._products(visits, courses, *model, weights[rows], progress)
+            model, runs = (mean, layout.runs) if z is None else of_basis
+            products = self._products(visits, courses, model, runs, weights[rows], progress)
             if z is not None:
                 products = products[np.ix_(layout.function, layout.function)] * np.outer(z[layout.term], z[layout.term])
             total += products
