@@ -21,6 +21,10 @@
   }
   addEventListener("popstate", () => known.length && client().set_props("go", { data: { at: Date.now() } }));
 
+  // Were the slider a callback's output, the chart would wait for that callback at every step.
+  const moveTo = (value) => client().set_props("event-time", { value });
+  let echoed = null;
+
   const tvcm = {
     open: () => true,
 
@@ -49,15 +53,21 @@
       return showing.presenting ? "presenting" : folds % 2 ? "toggled" : "";
     },
 
-    // Keeps the slider, its box and the player in step.
-    moveTime(slid, typed, _clicks, _ticks, paused, times) {
-      const same = client().no_update;
-      const next = times.find((time) => time > slid);
-      const to = (time) => [time === slid ? same : time, time === Number(typed) ? same : time];
-      if (trigger() === "typed-time") return [...(Number(typed) > 0 ? to(Number(typed)) : [same, same]), same, same];
-      if (trigger() === "play") return paused ? [...to(next ?? times[0]), false, "Pause"] : [same, same, true, "Play"];
-      if (trigger() === "player") return next === undefined ? [same, same, true, "Play"] : [...to(next), same, same];
-      return [...to(slid), same, same];
+    showTime(_drawn, slid) {
+      echoed = slid;
+      return document.activeElement.id === "typed-time" ? client().no_update : slid;
+    },
+
+    // The box follows the slider with a delay, and must not pull it back.
+    takeTime(typed) {
+      if (Number(typed) > 0 && Number(typed) !== echoed) moveTo(Number(typed));
+    },
+
+    play(_clicks, _ticks, paused, now, times) {
+      const next = times.find((time) => time > now);
+      const stops = trigger() === "play" ? !paused : next === undefined;
+      if (!stops) moveTo(next ?? times[0]);
+      return [stops, stops ? "Play" : "Pause"];
     },
   };
   window.dash_clientside = { ...window.dash_clientside, tvcm };

@@ -14,6 +14,7 @@ from tvcm.report.figures.style import round_step
 from tvcm.report.words.names import capital, number
 
 PICKED = Input("event-time", "value")
+DRAWN = Input("drawn-at", "data")  # whatever else follows T waits for the chart, which sets this
 _FRAMES = 30
 
 
@@ -54,25 +55,30 @@ def layout(shown: Shown, *beside: Component) -> Component:
         marks=[{"value": mark, "label": number(mark, 6)} for mark in marks],
         updatemode="drag",
         thumbLabel=label,
-        label=None,
     )
     player = [dcc.Interval(id="player", interval=700, disabled=True), dcc.Store(id="played", data=played(shown))]
     typed = html.Div([lead, box, unit], className="inline")
-    return html.Div([widgets.button("Play", "play", "filled"), typed, slider, *beside, *player], className="times")
+    return html.Div(
+        [widgets.button("Play", "play", "filled"), typed, slider, *beside, *player, dcc.Store(id="drawn-at")],
+        className="times",
+    )
 
 
 def register(app: dash.Dash) -> None:
     app.clientside_callback(
-        ClientsideFunction("tvcm", "moveTime"),
-        Output("event-time", "value"),
-        Output("typed-time", "value"),
+        ClientsideFunction("tvcm", "showTime"), Output("typed-time", "value"), DRAWN, State("event-time", "value")
+    )
+    app.clientside_callback(
+        ClientsideFunction("tvcm", "takeTime"), Input("typed-time", "value"), prevent_initial_call=True
+    )
+    app.clientside_callback(
+        ClientsideFunction("tvcm", "play"),
         Output("player", "disabled"),
         Output("play", "children"),
-        Input("event-time", "value"),
-        Input("typed-time", "value"),
         Input("play", "n_clicks"),
         Input("player", "n_intervals"),
         State("player", "disabled"),
+        State("event-time", "value"),
         State("played", "data"),
         prevent_initial_call=True,
     )

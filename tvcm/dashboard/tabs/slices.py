@@ -7,7 +7,7 @@ from typing import Any
 import dash
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, dcc, html
+from dash import Input, Output, State, html
 
 from tvcm.dashboard.controls import event_time, groups, saving, view_menu, widgets
 from tvcm.dashboard.controls.view_menu import row
@@ -63,7 +63,6 @@ def layout(workspace: Workspace) -> list[Component]:
         widgets.stage("slices"),
         event_time.layout(shown, widgets.menu("Key", html.Div(id="slices-key"), kind="up")),
         html.Div(id="slices-notes"),
-        dcc.Store(id="slices-drawn"),
     ]
 
 
@@ -108,7 +107,7 @@ def register(app: dash.Dash) -> None:
         Output("slices", "figure"),
         Output("slices-stage", "style"),
         Output("slices-problem", "children"),
-        Output("slices-drawn", "data"),
+        Output("drawn-at", "data"),
         event_time.PICKED,
         Input("kept", "value"),
         groups.EDITED,
@@ -125,14 +124,13 @@ def register(app: dash.Dash) -> None:
         workspace.figures["slices"] = lambda: _figure(workspace, shown.gallery, shown.picked)
         return widgets.on_page(figure), {"minHeight": 0.72 * figure["layout"]["height"]}, None, time.time()
 
-    # The words follow the chart, which would otherwise wait for them at every step of the slider.
     @app.callback(
         Output("slices-question", "children"),
         Output("slices-finding", "children"),
         Output("slices-notes", "children"),
         Output("slices-key", "children"),
         Output("slices-view", "className"),
-        Input("slices-drawn", "data"),
+        event_time.DRAWN,
         State("drawn-for", "data"),
     )
     def describe(_: float, drawn_for: int) -> tuple[Any, ...]:
