@@ -32,6 +32,7 @@
       return;
     }
     const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+    set("export-dialog", { opened: false }); // it would hide the progress, and any refusal
     set("upload-error", { hide: true });
     set("upload-bar", { value: 0 });
     set("upload-box", { hidden: false });

@@ -27,7 +27,6 @@ def main():
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server, browser(folder) as page:
         page.open(server.url)
-        page.driver.execute_script("document.querySelector('.modebar').remove()")
         page.driver.save_screenshot(IMAGES / "dashboard.png")
         for label, figure in figures.items():
             PrivateFigure(figure).update_layout(width=1050).write_html(

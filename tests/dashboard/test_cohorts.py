@@ -12,9 +12,9 @@ from benchmarks import truths
 from tests.cohorts import ROLES, adaptive, clinic, fit
 from tests.dashboard.desk import parts, text
 from tvcm.cli import main
-from tvcm.dashboard.controls import file_controls, project_menu, summaries
+from tvcm.dashboard.controls import file_controls, project_menu, sidebar, summaries
 from tvcm.dashboard.state import actions, form
-from tvcm.dashboard.tabs import slices
+from tvcm.dashboard.tabs import before_event, slices
 from tvcm.report.words.names import number
 
 GROUPS = {"group 0": {"group": 0}, "group 1": {"group": 1}}
@@ -203,6 +203,16 @@ def test_the_grids_unit_and_hint_come_from_the_data(desk):
     assert (label, 0.2 < min(years) < max(years) < 5) == ("Bandwidth grid (years)", True)
     desk.fit(time_unit="days")
     assert hinted() == ("Bandwidth grid (days)", pytest.approx(np.array(years) * 365.25, rel=0.1))
+
+
+def test_the_example_by_age_opens_on_its_comparison_and_speaks_of_ages(desk):
+    workspace = desk.workspace
+    actions.open_example(workspace, desk.application.extensions["tvcm"].examples, "ageing")
+    assert len(desk.finish().display.compare_with) == 4
+    assert (workspace.go_to, workspace.view["question of answers"]) == ("answers", "compare")
+    page = text([desk.call(tab.layout) for tab in (slices, before_event)] + [desk.call(sidebar._steps)[1]])
+    assert "Death at age" in page
+    assert "entry" not in page + str(slice_figure(desk)["layout"])
 
 
 def test_a_method_that_cannot_use_the_weights_says_so(desk, frame):

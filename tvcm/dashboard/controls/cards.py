@@ -38,15 +38,20 @@ def of_place(gallery: Gallery, place: Place) -> list[Question]:
             partial(_controls, name, answer),
             has_figure=answer.figure is not None,
             has_table=True,
+            asked_like="compare" * _is_comparison(answer),
         )
         for name, answer in answers.listed().items()
         if answer.place == place and _applies(answer, gallery)
     ]
 
 
+def _is_comparison(answer: Answer) -> bool:
+    return any(one.name == _OTHERS for one in answer.arguments)
+
+
 def _applies(answer: Answer, gallery: Gallery) -> bool:
     if answer.has_tab:  # a comparison has none here, but waits for its measurements to be chosen
-        return any(one.name == _OTHERS for one in answer.arguments)
+        return _is_comparison(answer)
     try:
         answer.require(gallery.results)
     except TvcmError:
@@ -90,9 +95,10 @@ def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Compo
     if option.name == _OTHERS:
         chosen = gallery.display.compare_with
         found = gallery.results.kept("candidates", lambda: candidates(model.tables, model.data))
-        data = widgets.options([*zip(chosen, chosen, strict=True), *found.items()])
+        named = dict(gallery.display.term_labels + gallery.display.level_labels)
+        data = widgets.options((one, named.get(one) or found.get(one, one)) for one in (*found, *chosen))
         look["placeholder"] = "Choose"
-        return dmc.MultiSelect(data=data, value=list(chosen), searchable=True, hidePickedOptions=True, w=480, **look)
+        return dmc.MultiSelect(data=data, value=list(chosen), searchable=True, hidePickedOptions=True, w=580, **look)
     if option.is_number and option.name != "level":
         control = widgets.number_box(
             id, label, value, placeholder=option.empty, w=max(150, 7 * len(label)), decimalScale=4

@@ -28,6 +28,7 @@ class Question:
     in_view: int = 2  # how many of the controls. The rest are in a menu
     has_figure: bool = False
     has_table: bool = False
+    asked_like: str = ""  # another question, with which it shares the values of its controls
 
 
 Questions = Callable[[Workspace], list[Question]]
@@ -56,7 +57,7 @@ def layout(workspace: Workspace, tab: str, questions: list[Question]) -> list[Co
 
 
 def _frame(workspace: Workspace, tab: str, question: Question) -> Component:
-    controls = question.controls(workspace, workspace.view["arguments"].get(question.name, {}))
+    controls = question.controls(workspace, workspace.view["arguments"].get(question.asked_like or question.name, {}))
     shown, folded = controls[: question.in_view], controls[question.in_view :]
     menus = [
         widgets.menu("Options", widgets.toolbar(*folded)) if folded else None,
@@ -95,7 +96,7 @@ def register(app: dash.Dash, tabs: Mapping[str, Questions]) -> None:
             raise PreventUpdate
         question = _find(tabs[workspace.view["place"]](workspace), name)
         values = {argument: value for (_, argument), value in widgets.given("question", "argument").items()}
-        workspace.view["arguments"] = workspace.view["arguments"] | {name: values}
+        workspace.view["arguments"] = workspace.view["arguments"] | {question.asked_like or name: values}
         workspace.figures, workspace.tables = {}, {}  # what is no longer drawn must not be saved for what is
         return question.draw(workspace, values)
 

@@ -114,10 +114,8 @@ def _steps(workspace: Workspace) -> list[Component]:
         ]
 
     stamp = dcc.Store(id="sidebar-stamp", data=version)
-    own, examples = (
-        step("data", file_controls.layout(data, values), file_controls.encoding(data)),
-        file_controls.examples(data),
-    )
+    own = step("data", file_controls.layout(data, values), file_controls.encoding(data))
+    examples = file_controls.examples(data)
     return [
         [stamp, *(examples + own if data.example else own + examples)],
         [*step("model", [], []), button("Names…", {"names": "model"})],

@@ -87,7 +87,7 @@ def on_page(figure: Figure) -> Figure:
 
     def larger(part: Any, key: str = "") -> Any:
         if isinstance(part, dict):
-            is_size = {"font": ("size",), "margin": ("l", "t", "b")}.get(key, ())
+            is_size = {"": ("height",), "font": ("size",), "margin": ("l", "t", "b")}.get(key, ())
             return {
                 name: value * _PRESENTED if name in is_size else larger(value, name) for name, value in part.items()
             }
@@ -100,8 +100,8 @@ def chart(id: Any, figure: Figure | None = None) -> Component:
     """With no figure yet, it fills its `stage`."""
     config: Any = graph_config()
     config["modeBarButtonsToRemove"].append("toImage")  # its picture would not say which data it shows
-    height = f"{figure['layout']['height']}px" if figure else "100%"
     drawn = on_page(figure) if figure else BLANK
+    height = drawn["layout"].get("height", "100%")
     return dcc.Graph(id=id, figure=drawn, style={"height": height}, config=config, responsive=True)
 
 

@@ -143,7 +143,8 @@ def _rows(workspace: Workspace, values: Values) -> list[Component]:
         about = (options, which, filters, by, order)
         return widgets.once_done(jobs, "chosen rows", partial(choose, table), partial(draw, table), about)
 
-    lead = [note(remarks.flow_sentence(model.account))] if model else []
+    of_stays = " Those rows are days. Here are the stays." if model and model.day else ""
+    lead = [note(remarks.flow_sentence(model.account) + of_stays)] if model else []
     return [
         *said,
         *lead,
