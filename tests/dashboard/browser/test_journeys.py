@@ -65,6 +65,7 @@ def test_from_an_upload_and_the_papers_grid_to_a_saved_figure_and_a_coverage_hea
     assert page.all("#stale[hidden]")
 
     expected, T = fit(frame, grid=[1, 2, 4], gamma=0.1), page.slide(12)
+    assert float(page.value("typed-time")) == T
     line = expected.slice(T, level=0.9)
     for term in expected.terms:
         assert_allclose(drawn(page, "slices", term, event_time=T), shown(line, term))

@@ -14,7 +14,6 @@ from tvcm.report.figures.style import round_step
 from tvcm.report.words.names import capital, number
 
 PICKED = Input("event-time", "value")
-DRAWN = Input("drawn-at", "data")  # whatever else follows T waits for the chart, which sets this
 _FRAMES = 30
 
 
@@ -64,9 +63,17 @@ def layout(shown: Shown, *beside: Component) -> Component:
     )
 
 
+def drawn(event_time: float) -> None:
+    """The box follows the slider only now. Any sooner, and it would delay the chart."""
+    dash.set_props("drawn-at", {"data": event_time})
+
+
 def register(app: dash.Dash) -> None:
     app.clientside_callback(
-        ClientsideFunction("tvcm", "showTime"), Output("typed-time", "value"), DRAWN, State("event-time", "value")
+        ClientsideFunction("tvcm", "showTime"),
+        Output("typed-time", "value"),
+        Input("drawn-at", "data"),
+        State("event-time", "value"),
     )
     app.clientside_callback(
         ClientsideFunction("tvcm", "takeTime"), Input("typed-time", "value"), prevent_initial_call=True

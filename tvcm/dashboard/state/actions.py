@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -100,7 +100,7 @@ def load(workspace: Workspace, files: Data) -> None:
             question = naming.which_measurement(data.tables, form.to_request(values, data).data)
         with _committing(workspace, progress):
             _adopt(workspace, data, values)
-            workspace.say(_request_for_files(workspace.awaited, data) if workspace.awaited else question)
+            workspace.say(_request_for_files(workspace.awaited, data.sources) or question)
 
     _start(workspace, work, _read_bytes(files), files)
 
@@ -138,14 +138,15 @@ def open_project(workspace: Workspace, examples: Examples, path: Path, folder: P
     files = Data(sources) if sources else examples.data(opened.example) if opened.example else workspace.data
     if not (sources or opened.example) and opened.checksums != {r: s.checksum for r, s in files.sources.items()}:
         workspace.awaited, workspace.used = opened, True
-        workspace.say(_request_for_files(opened, None))
+        workspace.say(_request_for_files(opened, ()))
         return
     workspace.awaited, files = None, _read_as_saved(files, opened.shown_fit.asked)
     _start(workspace, lambda progress: _open(workspace, opened, files, progress), _read_bytes(files), files)
 
 
-def _request_for_files(opened: Project, given: Data | None) -> TvcmError:
-    role = next(role for role in TABLES if role in opened.files and not (given and role in given.sources))
+def _request_for_files(opened: Project | None, given: Collection[str]) -> TvcmError | None:
+    if opened is None or not (role := next((one for one in TABLES if one in opened.files and one not in given), "")):
+        return None
     what = {"visits": "visits", "subject_table": "subjects", "change_table": "changes"}[role]
     return TvcmError(f'The project was saved without its data. Upload its {what}, "{opened.files[role][0]}".', role)
 

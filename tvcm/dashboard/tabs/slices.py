@@ -7,7 +7,7 @@ from typing import Any
 import dash
 import dash_mantine_components as dmc
 import pandas as pd
-from dash import Input, Output, State, html
+from dash import Input, Output, State, dcc, html
 
 from tvcm.dashboard.controls import event_time, groups, saving, view_menu, widgets
 from tvcm.dashboard.controls.view_menu import row
@@ -63,6 +63,7 @@ def layout(workspace: Workspace) -> list[Component]:
         widgets.stage("slices"),
         event_time.layout(shown, widgets.menu("Key", html.Div(id="slices-key"), kind="up")),
         html.Div(id="slices-notes"),
+        dcc.Store(id="slices-drawn"),  # the words follow this, so that the chart never waits for them
     ]
 
 
@@ -107,7 +108,7 @@ def register(app: dash.Dash) -> None:
         Output("slices", "figure"),
         Output("slices-stage", "style"),
         Output("slices-problem", "children"),
-        Output("drawn-at", "data"),
+        Output("slices-drawn", "data"),
         event_time.PICKED,
         Input("kept", "value"),
         groups.EDITED,
@@ -130,11 +131,12 @@ def register(app: dash.Dash) -> None:
         Output("slices-notes", "children"),
         Output("slices-key", "children"),
         Output("slices-view", "className"),
-        event_time.DRAWN,
+        Input("slices-drawn", "data"),
         State("drawn-for", "data"),
     )
     def describe(_: float, drawn_for: int) -> tuple[Any, ...]:
         shown, workspace = widgets.shown_for(drawn_for), current()
+        event_time.drawn(shown.picked)
         view, gallery, results = workspace.view, shown.gallery, shown.results
         by_profile, is_single = view["by"] == "profile", view["layout"] == "single"
         if is_single:

@@ -62,7 +62,7 @@ def register(app: dash.Dash) -> None:
         job = widgets.job_for(shown.extras, "surface", lambda report: results.surface(gallery.curves(), level, report))
         if (waiting := widgets.stand_in(job, "surface")) is not None:
             return question, *[dash.no_update] * 3, waiting
-        dash.set_props("drawn-at", {"data": picked})
+        event_time.drawn(picked)
         table, line = gallery.surface_table(), results.slice(picked, gallery.curves(), level)
         rows, layer = table[table["term"] == term], Layer(results.smoothing.method, line[line["term"] == term])
         flat = surface_figure(rows, names, level, measure, picked)
