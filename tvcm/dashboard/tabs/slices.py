@@ -63,7 +63,7 @@ def layout(workspace: Workspace) -> list[Component]:
         widgets.stage("slices"),
         event_time.layout(shown, widgets.menu("Key", html.Div(id="slices-key"), kind="up")),
         html.Div(id="slices-notes"),
-        dcc.Store(id="slices-drawn"),
+        dcc.Store(id="slices-drawn"),  # the words follow this, so that the chart never waits for them
     ]
 
 
@@ -125,7 +125,6 @@ def register(app: dash.Dash) -> None:
         workspace.figures["slices"] = lambda: _figure(workspace, shown.gallery, shown.picked)
         return widgets.on_page(figure), {"minHeight": 0.72 * figure["layout"]["height"]}, None, time.time()
 
-    # The words follow the chart, which would otherwise wait for them at every step of the slider.
     @app.callback(
         Output("slices-question", "children"),
         Output("slices-finding", "children"),
@@ -137,6 +136,7 @@ def register(app: dash.Dash) -> None:
     )
     def describe(_: float, drawn_for: int) -> tuple[Any, ...]:
         shown, workspace = widgets.shown_for(drawn_for), current()
+        event_time.drawn(shown.picked)
         view, gallery, results = workspace.view, shown.gallery, shown.results
         by_profile, is_single = view["by"] == "profile", view["layout"] == "single"
         if is_single:
