@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import tvcm
+from tests import cohorts
 from tests.cohorts import ROLES, ROOT
 from tvcm.analysis import measurements
 from tvcm.analysis.comparison import Comparison, Standardised
@@ -233,3 +234,11 @@ def test_the_ageing_example_finds_the_order_that_it_was_drawn_with():
         {"Processing speed": 4.5, "Memory": 3, "Grip strength": 2, "Weight": 1}, rel=0.25
     )
     assert (table["q_value"] < 0.05).tolist() == [True, True, True, True, False]
+
+
+def test_the_change_ends_where_the_visits_of_any_group_do():
+    frame = cohorts.clinic(300, 1).assign(other=lambda d: -d["y"])
+    frame = frame[frame["end"] - frame["time"] > 0.1 + 0.25 * frame["group"]]
+    found = tvcm.compare(cohorts.adaptive(frame, correlation="exchangeable", compare_with="other"), 1.5)
+    assert found["estimate"].notna().all()
+    assert found["estimate"][0] == pytest.approx(-found["estimate"][1])

@@ -135,3 +135,13 @@ def test_weights_and_clusters_are_said_and_the_headline_is_of_the_weighted_curve
     (sizes,) = re.findall(r"falls by between (\S+) and (\S+)\.$", shown.headline(lived=1).sentence)
     limits = -found.change(1, lived=1).loc[0, ["upper", "lower"]].to_numpy(float)
     assert list(map(float, sizes)) == pytest.approx(limits, abs=0.06)
+
+
+def test_a_sex_needs_no_name_of_a_column_unless_two_have_it(frame):
+    frame = frame.assign(
+        gender=np.where(frame["id"] % 2, "male", "female"), donor=np.where(frame["id"] % 3, "male", "?")
+    )
+    alone, both = (cohorts.fit(frame, covariates=c, bandwidth=2).summary() for c in (["gender"], ["gender", "donor"]))
+    assert "gender" not in alone
+    assert "male against female" in alone
+    assert "gender male" in both

@@ -111,7 +111,7 @@ def standardised(
 ) -> Standardised:
     # A single 0 or 1 has no log-odds, and a count of 0 no log, so under a link only the mean has a standard deviation.
     scale: Scale = "model" if results.estimator.link == "identity" else "response"
-    stop, sd = results.model.unseen_before_event, first_visits_sd(results)
+    stop, sd = _nearest_seen(results, lived), first_visits_sd(results)
 
     def subtracted(on: Scale) -> answers.Versus:
         return results.curves(versus, on) if isinstance(versus, tuple) else "survivors" if versus else None
@@ -145,6 +145,13 @@ def standardised(
         no_change=no_change if sd else "all first values are the same, so they have no standard deviation",
         no_onset=onset["reason"],
     )
+
+
+def _nearest_seen(results: Results, lived: float) -> float:
+    """The least time before the event that every group reaches, since the cohort's curve needs them all."""
+    effects, groups = results.estimator.effects, results.model.smoother.support.groups
+    least = [group.limits[1, 0] for group in groups if effects[group.term] in ("surface", "time_to_event")]
+    return float(max([results.model.unseen_before_event, *(s for s in least if s < lived / 2)]))
 
 
 def _since_first(sums: Sums, sd: float, level: float) -> pd.DataFrame:

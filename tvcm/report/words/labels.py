@@ -14,6 +14,7 @@ from tvcm.request.display import Display
 from tvcm.request.profiles import Profile
 
 Value = float | str
+_SEXES = ("female", "male", "women", "men")  # levels that need no name of a column, unless two columns have them
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Labels:
         """Such as "Placebo" or "trt 0". A name that could be any covariate's, as "Yes" could, follows its own."""
         name = self.level(column, value)
         is_shared = any(label == name and other != column for (other, _), label in self.levels.items())
-        stands_alone = (column, value) in self.levels and not is_shared and name.casefold() not in ("yes", "no")
+        is_shared |= any(name in other.levels for other in self.covariates.values() if other.name != column)
+        is_known = (column, value) in self.levels or name.casefold() in _SEXES
+        stands_alone = is_known and not is_shared and name.casefold() not in ("yes", "no")
         return name if stands_alone else f"{self.covariate(column)} {name}"
 
     def describe(self, values: Mapping[str, Value]) -> str:
