@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import tvcm
 from tests.cohorts import ROOT, fit
-from tests.dashboard.desk import Desk, text
+from tests.dashboard.desk import Desk, parts, text
+from tvcm.dashboard import tabs
 from tvcm.dashboard.controls import names, project_menu
 from tvcm.dashboard.server.app import create_app
 from tvcm.dashboard.server.config import Config
@@ -45,6 +46,14 @@ def test_each_fit_says_what_changed_and_comes_back_with_todays_names(worked, fra
     assert worked.finish().gallery.names.response == "Urea"
     assert worked.download("estimates.csv") == second
     assert (workspace.form["method"], workspace.is_stale(), len(workspace.history.entries)) == ("paper", False, 3)
+
+
+def test_questions_start_from_the_stretch_that_was_last_chosen(worked):
+    worked.ask("answers", "change", start=2.5)
+    onset = next(one for one in tabs.QUESTIONS["answers"](worked.workspace) if one.name == "onset")
+    values = [getattr(part, "value", None) for part in parts(worked.call(onset.controls, {}))]
+    assert worked.workspace.lived == 2.5
+    assert 2.5 in values
 
 
 def test_a_fit_lies_beside_the_present_one_in_figures_answers_and_the_report(worked, frame):

@@ -31,9 +31,9 @@ def numbers(sentence):
 
 def test_a_doubling_each_year_is_fourfold_over_two_and_never_called_alike():
     shown = gallery(lambda s, arm: -np.log(2) * s, transform="log", response_label="bilirubin")
-    for found in (shown.headline(4), shown.headline(lived=2)):
+    for found, opening in ((shown.headline(4), "For death at 4 years, over"), (shown.headline(lived=2), "Over")):
         assert found.question == "How does bilirubin change on the way to death?"
-        assert found.sentence.startswith("Over the last 2 years it rises about")
+        assert found.sentence.startswith(f"{opening} the last 2 years it rises about")
         assert found.sentence.endswith(", with no clear difference in that ratio.")
         assert numbers(found.sentence)[0] == pytest.approx(4, abs=0.15)
     assert shown.headline(4, by_profile=False).sentence.startswith("No clear difference at any time shown")
@@ -43,7 +43,8 @@ def test_a_doubling_each_year_is_fourfold_over_two_and_never_called_alike():
 def test_groups_that_part_are_named_with_their_own_changes():
     shown = gallery(lambda s, arm: s * (5 - 10 * arm) + 100 * arm)
     assert shown.headline(4).sentence == (
-        "Over the last 2 years it falls by about 10 for Placebo and rises by about 10 for Drug, a clear difference."
+        "For death at 4 years, over the last 2 years it falls by about 10 for Placebo and "
+        "rises by about 10 for Drug, a clear difference."
     )
     effect = shown.headline(4, by_profile=False)
     assert effect.question == "How does y differ with arm?"
@@ -60,9 +61,10 @@ def test_a_wide_interval_is_quoted_by_its_limits():
 
 def test_a_flat_course_and_many_groups_stay_short():
     assert gallery(lambda s, arm: 0 * s, covariate="site").headline(4).sentence == (
-        "Over the last 2 years it shows no clear change in any group."
+        "For death at 4 years, over the last 2 years it shows no clear change in any group."
     )
     long = {" ".join(["a long name"] * 6): {"arm": 0}, "Drug": {"arm": 1}}
     assert gallery(lambda s, arm: s * arm, profiles=long).headline(4).sentence == (
-        "Over the last 2 years it shows no clear change in 1, falls in 1 of the groups, a clear difference."
+        "For death at 4 years, over the last 2 years it shows no clear change in 1, "
+        "falls in 1 of the groups, a clear difference."
     )

@@ -26,6 +26,7 @@ from tvcm.request.options import Option
 from tvcm.runtime.progress import Progress
 
 _MOST_TIMES = 8
+_STRETCHES = ("lived", "start", "last")  # the arguments that say how far before the event an answer looks
 _OTHERS = "compare_with"  # a setting, so the report and a project hold it too
 
 
@@ -61,9 +62,15 @@ def _applies(answer: Answer, gallery: Gallery) -> bool:
 
 def _controls(name: str, answer: Answer, workspace: Workspace, values: Values) -> list[Component]:
     gallery = workspace.fitted().gallery
-    start = answer.starting(gallery) | _chosen(answer, values, gallery)
+    start = answer.starting(gallery) | _stretch(answer, workspace) | _chosen(answer, values, gallery)
     made = (_control(one, name, start.get(one.name, one.default), gallery) for one in answer.arguments)
     return [control for control in made if control is not None]
+
+
+def _stretch(answer: Answer, workspace: Workspace) -> dict[str, Any]:
+    """Questions share the stretch that was last chosen, so that their answers are of the same people."""
+    usual = answer.starting(workspace.fitted().gallery)
+    return {name: workspace.view["lived"] or usual[name] for name in _STRETCHES if usual.get(name)}
 
 
 def _offered(option: Option, gallery: Gallery) -> dict[str, tuple[str, Any]]:
@@ -143,6 +150,9 @@ def _draw(name: str, answer: Answer, workspace: Workspace, values: Values) -> li
             return [widgets.alert("Choose the measurements to set beside the response. Each gets this model.", "blue")]
     gallery = shown.gallery
     chosen = _chosen(answer, values, gallery)
+    for argument, length in _stretch(answer, workspace).items():
+        if isinstance(typed := chosen.get(argument), int | float) and 0 < typed != length:
+            workspace.view["lived"] = typed
     parts = [_answered(workspace, name, answer, gallery, chosen)]
     if beside := workspace.beside():
         entry, other = beside

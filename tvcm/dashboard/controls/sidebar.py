@@ -118,7 +118,7 @@ def _steps(workspace: Workspace) -> list[Component]:
     examples = file_controls.examples(data)
     return [
         [stamp, *(examples + own if data.example else own + examples)],
-        [*step("model", [], []), button("Names…", {"names": "model"})],
+        [button("Names…", {"names": "model"}), *step("model", [], [])],
         step("smoothing", [], []),
     ]
 

@@ -6,7 +6,7 @@ from tvcm.request.options import Option, Step
 from tvcm.request.request import SETTINGS
 
 EFFECT_CHOICES = (
-    ("surface", "Changes with both times"),
+    ("surface", "Free to change in any way"),
     ("time", "Changes with {clock}"),
     ("time_to_event", "Changes with time before the event"),
     ("constant", "Constant"),

@@ -18,6 +18,10 @@ from tvcm.runtime.progress import Progress
 
 _TABLES = {"before-event.csv": "The curve (CSV)", "survivors.csv": "Survivors (CSV)"}
 _WHO = "Only those followed for at least this long are pooled, so that the group is the same all along the curve."
+_OVERLAP = (
+    "The right panel shows an earlier time, and includes those for whom {0} came later. For a comparison at the same "
+    'time, see "Is it {0}, or just the passing of time?" under Answers.'
+)
 
 
 def layout(workspace: Workspace) -> list[Component]:
@@ -88,6 +92,7 @@ def register(app: dash.Dash) -> None:
         if with_survivors:
             own = fit_survivors(results, gallery.landmark(lived))
             key.append(remarks.survivors_note(own, gallery.landmark(lived), gallery.names))
+            lines.append(_OVERLAP.format(gallery.names.the_event))
             lines += remarks.gaps(gallery.survivors_table(lived, scale), gallery.names)
             lines += [f"⚠ {text}" for text in remarks.survivors_warnings(own, results)]
         notes, keys = widgets.note(" ".join(dict.fromkeys(lines))), [html.P(line) for line in key]

@@ -1,5 +1,7 @@
 """Those who had the event, those still event-free at the same time since entry, and their difference."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,17 +11,21 @@ from tvcm.report.answers.arguments import LEVEL, LIVED, PROFILES, SCALE
 from tvcm.report.figures.against_survivors import SIDES, against_survivors_figure
 from tvcm.report.figures.style import Figure
 from tvcm.report.words import findings, remarks
-from tvcm.report.words.names import Names, percent
+from tvcm.report.words.names import Names, capital, percent
 from tvcm.report.words.quantities import decimals, with_interval
 from tvcm.request import checks
 
 _POINTS = 41
 
 
-def compute(asked: Asked) -> pd.DataFrame:
+def _pooled(asked: Asked) -> answers.PooledCurve:
     lived = asked.gallery.usual_stretch() if asked["lived"] is None else asked["lived"]
     s, curves = np.linspace(0, checks.finite_number(lived, "lived", "a time above 0", 0), _POINTS), asked.curves()
-    found = answers.pooled_curve(asked.results, s, lived, curves, asked.level, asked.progress, "survivors")
+    return answers.pooled_curve(asked.results, s, lived, curves, asked.level, asked.progress, "survivors")
+
+
+def compute(asked: Asked) -> pd.DataFrame:
+    found, curves = _pooled(asked), asked.curves()
     difference = asked.checked(found.levels, curves).assign(term=found.sides[0]["term"])
     table = pd.concat([one.assign(side=side) for side, one in zip(SIDES, (*found.sides, difference), strict=True)])
     table["controls"] = np.tile(difference["controls"], len(SIDES))
@@ -40,19 +46,27 @@ def _parting(rows: pd.DataFrame, names: Names, places: int) -> str:
     return f"{said}. {when} {size}."
 
 
+def _in_change(row: Any, names: Names, places: int) -> str:
+    if not row.supported:
+        return ""
+    what = "ratio of the two changes" if str(getattr(row, "measure", "")).endswith("ratio") else "change minus theirs"
+    return f" {capital(findings.over(row.start, row.stop, names))}, the {what} is {with_interval(row, places)}."
+
+
 def words(asked: Asked, table: pd.DataFrame) -> Words:
     names, rows = asked.names, table[table["side"] == SIDES[2]]
     others = "still alive" if names.is_death else "still event-free"
     who = findings.pooled(rows, names.pooled(names.duration(rows["lived"].iat[0], 3)), brief=True)
     what = findings.level_words(asked.results, names) if asked.scale == "response" else names.level
     places = decimals(rows[rows["supported"]].drop_duplicates("term"))
+    changes = _pooled(asked).change
     return Words(
         [
             f"The {what}{names.per} before {names.the_event} in {who}, against those {others} at the same "
             f"{names.clock}{findings.held_fixed(asked.results, asked['profiles'], names)}:",
             *(
-                findings.of_group(term, _parting(own, names, places), names)
-                for term, own in rows.groupby("term", sort=False)
+                findings.of_group(term, _parting(own, names, places) + _in_change(change, names, places), names)
+                for (term, own), change in zip(rows.groupby("term", sort=False), changes.itertuples(), strict=True)
             ),
         ],
         notes=[

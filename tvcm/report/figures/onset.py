@@ -40,7 +40,7 @@ def onset_figure(curves: pd.DataFrame, onsets: pd.DataFrame, names: Names, level
             panels.add(0, 0, {**trace, **pen.tags(role)})
     marks.add_keys(panels, level, False, False)
     if onsets["supported"].any():
-        panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash", 1.2), "Nearest line of two pieces")
+        panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash", 1.2), "Straight lines with one bend")
         panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, width=5), "Onset, with its interval")
     panels.label(0, 0, names.axis(True), f"Difference in {names.modelled}" if is_difference else names.modelled, 36)
     panels.axes(0, 0)[0]["range"] = [1.012 * lived, -0.012 * lived]

@@ -56,12 +56,12 @@ def of_groups(
     def compute() -> tuple[pd.DataFrame, pd.DataFrame]:
         sums = answers.summed(results, curves, contrast_weights.before_event(pool, np.array(s)), None, kind)
         change = _as_logarithms(sums).change(0, 1)
-        return change.table({}, level), change.minus_first().table({}, level) if len(
-            curves.names
-        ) == 2 else pd.DataFrame()
+        difference = change.minus_first().table({}, level) if len(curves.names) == 2 else pd.DataFrame()
+        return change.table({}, level), difference
 
     changes, difference = results.kept(("headline", s, pool.event_times.tobytes(), kind, curves.key, level), compute)
-    return Headline(question, _changes(list(changes.itertuples()), difference, findings.over(*s, names), names))
+    whose = f"for {names.event} at {names.event_time(pool.event_times[0])}, " * (kind == "one slice")
+    return Headline(question, _changes(list(changes.itertuples()), difference, whose + findings.over(*s, names), names))
 
 
 def _stretch(drawn: pd.DataFrame, names: Names) -> tuple[float, float] | None:
