@@ -200,6 +200,14 @@ def test_a_job_that_was_left_holds_up_no_other(workspace):
     release.set()
 
 
+def test_fit_can_be_pressed_at_once_after_cancelling_one(workspace):
+    stamp = workspace.versions["sidebar"]
+    with workspace.lock:  # so that the fit cannot end first
+        actions.fit(workspace)
+        actions.cancel(workspace, actions.SIDEBAR)
+    assert (workspace.active(), workspace.versions["sidebar"]) == ([], stamp)
+
+
 def test_controls_that_were_drawn_for_other_data_do_not_act(desk, frame):
     stamp = desk.workspace.versions["sidebar"]
     desk.upload(frame)

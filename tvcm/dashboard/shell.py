@@ -12,6 +12,7 @@ from tvcm.dashboard import tabs
 from tvcm.dashboard.controls import event_time, groups, help, names, project_menu, questions, sidebar, status, widgets
 from tvcm.dashboard.controls.widgets import Component, button
 from tvcm.dashboard.server.config import Config
+from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.workspace import PARTS, Workspace
 from tvcm.dashboard.state.workspaces import GONE, current
 from tvcm.report.figures import style
@@ -129,8 +130,7 @@ def register(app: dash.Dash) -> None:
     def cancel_or_retry(*_: list[int]) -> None:
         pressed, workspace = widgets.clicked(), current()
         if "cancel" in pressed:
-            workspace.cancel(pressed["cancel"])
-            workspace.changed(pressed["cancel"])  # each kind of job has a part of the page by the same name
+            actions.cancel(workspace, pressed["cancel"])
         else:
             for jobs in (workspace.extras, workspace.shown.extras if workspace.shown else {}):
                 jobs.pop(pressed["retry"], None)

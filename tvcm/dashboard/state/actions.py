@@ -253,7 +253,22 @@ def fit(workspace: Workspace) -> None:
         with _committing(workspace, progress):
             _show(workspace, shown)
 
-    _start(workspace, work, _fit_bytes(data, asked))
+    with workspace.lock:
+        _start(workspace, work, _fit_bytes(data, asked))
+        for job in workspace.active(SIDEBAR) if workspace.message is None else ():
+            job.about = asked
+
+
+def cancel(workspace: Workspace, kind: str) -> None:
+    """Each kind of job has a part of the page by the same name, which is then drawn again.
+
+    A fit leaves the sidebar as it was. Drawing that again would lose a press of Fit that came meanwhile.
+    """
+    with workspace.lock:
+        jobs = workspace.active(kind)
+        workspace.cancel(kind)
+        if not (jobs and all(isinstance(job.about, Request) for job in jobs)):
+            workspace.changed(kind)
 
 
 def answer(workspace: Workspace, choice: int) -> None:
