@@ -181,3 +181,9 @@ def test_a_level_that_only_the_censored_have_changes_no_term(small):
     table, own = found.slice(4, versus="survivors"), found.slice(4)
     theirs = found.survivors(4, own["time"].unique()).query("term != 'arm[b]'")
     assert_allclose(table["estimate"], own["estimate"].to_numpy() - theirs["estimate"], atol=1e-9)
+
+
+def test_only_the_papers_method_warns_of_its_false_differences(found, recwarn):
+    found.change(1, profiles=FIRST, versus="survivors")
+    warned = any("where there is none" in str(one.message) for one in recwarn)
+    assert warned == (found._results.smoothing.method == "paper")

@@ -1,5 +1,6 @@
 """The covariance of individual courses from the residuals, by Gaussian maximum likelihood with σ² profiled out."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -171,11 +172,13 @@ class Maximum(NamedTuple):
     gain: float  # in deviance for each subject, since the start
 
 
+@functools.cache
 def _free(count: int) -> Flags:
     """The entries of L that are not 0."""
     return np.tri(count, dtype=bool) & (np.arange(count)[:, None] <= _CORRELATED) | np.eye(count, dtype=bool)
 
 
+@functools.cache
 def _unshrunk(count: int) -> Flags:
     first = np.arange(count) < _CORRELATED
     return first[:, None] & first | np.eye(count, dtype=bool)

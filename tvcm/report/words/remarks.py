@@ -179,9 +179,15 @@ def survivors_warnings(own: Results, results: Results) -> list[str]:
     ]
 
 
+_PAPER_AGAINST_SURVIVORS = (
+    "The paper's method flattens the survivors' curve at its end, and so can show a difference next to the event, or "
+    "a difference in change, where there is none. Before quoting either, use the adaptive or the corrected method."
+)
+
+
 def controls_warnings(table: pd.DataFrame, results: Results) -> list[str]:
     """About the survivors' fits behind a table. An error's own text may name a subject."""
-    found = []
+    found = [_PAPER_AGAINST_SURVIVORS] * results.smoothing.undersmooths
     if "event_time" in table:
         fits = [fit_survivors(results, end) for end in table["event_time"].unique()]
     else:
