@@ -114,7 +114,7 @@ def test_the_page_says_from_when_they_differ_and_draws_it(large):
     since = difference["time_to_event"][(difference["band_upper"] < 0).cummin()].max()
     assert f"lower from {since:.2g} years before death onwards" in reading.words.lead[1]
     change = large[0].change(4, profiles=FIRST, versus="survivors")["estimate"].item()
-    assert f"the change minus theirs is −{-change:.2f} (" in reading.words.lead[1]
+    assert f"the change differs from theirs by −{-change:.2f} (" in reading.words.lead[1]
     marks = answers.listed()["onset"].read(gallery, {"lived": 4}).figure["data"]
     (bar,) = (one for one in marks if one.get("meta", {}).get("role") == "onset interval")
     assert bar["x"] == large[0].onset(4, profiles=FIRST).loc[0, ["lower", "upper"]].tolist()

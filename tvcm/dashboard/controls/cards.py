@@ -62,7 +62,9 @@ def _applies(answer: Answer, gallery: Gallery) -> bool:
 
 def _controls(name: str, answer: Answer, workspace: Workspace, values: Values) -> list[Component]:
     gallery = workspace.fitted().gallery
-    start = answer.starting(gallery) | _stretch(answer, workspace) | _chosen(answer, values, gallery)
+    start = answer.starting(gallery) | _chosen(answer, values, gallery)
+    if workspace.view["lived"]:
+        start |= _stretch(answer, workspace)
     made = (_control(one, name, start.get(one.name, one.default), gallery) for one in answer.arguments)
     return [control for control in made if control is not None]
 
@@ -105,7 +107,7 @@ def _control(option: Option, answer: str, value: Any, gallery: Gallery) -> Compo
         named = dict(gallery.display.term_labels + gallery.display.level_labels)
         data = widgets.options((one, named.get(one) or found.get(one, one)) for one in (*found, *chosen))
         look["placeholder"] = "Choose"
-        return dmc.MultiSelect(data=data, value=list(chosen), searchable=True, hidePickedOptions=True, w=580, **look)
+        return dmc.MultiSelect(data=data, value=list(chosen), w=580, **widgets.SEARCHED, **look)
     if option.is_number and option.name != "level":
         control = widgets.number_box(
             id, label, value, placeholder=option.empty, w=max(150, 7 * len(label)), decimalScale=4

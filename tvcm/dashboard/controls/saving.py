@@ -33,7 +33,7 @@ def menu(figures: Mapping[str, str], files: Mapping[str, str], copies: bool = Fa
                 dmc.NumberInput(label="Height (mm)", placeholder="To suit", **look, **{"data-query": "height"}),
             ),
             widgets.note("A journal's page is about 170 mm wide, and a column 85. For a slide, try 200 by 110."),
-            widgets.button("Change the names in it…", {"names": f"saving {next(iter(figures))}"}, "subtle"),
+            widgets.toolbar(widgets.button("Change the names in it…", {"names": f"saving {next(iter(figures))}"})),
         ]
     if files or copies:
         copy = html.Button("Copy for Word or Excel", className="link copy")

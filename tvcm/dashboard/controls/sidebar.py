@@ -118,7 +118,7 @@ def _steps(workspace: Workspace) -> list[Component]:
     examples = file_controls.examples(data)
     return [
         [stamp, *(examples + own if data.example else own + examples)],
-        [button("Names…", {"names": "model"}), *step("model", [], [])],
+        [*step("model", [], []), button("Names…", {"names": "model"})],
         step("smoothing", [], []),
     ]
 

@@ -23,6 +23,8 @@ from tvcm.runtime.progress import Progress
 Component = Any
 BLANK: Figure = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 _PRESENTED = 1.35  # the size of a chart's words on a projector
+# Enter takes the first match of what was typed.
+SEARCHED: dict[str, Any] = {"searchable": True, "hidePickedOptions": True, "selectFirstOptionOnChange": True}
 
 
 def wake() -> None:
@@ -136,7 +138,7 @@ def control(field: Option, id: Any, value: Any, choices: Iterable[tuple[str, str
         suggested = [item["value"] for item in data]
         return dmc.TagsInput(value=value or [], data=suggested, splitChars=[], limit=60, **common)
     if field.kind == "several":
-        return dmc.MultiSelect(value=value or [], data=data, searchable=True, hidePickedOptions=True, **common)
+        return dmc.MultiSelect(value=value or [], data=data, **SEARCHED, **common)
     clear = {
         "clearable": bool(field.empty),
         "allowDeselect": bool(field.empty),

@@ -49,8 +49,9 @@ def _parting(rows: pd.DataFrame, names: Names, places: int) -> str:
 def _in_change(row: Any, names: Names, places: int) -> str:
     if not row.supported:
         return ""
-    what = "ratio of the two changes" if str(getattr(row, "measure", "")).endswith("ratio") else "change minus theirs"
-    return f" {capital(findings.over(row.start, row.stop, names))}, the {what} is {with_interval(row, places)}."
+    is_ratio = str(getattr(row, "measure", "")).endswith("ratio")
+    what = "ratio of the two changes is" if is_ratio else "change differs from theirs by"
+    return f" {capital(findings.over(row.start, row.stop, names))}, the {what} {with_interval(row, places)}."
 
 
 def words(asked: Asked, table: pd.DataFrame) -> Words:

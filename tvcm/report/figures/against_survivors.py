@@ -24,11 +24,11 @@ def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) ->
             pen = Pen(profile_colour(str(term), terms), names.say(term), meta, dashed=side == "survivors")
             is_below = side == "difference"
             marks.draw_curve(panels, (int(is_below), 0), rows, "time_to_event", pen, level, is_below)
-    panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash"), "Survivors")
+    panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash"), names.survivors.capitalize())
     marks.add_keys(panels, level, True, False)
     others = "those still alive" if names.is_death else "those still event-free"
     panels.title(0, 0, f"Before {names.the_event} (solid), and {others} then (dashed)")
-    panels.title(1, 0, f"Before {names.the_event} minus survivors")
+    panels.title(1, 0, f"Before {names.the_event} minus {names.survivors}")
     # The survivors are drawn without limits.
     up = marks.value_axis(
         [cases, controls.assign(lower=controls["estimate"], upper=controls["estimate"])], False, None, []

@@ -52,9 +52,8 @@ def before_event_figure(
         marks.draw_counts(panels, (0, 0), seen, "time_to_event", labelled=True)
     if survivors is not None:
         beyond = float(survivors["beyond"].iat[0])
-        panels.title(
-            0, 1, f"Survivors: the {survivors['subjects'].iat[0]:,} still event-free at {names.moment(beyond, 3)}"
-        )
+        who = f"{'Survivors: the' if names.is_death else 'The'} {survivors['subjects'].iat[0]:,}"
+        panels.title(0, 1, f"{who} still event-free at {names.moment(beyond, 3)}")
         panels.label(0, 1, names.axis())
         panels.axes(0, 1)[0]["range"] = [beyond - lived + end for end in across]
         shared = {key: value for key, value in panels.axes(0, 0)[1].items() if key in (*up, "tickvals")}

@@ -287,9 +287,9 @@ def _effects(results: Results, names: Names, window: Window, level: float, progr
     lines = []
     for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
         # One verdict for each term: a second, over another stretch, would seem to contradict it.
-        said = f"{_effect(late, names)} {over(window.length, window.start, names)}{_left_out(late)}"
+        said = f"{_effect(late, names)}{' on average' if late.supported else ''} {over(window.length, window.start, names)}{_left_out(late)}"
         if overall.supported and not late.supported:
-            said = f"{_effect(overall, names)} {names.whole_course}{_left_out(overall)}"
+            said = f"{_effect(overall, names)} on average {names.whole_course}{_left_out(overall)}"
         if results.estimator.effects[k] == "constant":
             said = f"{_effect(overall if overall.supported else late, names)}, taken to be the same at all times"
         lines.append(f"For {names.labels.comparison(results.model.terms[k])}: {said}.")

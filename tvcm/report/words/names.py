@@ -155,6 +155,11 @@ class Names:
         words = f"Time before {self.the_event}" if before_event else capital(self.clock)
         return f"{words} ({self.unit})" if self.unit else words
 
+    @property
+    def survivors(self) -> str:
+        """Whoever has not had another kind of event is no survivor to a clinician."""
+        return "survivors" if self.is_death else "those still event-free"
+
     def group(self, event_time: float) -> str:
         return f"{capital(self.event)} at {self.event_time(event_time)}"
 
