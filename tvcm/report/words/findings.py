@@ -287,7 +287,8 @@ def _effects(results: Results, names: Names, window: Window, level: float, progr
     lines = []
     for k, (late, overall) in enumerate(zip(last.itertuples(), whole.itertuples(), strict=True), 1):
         # One verdict for each term: a second, over another stretch, would seem to contradict it.
-        said = f"{_effect(late, names)}{' on average' if late.supported else ''} {over(window.length, window.start, names)}{_left_out(late)}"
+        stretch = "on average " * bool(late.supported) + over(window.length, window.start, names)
+        said = f"{_effect(late, names)} {stretch}{_left_out(late)}"
         if overall.supported and not late.supported:
             said = f"{_effect(overall, names)} on average {names.whole_course}{_left_out(overall)}"
         if results.estimator.effects[k] == "constant":
