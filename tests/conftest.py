@@ -24,3 +24,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"blank", "server", "cluster"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    # The browser's tests go first. At the end they would keep one worker busy while the others stood idle.
+    items.sort(key=lambda item: ("blank" not in item.fixturenames, item.get_closest_marker("slow") is None))

@@ -99,7 +99,8 @@ def test_it_is_a_card_with_a_control_for_each_argument(add, fitted):
     shown = SimpleNamespace(gallery=fitted._gallery({}))
     assert cards.of_place(shown.gallery, "findings") == []
     (card,) = cards.of_place(shown.gallery, "checks")
-    width, versus = (hint.children for hint in card.controls(SimpleNamespace(fitted=lambda: shown), {}))
+    workspace = SimpleNamespace(fitted=lambda: shown, view={"lived": None})
+    width, versus = (hint.children for hint in card.controls(workspace, {}))
     assert (width.label, width.value) == ("Width of a bin", 5.0)
     assert versus.data == [{"value": "nobody", "label": "Nobody at all"}]
     chosen = cards._chosen(EVENTS, {"bin_width": "2.0", "versus": "nobody"}, shown.gallery)
