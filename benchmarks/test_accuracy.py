@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tvcm
+from benchmarks import truths
 from tests.cohorts import adaptive, fit
 from tvcm.runtime import parallel
 
@@ -102,3 +103,15 @@ def test_its_tests_keep_their_size_and_find_dependence_on_the_event():
     assert rejected["Intercept"].min() == 1
     clearest = table.query("term == 'Intercept' and hypothesis == 'no_event_dependence'")
     assert (clearest["time_to_event"] == 0).all()
+
+
+def test_heavy_tailed_costs_bring_no_such_warning_until_one_subjects_are_in_the_wrong_unit():
+    def warned(seed, factor):
+        bills, people = truths.stays(200, seed)
+        bills.loc[bills["id"] == (people["end"] - 700).abs().idxmin(), "y"] *= factor
+        return "One subject moves" in " ".join(
+            tvcm.fit(bills, subject_table=people, **truths.STAYS, method="adaptive").warnings
+        )
+
+    assert sum(warned(seed, 1) for seed in range(6)) <= 1
+    assert warned(0, 1000)

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tvcm
-from benchmarks import truths
 from tests.api.test_claims import assert_quotes
 from tests.cohorts import adaptive, clinic
 from tvcm.simulation.clinic import Clinic
@@ -77,18 +76,6 @@ def test_one_subject_who_moves_a_curve_is_named_to_the_analyst_alone(method, tmp
     report = (tmp_path / "report.html").read_text().split("<script>")[0]
     assert "One subject moves" in report
     assert "patient-" not in report
-
-
-def test_heavy_tailed_costs_bring_no_such_warning_until_one_subjects_are_in_the_wrong_unit():
-    def warned(seed, factor):
-        bills, people = truths.stays(200, seed)
-        bills.loc[bills["id"] == (people["end"] - 700).abs().idxmin(), "y"] *= factor
-        return "One subject moves" in " ".join(
-            tvcm.fit(bills, subject_table=people, **truths.STAYS, method="adaptive").warnings
-        )
-
-    assert sum(warned(seed, 1) for seed in range(6)) <= 1
-    assert warned(0, 1000)
 
 
 def numbers_in(line):
