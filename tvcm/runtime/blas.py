@@ -17,6 +17,7 @@ from tvcm.runtime import accelerate, parallel
 from tvcm.runtime.arrays import Floats
 
 _BLOCK_ROWS = 1536
+_WORTH_THREADS = 2e7  # multiplications
 _lock = threading.Lock()
 _holders: list[Any] = []
 
@@ -41,27 +42,35 @@ def one_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+def product(one: Floats, other: Floats) -> Floats:
+    """(..., inner) @ (inner, columns). A large one is cut along its longer side, by its size alone."""
+    left = one.reshape(-1, one.shape[-1])
+    out, work = np.empty((len(left), other.shape[1])), one.size * other.shape[1]
+    parts = _cuts(max(out.shape), work)
+
+    def fill(part: slice) -> None:
+        rows, columns = (part, slice(None)) if len(out) >= out.shape[1] else (slice(None), part)
+        np.matmul(left[rows], other[:, columns], out=out[rows, columns])
+
+    parallel.each(fill, parts)
+    return out.reshape(*one.shape[:-1], other.shape[1])
+
+
 def cross_product(matrix: Floats) -> Floats:
     """A'A."""
-    return cross_product_of(lambda rows: matrix[rows], *matrix.shape)
+    return sum_over_rows(lambda rows: matrix[rows].T @ matrix[rows], len(matrix), matrix.shape[1] ** 2 // 2)
 
 
-def cross_product_of(part: Callable[[slice], Floats], rows: int, columns: int) -> Floats:
-    """A'A, where `part` gives some rows of A. The whole is never held: fresh memory costs as much as the product."""
-    blocks = 1 if rows * columns**2 < 3e7 else 2 * -(-rows // (2 * _BLOCK_ROWS))
-    cuts = np.linspace(0, rows, blocks + 1).astype(int)
-    return summed_cross_products(part, list(itertools.starmap(slice, itertools.pairwise(cuts))))
-
-
-def summed_cross_products(part: Callable[[slice], Floats], blocks: list[slice]) -> Floats:
-    """Σ A'A over the matrices that `part` gives, added in order."""
-
-    def product(block: slice) -> Floats:
-        some = part(block)
-        return some.T @ some
-
-    parts = parallel.stream(product, blocks) if len(blocks) > 1 else map(product, blocks)
+def sum_over_rows(part: Callable[[slice], Floats], rows: int, work_per_row: int) -> Floats:
+    """Of `part` for each block of rows, added in order. No whole matrix need be held: fresh memory is dear."""
+    blocks = _cuts(rows, rows * work_per_row)
+    parts = parallel.stream(part, blocks) if len(blocks) > 1 else map(part, blocks)
     total = next(parts)
     for more in parts:
         total += more
     return total
+
+
+def _cuts(length: int, work: float) -> list[slice]:
+    count = 1 if work < _WORTH_THREADS else 2 * -(-length // (2 * _BLOCK_ROWS))
+    return list(itertools.starmap(slice, itertools.pairwise(length * k // count for k in range(count + 1))))

@@ -36,26 +36,42 @@ def serial() -> Iterator[None]:
 
 
 def stream(work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None) -> Iterator[Result]:
-    """Results in the order of the items, with a bounded number in flight."""
+    """Results in the order of the items, with a bounded number in flight.
+
+    The caller is one of the threads. If it only waited, two new ones would often start on the same core, and stay there
+    for as long as short work lasts.
+    """
     threads = threads or cores()
-    if getattr(_thread, "serial", False):
-        yield from map(work, items)
-        return
 
     def run(item: Item) -> Result:
         with serial():
             return work(item)
 
+    if threads == 1 or getattr(_thread, "serial", False):
+        yield from map(run, items)
+        return
+
     # A pool per call: a shared one would be dead in a forked child, and would queue one user behind another.
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="tvcm")
-    waiting: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="tvcm")
+    waiting: deque[tuple[Item, Future[Result]]] = deque()
+
+    def first_result() -> Result:
+        for place in range(len(waiting)):
+            item, future = waiting[place]
+            if waiting[0][1].done():
+                break
+            if future.cancel():
+                waiting[place] = item, (taken := Future())
+                taken.set_result(run(item))
+        return waiting.popleft()[1].result()
+
     try:
         for item in items:
-            waiting.append(pool.submit(run, item))
+            waiting.append((item, pool.submit(run, item)))
             if len(waiting) >= 8 * threads:
-                yield waiting.popleft().result()
+                yield first_result()
         while waiting:
-            yield waiting.popleft().result()
+            yield first_result()
     finally:
         pool.shutdown(cancel_futures=True)
 

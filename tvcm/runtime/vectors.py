@@ -39,6 +39,11 @@ def _address(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return builder.bitcast(builder.gep(data, [given[1]]), _MACHINE.as_pointer())
 
 
+def whole_vectors(count: int) -> int:
+    """So many numbers, rounded up."""
+    return -(-count // LANES) * LANES
+
+
 @_intrinsic
 def zeros(_: Any) -> Any:
     return _VECTOR(), lambda *_: ir.Constant(_MACHINE, [0.0] * LANES)
@@ -59,6 +64,12 @@ def store(_: Any, array: Any, place: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, _VECTOR), emit) if _holds_floats_in_a_row(array) else None
+
+
+@_intrinsic
+def times(_: Any, vector: Any, other: Any) -> Any:
+    """Lane by lane."""
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: builder.fmul(*given)
 
 
 @_intrinsic

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from tests.cohorts import adaptive, clinic
 from tests.estimators.adaptive import oracle
 from tvcm.estimators.adaptive import sums
+from tvcm.estimators.adaptive.inverse import Inverter
 from tvcm.runtime import blas, parallel
 
 T, S = np.array([0, 0.1, 1, 2.4, 2.5, 0.3]), np.array([2.5, 2.4, 1.5, 0.1, 0, 0.05])
@@ -70,6 +71,18 @@ def test_sums_by_cell_are_those_of_the_dense_matrix(monkeypatch):
     for fast, rows in ((found.columns, d), (found.scores, d * r[:, None]), (found.totals, r)):
         assert_allclose(fast, np.add.reduceat(rows, visits.offsets[:-1]), atol=1e-9)
     assert_allclose(estimator.residuals, visits.y - level * np.exp(mean.offset), atol=1e-7)
+
+
+@pytest.mark.parametrize("independent", [[], [3], [0, 2, 3, 5], [4, 5]])
+def test_the_inverse_by_blocks_is_the_inverse(independent):
+    rng, scale = np.random.default_rng(0), np.zeros(6)
+    scale[independent] = rng.gamma(2, 1, len(independent))
+    rows, sd = rng.normal(size=(9, 6)), rng.gamma(2, 1, 6)
+    information = rows.T @ rows + np.outer(scale > 0, scale == 0) * rng.normal(size=(6, 6))
+    information /= np.where(scale, scale, 1)[:, None]
+    expected = np.linalg.inv(information * np.outer(sd, sd) + np.eye(6))
+    for invert in (Inverter(information, scale), Inverter(information, None)):
+        assert_allclose(invert.restored(invert(sd[invert.order])), expected, atol=1e-12)
 
 
 def test_the_smooth_component_has_a_centred_matern_covariance():

@@ -12,8 +12,11 @@ import tvcm
 from benchmarks import people, truths
 from tests.cohorts import adaptive, clinic, daily
 from tests.estimators.adaptive import oracle
+from tvcm.cohort.cohort import Term
 from tvcm.estimators.adaptive import individual, information, likelihood
 from tvcm.estimators.adaptive.axes import Span
+from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.mean import mean_model
 from tvcm.estimators.visits import coordinates
 from tvcm.runtime.progress import silent
 
@@ -194,10 +197,20 @@ def test_a_kernel_fit_that_misses_the_last_weeks_of_a_few_is_found(seed):
     assert "before the event the observed mean" in " ".join(found.warnings)
 
 
-def test_taking_subjects_by_their_covariates_changes_nothing(monkeypatch):
-    frame = clinic(150, 2, "count").assign(switch=lambda d: (d["id"] % 3 == 0) & (d["time"] > 1), w=lambda d: d["id"])
-    model = {"covariates": ["group", "switch"], "family": "count", "effects": {"switch": "constant"}, "weights": "w"}
-    found = adaptive(frame, **model)
-    assert len(found._results.estimator.solution.equations._patterns._parts) == 3
-    monkeypatch.setattr(information, "_FEWEST_ROWS", np.inf)
-    assert_allclose(*(one.slice(2)[["estimate", "se"]] for one in (found, adaptive(frame, **model))), atol=1e-5)
+def test_the_information_is_that_of_the_dense_matrices(maximum, monkeypatch):
+    """With terms of every kind: steady or changing, and with all of the basis, part of it or one function."""
+    monkeypatch.setattr(information, "_BLOCK_ROWS", 1000)
+    (estimator, found), rng = maximum, np.random.default_rng(0)
+    plain, basis, subjects = estimator.visits, estimator.basis, len(estimator.visits.event_time)
+    steady, changing = rng.normal(size=(2, subjects))[:, plain.subject], rng.normal(size=(2, len(plain.y)))
+    visits = plain._replace(x=np.vstack([changing[0], *steady, changing[1]]), weight=rng.gamma(4, 0.25, subjects))
+    terms = [Term(()), *(Term(((name, None),)) for name in "abcd")]
+    layout = Layout.of(visits, terms, ["surface", "time", "time_to_event", "constant", "constant"], basis)
+    mean, weights = mean_model(basis, layout, np.zeros(len(layout.term)), 0, "identity"), rng.gamma(4, 1, len(plain.y))
+    z, expected = np.vstack([np.ones(len(plain.y)), visits.x]).T @ layout.standardise.T, 0
+    for weight, (rows, t, s) in zip(visits.weight, by_subject(visits), strict=True):
+        d = oracle.functions(basis, t, s)[:, layout.function] * z[rows][:, layout.term] * weights[rows, None]
+        expected += weight * d.T @ np.linalg.solve(oracle.covariance_of(found.courses, t, s), d)
+    expected[np.ix_(layout.unweighted, layout.unweighted)] = 0
+    fast = information.weighted_information(visits, basis, layout, found.courses, mean, weights, silent)
+    assert_allclose(fast, expected, atol=1e-10 * expected.max())

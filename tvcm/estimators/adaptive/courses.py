@@ -20,8 +20,9 @@ import numpy as np
 from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import parallel
-from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.arrays import Floats
 from tvcm.runtime.compiled import compiled
+from tvcm.runtime.vectors import LANES, load, plus_scaled, store, times, whole_vectors, zeros
 
 # Each shape's time, and how many times it fades over the span's edge width; 0 is a straight line. Without the quick one
 # at entry, a rise in the first weeks would be carried on for years.
@@ -29,7 +30,7 @@ _SHAPES = (("", 0), ("t", 20), ("s", 1.5), ("t", 0), ("s", 5), ("t", 1), ("s", 0
 # Ages have no entry. In its place people may fan out as they age, or as the event nears.
 _AGE_SHAPES = (("", 0), ("s", 0), ("s", 1.5), ("t", 0), ("s", 5), ("t", 0.2), ("s", 0.5))
 _GROWTH_RATE = 1.5  # in the same unit
-_BLOCK_ROWS = 1024
+FILTER_ROWS = 2048  # at a time, so that their filter stays in the cache
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,13 @@ class Shapes:
 
     def at(self, t: Floats, s: Floats) -> Floats:
         """(points, shapes)"""
-        times = {"": np.ones_like(t) * self.span.usual, "t": np.maximum(t - self.origin, 0), "s": s}
-        return np.column_stack(
-            [
-                np.exp(times[time] * (-rate / self.span.edge_width)) if rate else times[time] / self.span.usual
-                for time, rate in self.kinds
-            ]
-        )
+        since = {"t": np.maximum(t - self.origin, 0), "s": s}
+        out = np.ones((self.count, len(t)))
+        for shape, (time, rate) in zip(out[1:], self.kinds[1:], strict=True):
+            np.multiply(since[time], -rate / self.span.edge_width if rate else 1 / self.span.usual, out=shape)
+            if rate:
+                np.exp(shape, out=shape)
+        return out.T
 
     def lateness(self, s: Floats) -> Floats:
         return np.exp(s * (-_GROWTH_RATE / self.span.edge_width))
@@ -76,13 +77,16 @@ class Serial(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """Of some whole subjects. A visit is loadings·state + noise,; each state has variance 1."""
+    """Of some whole subjects. A visit is loadings·state + noise, and each state has variance 1.
 
-    offsets: Ints  # (subjects + 1,)
-    loadings: Floats  # (rows, states)
-    kept: Floats  # (rows, states) of each, since the visit before: all of a random effect
+    The rows of its matrices are filled up to whole vectors.
+    """
+
+    states: int
+    kept: Floats  # (rows, states) of each, since the visit before: all of a random effect, and nothing at a first visit
+    foretold: Floats  # (rows, states) minus kept × loadings
     gain: Floats  # (rows, states)
-    sd: Floats  # (rows,) of the innovation, over σ
+    precision: Floats  # (rows,) of the innovation, times σ²
 
 
 @dataclass(frozen=True)
@@ -108,10 +112,17 @@ class Courses:
         t = visits.time[rows]
         s = visits.event_time[visits.subject[rows]] - t
         wandering, kept = self.serial.terms(gaps_between(t, self.shapes.span), self.shapes.lateness(s))
-        effects, serial = self.shapes.at(t, s) @ self.factor, 1 + np.isfinite(self.serial.quick_sd)
-        loadings = np.column_stack([effects, wandering[:, :serial]])
-        kept, offsets = np.column_stack([np.ones_like(effects), kept[:, :serial]]), offsets - offsets[0]
-        return Filter(offsets, loadings, kept, *_gains(offsets, loadings, kept))
+        effects, serial = self.shapes.count, 1 + bool(np.isfinite(self.serial.quick_sd))
+        states, factor = effects + serial, np.zeros((effects, whole_vectors(effects + serial)))
+        factor[:, :effects] = self.factor
+        loadings = self.shapes.at(t, s) @ factor
+        lasting = np.ones_like(loadings)
+        for k in range(serial):
+            loadings[:, effects + k], lasting[:, effects + k] = wandering[:, k], kept[:, k]
+        lasting[offsets[:-1] - offsets[0]] = 0
+        filter = Filter(states, lasting, loadings, np.empty_like(loadings), np.empty(len(t)))
+        _find_gains(filter, np.zeros((states + 1, loadings.shape[1])))
+        return filter
 
     def innovations(self, visits: Visits, residuals: Floats) -> Floats:
         """Each residual, minus what the subject's earlier ones foretell."""
@@ -122,17 +133,17 @@ class Courses:
         return self._filtered(visits, residuals, True) / self.noise
 
     def _filtered(self, visits: Visits, residuals: Floats, back: bool) -> Floats:
-        out = residuals.copy()
+        out = np.empty(len(residuals))
 
         def run(subjects: slice) -> None:
-            filter, own = self.filter(visits, subjects), out[rows_of(visits, subjects)]
-            whiten(filter, own[:, None])
-            if back:
-                _whiten_transposed(filter, own)
-            else:
-                own *= filter.sd
+            filter, rows = self.filter(visits, subjects), rows_of(visits, subjects)
+            columns, state = np.zeros((len(filter.precision), LANES)), np.zeros((filter.states, LANES))
+            columns[:, 0] = residuals[rows]
+            for backwards in (False, True)[: 1 + back]:
+                sweep(filter, 0, len(columns), backwards, columns, state)
+            out[rows] = columns[:, 0]
 
-        parallel.each(run, list(blocks(visits, 16 * _BLOCK_ROWS)))
+        parallel.each(run, list(blocks(visits, slice(0, len(visits.event_time)), 2 * FILTER_ROWS)))
         return out
 
 
@@ -141,10 +152,11 @@ def gaps_between(t: Floats, span: Span) -> Floats:
     return np.abs(np.diff(t, prepend=t[0])) / span.usual
 
 
-def blocks(visits: Visits, rows: int = _BLOCK_ROWS) -> Iterator[slice]:
-    """Of whole subjects, with about so many rows each."""
-    count = 2 * -(-len(visits.time) // (2 * rows)) if len(visits.time) > rows / 2 else 1
-    cuts = np.unique(np.searchsorted(visits.offsets, np.arange(count + 1) * len(visits.time) // count))
+def blocks(visits: Visits, subjects: slice, rows: int) -> Iterator[slice]:
+    """Of whole subjects, with at most about so many rows each. Two cores get equal shares."""
+    first, stop = visits.offsets[[subjects.start, subjects.stop]]
+    count = 2 * -(-(stop - first) // (2 * rows)) if stop - first > FILTER_ROWS else 1
+    cuts = np.unique(np.searchsorted(visits.offsets, first + np.arange(count + 1) * (stop - first) // count))
     return itertools.starmap(slice, itertools.pairwise(cuts.tolist()))
 
 
@@ -153,67 +165,55 @@ def rows_of(visits: Visits, subjects: slice) -> slice:
 
 
 @compiled
-def _gains(offsets: Ints, loadings: Floats, kept: Floats) -> tuple[Floats, Floats]:
-    rows, states = loadings.shape
-    gain, sd, variance = np.empty((rows, states)), np.empty(rows), np.empty((states, states))
-    for i in range(len(offsets) - 1):
-        variance[:] = 0.0
+def _find_gains(filter: Filter, work: Floats) -> None:
+    """`foretold` holds the loadings until then. `work` holds the states' variance minus the identity, which the passing
+    of time only scales, above a row for their covariance with the last innovation.
+    """
+    states, kept, loadings, gain, precision = filter
+    width = kept.shape[1]
+    shared = states * width
+    for row in range(len(precision)):
+        before = np.uint64(max(row - 1, 0))
+        for lane in range(0, width, LANES):
+            keep, learnt = load(kept, row * width + lane), load(work, shared + lane)
+            total = load(loadings, row * width + lane)
+            for a in range(states):
+                known = gain[before, np.uint64(a)] if row else 0.0
+                left = times(keep, plus_scaled(load(work, a * width + lane), -known, learnt))
+                left = plus_scaled(zeros(), kept[row, np.uint64(a)], left)
+                store(work, a * width + lane, left)
+                total = plus_scaled(total, loadings[row, np.uint64(a)], left)
+            store(work, shared + lane, total)
+        variance = 1.0
         for a in range(states):
-            variance[a, a] = 1.0
-        for row in range(offsets[i], offsets[i + 1]):
-            for a in range(states):
-                for b in range(states):
-                    variance[a, b] *= kept[row, a] * kept[row, b]
-                variance[a, a] += 1 - kept[row, a] ** 2
-            total = 1.0
-            for a in range(states):
-                shared = 0.0
-                for b in range(states):
-                    shared += variance[a, b] * loadings[row, b]
-                gain[row, a] = shared
-                total += shared * loadings[row, a]
-            for a in range(states):
-                for b in range(states):
-                    variance[a, b] -= gain[row, a] * gain[row, b] / total
-            for a in range(states):
-                gain[row, a] /= total
-            sd[row] = np.sqrt(total)
-    return gain, sd
+            variance += work[np.uint64(states), np.uint64(a)] * loadings[row, np.uint64(a)]
+        precision[row] = 1 / variance
+        for lane in range(0, width, LANES):
+            at = row * width + lane
+            store(gain, at, plus_scaled(zeros(), precision[row], load(work, shared + lane)))
+            store(loadings, at, plus_scaled(zeros(), -1.0, times(load(kept, at), load(loadings, at))))
 
 
 @compiled
-def whiten(filter: Filter, columns: Floats) -> None:
-    """In place: each column's standardised innovations, WX, where W'W = σ²V⁻¹."""
-    offsets, loadings, kept, gain, sd = filter
-    states, count = loadings.shape[1], columns.shape[1]
-    state = np.zeros((states, count))
-    for i in range(len(offsets) - 1):
-        for row in range(offsets[i], offsets[i + 1]):
-            own, is_first = columns[row], row == offsets[i]
-            for a in range(0 if is_first else states):
-                foretold = kept[row, a] * loadings[row, a]
-                for k in range(count):
-                    own[k] -= foretold * state[a, k]
-            for a in range(states if row + 1 < offsets[i + 1] else 0):
-                learnt, keep = gain[row, a], 0.0 if is_first else kept[row, a]
-                for k in range(count):
-                    state[a, k] = learnt * own[k] + keep * state[a, k]
-            scale = 1 / sd[row]
-            for k in range(count):
-                own[k] *= scale
-
-
-@compiled
-def _whiten_transposed(filter: Filter, values: Floats) -> None:
-    """In place: W'x."""
-    offsets, loadings, kept, gain, sd = filter
-    later = np.empty(loadings.shape[1])
-    for i in range(len(offsets) - 1):
-        later[:] = 0.0
-        for row in range(offsets[i + 1] - 1, offsets[i] - 1, -1):
-            value = values[row] / sd[row]
-            for a in range(len(later)):
-                value += gain[row, a] * later[a]
-            for a in range(len(later)):
-                later[a] = kept[row, a] * (later[a] - loadings[row, a] * value)
-            values[row] = value
+def sweep(filter: Filter, first: int, stop: int, backwards: bool, columns: Floats, state: Floats) -> None:
+    """In place, on `columns` that start at the filter's row `first`. Forwards, each becomes its innovations. Backwards,
+    those become σ²V⁻¹ times the column. `state` is (states, columns), and may hold any finite numbers.
+    """
+    states, width = filter.states, columns.shape[1]
+    reading, writing = (filter.gain, filter.foretold) if backwards else (filter.foretold, filter.gain)
+    if backwards:
+        for place in range(0, states * width, LANES):
+            store(state, place, zeros())
+    for step in range(stop - first):
+        row = np.uint64(stop - 1 - step if backwards else first + step)
+        scale, at = filter.precision[row] if backwards else 1.0, (np.int64(row) - first) * width
+        for lane in range(0, width, LANES):
+            value = plus_scaled(zeros(), scale, load(columns, at + lane))
+            for a in range(states):
+                value = plus_scaled(value, reading[row, np.uint64(a)], load(state, a * width + lane))
+            store(columns, at + lane, value)
+        for a in range(states):
+            keep, learn = filter.kept[row, np.uint64(a)], writing[row, np.uint64(a)]
+            for lane in range(0, width, LANES):
+                left = plus_scaled(zeros(), keep, load(state, a * width + lane))
+                store(state, a * width + lane, plus_scaled(left, learn, load(columns, at + lane)))

@@ -45,16 +45,19 @@ class WorkingIndependence:
             return cls(
                 np.empty((len(independent), 0)), np.empty((0, len(independent))), np.empty((0, 0)), np.empty((0, 0))
             )
-        ridged = sums.gram[np.ix_(weighted, weighted)] + np.diag(np.where(layout.varying, _RIDGE, 1e-8)[weighted])
-        regression = np.asarray(np.linalg.solve(ridged, sums.gram[np.ix_(weighted, independent)]), float)
-        rows = sums.gram[independent] - regression.T @ sums.gram[weighted]
+        top = sums.gram[weighted]
+        ridged = _side_by_side(top, weighted) + np.diag(np.where(layout.varying, _RIDGE, 1e-8)[weighted])
+        regression = np.asarray(np.linalg.solve(ridged, _side_by_side(top, independent)), float)
+        rows = sums.gram[independent] - blas.product(regression.T, top)
 
         def by_subject(subjects: slice) -> Floats:
             columns = sums.columns[subjects]
-            return _side_by_side(columns, independent) - _side_by_side(columns, weighted) @ regression
+            left = _side_by_side(columns, independent) - _side_by_side(columns, weighted) @ regression
+            return left.T @ left
 
-        shared = blas.cross_product_of(by_subject, len(sums.columns), len(rows))
-        return cls(regression, rows, rows[:, independent] - rows[:, weighted] @ regression, shared)
+        shared = blas.sum_over_rows(by_subject, len(sums.columns), rows.size)
+        alone = _side_by_side(rows, independent) - blas.product(_side_by_side(rows, weighted), regression)
+        return cls(regression, rows, alone, shared)
 
 
 @dataclass(frozen=True)
@@ -86,20 +89,34 @@ class Weighting:
         return cls(shrink, scale, ~layout.unweighted, independent, independent_variance, between / variance)
 
     def information(self, sums: Sums) -> Floats:
-        root = np.sqrt(self.shrink)[:, None]
-        information = blas.cross_product_of(lambda rows: sums.columns[rows] * root[rows], *sums.columns.shape)
-        np.subtract(sums.gram, information, out=information)
-        information[~self.weighted] = self.independent.rows
+        root, weighted, independent = np.sqrt(self.shrink)[:, None], self.weighted, ~self.weighted
+
+        def shrunk(rows: slice) -> Floats:
+            own = _side_by_side(sums.columns[rows], weighted) * root[rows]
+            part = np.empty((own.shape[1], len(weighted)))
+            _place(part, weighted, own.T @ own)
+            if independent.any():
+                own *= root[rows]
+                _place(part, independent, own.T @ _side_by_side(sums.columns[rows], independent))
+            return part
+
+        information = np.empty_like(sums.gram)
+        information[weighted] = sums.gram[weighted] - blas.sum_over_rows(
+            shrunk, len(root), weighted.sum() * len(weighted) // 2
+        )
+        information[independent] = self.independent.rows
         information /= self.scale[:, None]
         return information
 
     def score_variance(self, information: Floats) -> Floats:
         """That of Σ score_i under the working model. It is the information only if every equation is weighted."""
-        independent, variance = ~self.weighted, information.copy()
-        variance[:, independent] = information[independent].T
-        variance[np.ix_(independent, independent)] = self.independent_variance / np.outer(
-            self.scale[independent], self.scale[independent]
-        )
+        independent = ~self.weighted
+        if not independent.any():
+            return information
+        variance, rows, scale = information.copy(), information[independent], self.scale[independent]
+        _place(rows, independent, self.independent_variance / scale[:, None] / scale)
+        _place(variance, independent, rows.T)
+        variance[independent] = rows
         return variance
 
     def scores(self, sums: Sums) -> Floats:
@@ -150,6 +167,11 @@ class Exchangeable:
     def information(self) -> Floats:
         return self.weighting.information(self._sums)
 
+    @property
+    def independent_scale(self) -> Floats:
+        """(coefficients,) what the equations of working independence are divided by, and 0 for the others."""
+        return self.weighting.scale * self.layout.unweighted
+
     def score_variance(self, information: Floats) -> Floats:
         return self.weighting.score_variance(information)
 
@@ -163,6 +185,14 @@ def _side_by_side(matrix: Floats, chosen: Flags) -> Floats:
     """Those columns. Picking them by the mask would cost more than a product with them."""
     runs = [matrix[:, start:stop] for start, stop in stretches(chosen)]
     return runs[0] if len(runs) == 1 else np.hstack(runs)
+
+
+def _place(matrix: Floats, chosen: Flags, values: Floats) -> None:
+    """matrix[:, chosen] = values, as quickly."""
+    done = 0
+    for start, stop in stretches(chosen):
+        matrix[:, start:stop] = values[:, done : done + stop - start]
+        done += stop - start
 
 
 @compiled

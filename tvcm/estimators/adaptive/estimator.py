@@ -152,7 +152,7 @@ class AdaptiveEstimator:
         scaled = on_own_scale(self.visits, combinations)
         if len(t) <= _FEW_POINTS:
             rows = self._rows(t, s, scaled)
-            estimate, influence_terms = rows @ self.coefficients, rows @ self.root.T
+            estimate, influence_terms = rows @ self.coefficients, blas.product(rows, self.root.T)
             variance, influence_terms = (
                 (influence_terms**2).sum(axis=2),
                 influence_terms[..., : len(self.root) * with_influence_terms],
@@ -183,7 +183,7 @@ class AdaptiveEstimator:
                 adding = sparse.csr_array((weight, np.arange(points), sums.starts), (len(out), points))
                 out[:, at : at + count] = ((adding @ on_nodes) @ self.basis.values)[:, function : function + count]
         offsets = np.add.reduceat(scaled[..., 0] * self.solution.mean.offset + fixed, sums.starts[:-1], axis=1)
-        influence_terms, needed = rows @ self.root.T, self.support.needed(sums.weights)
+        influence_terms, needed = blas.product(rows, self.root.T), self.support.needed(sums.weights)
         effective = self.nearby.behind_sums(sums, self.nearby.fewest(sums.t, sums.s, needed))
         everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
         subjects = self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64)
@@ -196,8 +196,8 @@ class AdaptiveEstimator:
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         rows = self._rows(t, s, on_own_scale(self.visits, combinations))
         moves = np.zeros((*rows.shape[:2], len(self.visits.event_time)))
-        steps = rows.reshape(-1, rows.shape[2]) @ self.solution.posterior.inverse
-        moves[..., self.fitted_subjects] = (steps @ self.solution.scores.T).reshape(*rows.shape[:2], -1)
+        steps = blas.product(rows, self.solution.posterior.inverse)
+        moves[..., self.fitted_subjects] = blas.product(steps, self.solution.scores.T)
         return moves
 
     @blas.one_thread()
@@ -207,7 +207,7 @@ class AdaptiveEstimator:
         flat = np.nan_to_num(influence_terms).reshape(-1, len(precision))
         steps = linalg.solve_triangular(_factor(self.solution, precision), flat.T).T.reshape(*shape, -1)
         moves = np.zeros((*shape, len(self.visits.event_time)))
-        moves[..., self.fitted_subjects] = steps @ self.solution.scores.T
+        moves[..., self.fitted_subjects] = blas.product(steps, self.solution.scores.T)
         return moves, steps * np.sqrt(precision)
 
     @blas.one_thread()
@@ -323,11 +323,11 @@ class AdaptiveEstimator:
 
 
 def _root(solution: Solution, precision: Floats | float) -> Floats:
-    return _factor(solution, precision) @ solution.posterior.inverse.T
+    return blas.product(_factor(solution, precision), solution.posterior.inverse.T)
 
 
 def _factor(solution: Solution, precision: Floats | float) -> Floats:
     inner = solution.meat.copy()
     # The ridge is far above round-off and far below any standard error.
     inner.flat[:: len(inner) + 1] += precision + 1e-10 * np.diag(inner) + 1e-300
-    return np.asarray(np.linalg.cholesky(inner), float).T
+    return linalg.cholesky(inner.T, lower=True, overwrite_a=True, check_finite=False).T

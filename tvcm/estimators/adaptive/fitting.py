@@ -154,7 +154,9 @@ class _Fit:
         prior = self.prior or _first_prior(self.equations.layout, self.unit, self.linear)
         self.information /= self.dispersion
         target = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
-        self.posterior = estimate_variances(self.information, target, prior, tolerance, steps, progress)
+        self.posterior = estimate_variances(
+            self.information, target, prior, tolerance, steps, progress, self.equations.independent_scale
+        )
         self.prior = self.posterior.prior
         return self.posterior.coefficients - self.coefficients
 

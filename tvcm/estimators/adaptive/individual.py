@@ -3,11 +3,13 @@
 Terms that change within a subject keep the equations that they have under exchangeable correlation.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
-from tvcm.estimators.adaptive.information import Patterns
+from tvcm.estimators.adaptive.information import weighted_information
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Maximum
 from tvcm.estimators.adaptive.mean import Mean, pearson, predictors
@@ -40,7 +42,6 @@ class Individual:
         self.visits, self.basis, self.layout = visits, basis, layout
         self._independent = Exchangeable(visits, basis, layout, linear) if layout.unweighted.any() else None
         self._maximum, self.courses = start, start.courses
-        self._patterns = Patterns(visits, basis, layout)
         self._gain, self._weights = np.inf, np.empty(0)
 
     def update(self, mean: Mean, progress: Progress) -> None:
@@ -52,7 +53,9 @@ class Individual:
         # Each sampled visit's weight over the errors' scale, which the gain does not see.
         sample = weights[likelihood.rows] / max(residuals[likelihood.rows].std(), 1e-150)
         if self._gain > _STALE_GAIN or (np.abs(sample - self._weights) > _STALE_WEIGHT * sample).any():
-            self._information = self._patterns.information(self.courses, mean, weights, progress)
+            self._information = weighted_information(
+                self.visits, self.basis, self.layout, self.courses, mean, weights, progress
+            )
             self._gain, self._weights = 0.0, sample
         sums = self._sums(self.visits, mean, residuals, progress)
         self.spread, self.scores = sums.spread, sums.scores
@@ -66,6 +69,10 @@ class Individual:
             weighting, independent = self._independent.weighting, self.layout.unweighted
             information[independent] = weighting.independent.rows / weighting.scale[independent, None]
         return information
+
+    @property
+    def independent_scale(self) -> Floats:
+        return self._independent.independent_scale if self._independent else np.zeros(len(self.layout.term))
 
     def score_variance(self, information: Floats) -> Floats:
         return self._independent.score_variance(information) if self._independent else information
@@ -81,4 +88,6 @@ class Individual:
 
     def _sums(self, visits: Visits, mean: Mean, residuals: Floats, progress: Progress) -> Sums:
         weighted = self.courses.weighted(visits, residuals)
-        return take_sums(visits, self.basis, self.layout, mean, False, progress, instead=weighted)
+        runs = self.layout.runs.copy()
+        runs[self.layout.unweighted[runs[:, 2]], 1] = 0  # their scores come from working independence
+        return take_sums(visits, self.basis, replace(self.layout, runs=runs), mean, False, progress, instead=weighted)

@@ -1,7 +1,8 @@
-"""Σ D_i'V_i⁻¹D_i under individual courses. The model's matrix D is made and whitened for a few subjects at a time.
+"""Σ D_i'V_i⁻¹D_i under individual courses, for the equations that are weighted.
 
-Subjects who have the same covariates z throughout have D_i = z' ⊗ B_i, so only the basis B need be whitened, and
-their information is zz' ⊗ Σ B_i'V_i⁻¹B_i. With two terms that is a quarter of the work.
+Their terms are steady within a subject, so V⁻¹ is needed only of the basis B = NΘ, whose splines N have nine values in
+a row. Block (a, b) is (Σ_j z_a z_b (V⁻¹B)_j' N_j) Θ. A visit so costs nine additions of a row for each pair of terms,
+where a cross product of the model's matrix would cost one for each coefficient.
 """
 
 from typing import NamedTuple
@@ -10,97 +11,130 @@ import numpy as np
 
 from tvcm.estimators.adaptive import courses as kalman
 from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.courses import Filter, sweep
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.mean import Mean, splines_in, standardised
-from tvcm.estimators.visits import Visits, first_at_least, only
-from tvcm.runtime import blas
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.estimators.adaptive.mean import Mean, cell_of, standardised
+from tvcm.estimators.visits import Visits
+from tvcm.runtime import parallel
+from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
+from tvcm.runtime.products import aligned
 from tvcm.runtime.progress import Progress
+from tvcm.runtime.vectors import LANES, load, plus_scaled, store, whole_vectors, zeros
 
-_FEWEST_ROWS, _LEAST_SHARE = 200, 0.02  # of a pattern that is worth a product of its own
-
-
-class _Part(NamedTuple):
-    visits: Visits
-    rows: Flags | slice  # among all
-    z: Floats | None  # (terms,) standardised, if its subjects share them
+_BLOCK_ROWS = 32_768  # enough to repay carrying a block's sums from the nodes to the functions
 
 
-class Patterns:
-    """The subjects, divided by their covariates."""
+class _Work(NamedTuple):
+    """A thread's memory. Rows are filled up to whole vectors."""
 
-    def __init__(self, visits: Visits, basis: Basis, layout: Layout) -> None:
-        self._visits, self._basis, self._layout = visits, basis, layout
-        self._parts: list[_Part] = []
-        starts = visits.offsets[:-1]
-        steady = (np.minimum.reduceat(visits.x, starts, axis=1) == np.maximum.reduceat(visits.x, starts, axis=1)).all(0)
-        patterns, pattern = np.unique(visits.x[:, starts], axis=1, return_inverse=True)
-        pattern = np.where(steady, pattern.ravel(), patterns.shape[1])
-        rows = np.bincount(pattern, np.diff(visits.offsets), patterns.shape[1] + 1)[:-1]
-        saves = len(layout.term) > 1.2 * basis.values.shape[1]
-        common = np.flatnonzero(saves & (rows >= max(_FEWEST_ROWS, _LEAST_SHARE * len(visits.time))))
-        for k in common:
-            self._add(pattern == k, layout.standardise @ np.append(1, patterns[:, k]))
-        self._add(~np.isin(pattern, common), None)
+    basis: Floats  # (a subject's rows, functions) B, and then σ²V⁻¹B
+    state: Floats  # (states, functions)
+    corners: Ints  # (a subject's rows,)
+    splines: Floats  # (a subject's rows, 9) N, times the visit's weight
+    z: Floats  # (terms,)
+    by_pair: Floats  # (1, functions of all pairs) one row of z_a z_b V⁻¹B
+    on_nodes: Floats  # (nodes, functions of all pairs)
 
-    def _add(self, subjects: Flags, z: Floats | None) -> None:
-        if subjects.all():
-            self._parts.append(_Part(self._visits, slice(None), z))
-        elif subjects.any():
-            rows = subjects[self._visits.subject]
-            self._parts.append(_Part(only(self._visits, rows)[0], rows, z))
 
-    def information(self, courses: kalman.Courses, mean: Mean, weights: Floats, progress: Progress) -> Floats:
-        """`weights` (rows,) are (dμ/dη) / √V."""
-        layout, total = self._layout, np.zeros((len(self._layout.term),) * 2)
-        weights = weights * np.sqrt(self._visits.weight)[self._visits.subject]
-        of_basis = mean._replace(standardise=np.eye(1)), np.array([[0, self._basis.values.shape[1], 0]])
-        for visits, rows, z in self._parts:
-            model, runs = (mean, layout.runs) if z is None else of_basis
-            products = self._products(visits, courses, model, runs, weights[rows], progress)
-            if z is not None:
-                products = products[np.ix_(layout.function, layout.function)] * np.outer(z[layout.term], z[layout.term])
-            total += products
-        return total / courses.noise
+def weighted_information(
+    visits: Visits,
+    basis: Basis,
+    layout: Layout,
+    courses: kalman.Courses,
+    mean: Mean,
+    weights: Floats,
+    progress: Progress,
+) -> Floats:
+    """`weights` (rows,) are (dμ/dη) / √V. Blocks of two terms that both change within subjects are left as zeros."""
+    pairs, nodes, functions = _pairs(layout), *basis.values.shape
+    width, all_pairs = whole_vectors(functions), whole_vectors(pairs[-1, 3:].sum())
+    values = aligned(nodes, width)
+    values[:, :functions] = basis.values
 
-    def _products(
-        self, visits: Visits, courses: kalman.Courses, mean: Mean, runs: Ints, weights: Floats, progress: Progress
-    ) -> Floats:
-        def whitened(subjects: slice) -> Floats:
+    def add(block: slice) -> list[Floats]:
+        longest = np.diff(visits.offsets[block.start : block.stop + 1]).max()
+        by_row = np.empty(longest, np.int64), np.empty((longest, 9)), np.ones(len(layout.runs))
+        sums = aligned(1, all_pairs), aligned(nodes, all_pairs)
+        work = _Work(aligned(longest, width), aligned(courses.shapes.count + 2, width), *by_row, *sums)
+        for some in kalman.blocks(visits, block, kalman.FILTER_ROWS):
             progress(0, "")
-            rows = kalman.rows_of(visits, subjects)
-            matrix = _model_matrix(visits, mean, self._basis.values, runs, weights, rows.start, rows.stop)
-            kalman.whiten(courses.filter(visits, subjects), matrix)
-            return matrix
+            filter = courses.filter(visits, some)
+            _add_subjects(visits, mean, values, pairs, weights, filter, some.start, some.stop, work)
+        used = np.flatnonzero(work.on_nodes.any(axis=1))
+        on_nodes, carried = work.on_nodes[used], basis.values[used]
+        return [
+            on_nodes[:, at : at + count].T @ carried[:, layout.runs[b, 0] : layout.runs[b, :2].sum()]
+            for _, b, _, count, at in pairs
+        ]
 
-        return blas.summed_cross_products(whitened, list(kalman.blocks(visits)))
+    information = np.zeros((len(layout.term),) * 2)
+    own = [slice(at, at + count) for _, count, at in layout.runs]
+    for blocks in parallel.stream(add, kalman.blocks(visits, slice(0, len(visits.event_time)), _BLOCK_ROWS)):
+        for (a, b), block in zip(pairs[:, :2], blocks, strict=True):
+            information[own[a], own[b]] += block / 2 if a == b else block
+    return (information + information.T) / courses.noise
+
+
+def _pairs(layout: Layout) -> Ints:
+    """(pairs, 5): a steady term, any term, and the steady one's first function, their count and their place.
+
+    Of two steady terms, that with fewer functions comes first.
+    """
+    changes, counts = layout.unweighted[layout.runs[:, 2]], layout.runs[:, 1]
+    order = np.lexsort((counts, changes))
+    pairs = np.array([(a, b) for k, a in enumerate(order) if not changes[a] for b in order[k:]])
+    runs = layout.runs[pairs[:, 0], :2]
+    return np.column_stack([pairs, runs, np.cumsum(runs[:, 1]) - runs[:, 1]])
 
 
 @compiled
-def _model_matrix(
-    visits: Visits, mean: Mean, values: Floats, runs: Ints, weights: Floats, first: int, stop: int
-) -> Floats:
-    """(rows, coefficients): each term times its run of the functions."""
-    matrix, functions = np.empty((stop - first, runs[-1, 1] + runs[-1, 2])), np.empty(values.shape[1])
-    z, line = np.ones(len(runs)), len(mean.s.pieces) + 2
-    for row in range(first, stop):
-        t = visits.time[row]
-        s = visits.event_time[visits.subject[row]] - t
-        i = first_at_least(mean.t.knots, 1, len(mean.t.pieces), t) - 1
-        j = first_at_least(mean.s.knots, 1, len(mean.s.pieces), s) - 1
-        in_t, (u, v, w) = splines_in(mean.t, i, t), splines_in(mean.s, j, s)
-        for k in range(len(functions)):
-            functions[k] = 0.0
-        for p in range(3):
-            node, along = (i + p) * line + j, in_t[p] * weights[row]
-            one, two, three = values[node], values[node + 1], values[node + 2]
-            for k in range(len(functions)):
-                functions[k] += along * (u * one[k] + v * two[k] + w * three[k])
-        standardised(visits, mean.standardise, row, z)
-        out = matrix[row - first]
-        for a in range(len(runs)):
-            start, count, at, term = runs[a, 0], runs[a, 1], runs[a, 2], z[a]
-            for k in range(count):
-                out[np.uint64(at + k)] = term * functions[np.uint64(start + k)]
-    return matrix
+def _add_subjects(
+    visits: Visits,
+    mean: Mean,
+    values: Floats,
+    pairs: Ints,
+    weights: Floats,
+    filter: Filter,
+    first: int,
+    stop: int,
+    work: _Work,
+) -> None:
+    basis, state, corners, splines, z, by_pair, on_nodes = work
+    line, width, all_pairs = len(mean.s.pieces) + 2, values.shape[1], on_nodes.shape[1]
+    for subject in range(first, stop):
+        start, rows = visits.offsets[subject], visits.offsets[subject + 1] - visits.offsets[subject]
+        for k in range(rows):
+            corner, in_t, in_s = cell_of(visits, mean, start + k)
+            corners[k] = corner
+            for p in range(3):
+                for q in range(3):
+                    splines[k, 3 * p + q] = in_t[p] * in_s[q] * weights[start + k]
+            for lane in range(0, width, LANES):
+                total = zeros()
+                for n in range(9):
+                    total = plus_scaled(
+                        total, splines[k, n], load(values, (corner + n // 3 * line + n % 3) * width + lane)
+                    )
+                store(basis, k * width + lane, total)
+        for direction in range(2):
+            sweep(
+                filter, start - visits.offsets[first], start - visits.offsets[first] + rows, direction > 0, basis, state
+            )
+        for k in range(rows):
+            standardised(visits, mean.standardise, start + k, z)
+            for pair in range(len(pairs)):
+                factor = visits.weight[subject] * z[pairs[pair, 0]] * z[pairs[pair, 1]]
+                function, count, at = pairs[pair, 2], pairs[pair, 3], pairs[pair, 4]
+                for j in range(count):
+                    by_pair[0, np.uint64(at + j)] = factor * basis[k, np.uint64(function + j)]
+            for p in range(3):
+                node, by = (
+                    (corners[k] + p * line) * all_pairs,
+                    (splines[k, 3 * p], splines[k, 3 * p + 1], splines[k, 3 * p + 2]),
+                )
+                for lane in range(0, all_pairs, LANES):
+                    more = load(by_pair, lane)
+                    for q in range(3):
+                        place = node + q * all_pairs + lane
+                        store(on_nodes, place, plus_scaled(load(on_nodes, place), by[q], more))

@@ -98,6 +98,16 @@ def splines_in(spline: Spline, cell: int, x: float) -> tuple[float, float, float
 
 
 @inlined
+def cell_of(visits: Visits, mean: Mean, row: int) -> tuple[int, tuple[float, ...], tuple[float, ...]]:
+    """The first of a row's nine nodes, and its splines in t and in s."""
+    t = visits.time[row]
+    s = visits.event_time[visits.subject[row]] - t
+    i = first_at_least(mean.t.knots, 1, len(mean.t.pieces), t) - 1
+    j = first_at_least(mean.s.knots, 1, len(mean.s.pieces), s) - 1
+    return i * (len(mean.s.pieces) + 2) + j, splines_in(mean.t, i, t), splines_in(mean.s, j, s)
+
+
+@inlined
 def standardised(visits: Visits, standardise: Floats, row: int, z: Floats) -> None:
     x, at = visits.x, np.uint64(row)
     for a in range(1, len(z)):
@@ -127,10 +137,6 @@ def _predict(visits: Visits, mean: Mean, rows: Ints, first: int, stop: int, out:
     z, line = np.ones(len(mean.standardise)), len(mean.s.pieces) + 2
     for k in range(first, stop):
         row = rows[k] if len(rows) else k
-        t = visits.time[row]
-        s = visits.event_time[visits.subject[row]] - t
-        i = first_at_least(mean.t.knots, 1, len(mean.t.pieces), t) - 1
-        j = first_at_least(mean.s.knots, 1, len(mean.s.pieces), s) - 1
+        corner, in_t, in_s = cell_of(visits, mean, row)
         standardised(visits, mean.standardise, row, z)
-        move = surface_at(mean.surfaces, i * line + j, line, splines_in(mean.t, i, t), splines_in(mean.s, j, s), z)
-        out[k] = mean.offset + move
+        out[k] = mean.offset + surface_at(mean.surfaces, corner, line, in_t, in_s, z)

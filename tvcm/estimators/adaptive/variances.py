@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
+from tvcm.estimators.adaptive.inverse import Inverter
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
 
@@ -47,18 +47,26 @@ class Posterior:
 
 
 def estimate_variances(
-    information: Floats, target: Floats, prior: Prior, tolerance: float, steps: int, progress: Progress
+    information: Floats,
+    target: Floats,
+    prior: Prior,
+    tolerance: float,
+    steps: int,
+    progress: Progress,
+    scale: Floats | None = None,
 ) -> Posterior:
-    """Newton's method on log(‖u‖² + ν) − log(edf), in log σ². The usual fixed-point rule takes ten times the steps."""
+    """Newton's method on log(‖u‖² + ν) − log(edf), in log σ². The usual fixed-point rule takes ten times the steps.
+
+    `scale` is that of each equation of working independence, and 0 for the others.
+    """
     size, damping, before = len(target), 0.02, np.inf
-    is_symmetric = np.abs(information - information.T).max() <= 1e-13 * np.abs(information).max()
-    members = sparse.csr_array((np.ones(size), (prior.block, np.arange(size))), (len(prior.variance), size))
+    invert = Inverter(information, scale)
+    block, target = prior.block[invert.order], target[invert.order]
+    members = sparse.csr_array((np.ones(size), (block, np.arange(size))), (len(prior.variance), size))
     for step in range(steps):
         progress(0, "")
-        sd = np.sqrt(prior.variance)[prior.block]
-        scaled = information * sd[:, None] * sd
-        scaled.flat[:: size + 1] += 1
-        inverse = _symmetric_inverse(scaled) if is_symmetric else _inverse(scaled)
+        sd = np.sqrt(prior.variance)[block]
+        inverse = invert(sd)
         u: Floats = inverse @ (sd * target)
         squares, trace = members @ u**2, members @ np.diag(inverse)
         edf = np.maximum(np.bincount(prior.block, minlength=len(trace)) - trace, 1e-9)
@@ -69,9 +77,9 @@ def estimate_variances(
             break
 
         # ∂‖u_c‖²/∂log σ²_d = 2 u_c'A_cd u_d − δ‖u_c‖²,   ∂edf_c/∂log σ²_d = δ tr A_cc − tr(A_cd A_dc)
-        weighted = members.multiply(u).tocsr()
-        of_squares = 2 * (weighted @ inverse) @ weighted.T - np.diag(squares)
-        of_edf = np.diag(trace) - (members @ (inverse * inverse.T)) @ members.T
+        weighted = sparse.csr_array((u[members.indices], members.indices, members.indptr), members.shape)
+        of_squares = 2 * (weighted @ (weighted @ inverse).T).T - np.diag(squares)
+        of_edf = np.diag(trace) - members @ (members @ (inverse * inverse.T)).T
         slopes = (of_squares / (squares + prior.floor)[:, None] - of_edf / edf[:, None])[np.ix_(moving, moving)]
         # The shift keeps a step uphill in the likelihood where that is not concave, and grows if a step overshot.
         damping, before = max(damping * (4 if remaining_change > before else 0.5), 0.02), remaining_change
@@ -83,21 +91,4 @@ def estimate_variances(
         prior = replace(prior, variance=variance)
     inverse *= sd[:, None]
     inverse *= sd
-    return Posterior(prior, sd * u, inverse, remaining_change)
-
-
-def _symmetric_inverse(matrix: Floats) -> Floats:
-    """By Cholesky's factor, which saves up to half the time."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    if failed:
-        return _inverse(matrix)
-    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    whole = half.T + half
-    whole.flat[:: len(whole) + 1] /= 2
-    return whole
-
-
-def _inverse(matrix: Floats) -> Floats:
-    """In its place. NumPy would solve against an identity matrix, which is a third more work."""
-    factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
-    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    return Posterior(prior, invert.restored(sd * u), invert.restored(inverse), remaining_change)
