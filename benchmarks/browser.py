@@ -81,7 +81,18 @@ def _large(page, other, file):
     print("Slider, on that file:", _redraws(page))
 
 
+def first_chart():
+    """From the command to the chart, with nothing compiled yet."""
+    with tempfile.TemporaryDirectory() as name, browser(folder := Path(name)) as page:
+        start = time.perf_counter()
+        with running(folder, NUMBA_CACHE_DIR=str(folder / "compiled")) as server:
+            page.driver.get(server.url)
+            page.until(lambda: page.all("#slices .js-plotly-plot .trace"), 120)
+            print(f"The first chart after an install: {time.perf_counter() - start:.1f} s", flush=True)
+
+
 def main():
+    first_chart()
     with tempfile.TemporaryDirectory() as name, running(folder := Path(name)) as server:
         csv.write_csv(pa.Table.from_pandas(registry(1, covariates="early")), folder / "registry.csv")
         with browser(folder) as page, browser(folder) as other:

@@ -16,7 +16,9 @@ from tvcm.dashboard.state import actions
 from tvcm.dashboard.state.workspace import PARTS, Workspace
 from tvcm.dashboard.state.workspaces import GONE, current
 from tvcm.report.figures import style
+from tvcm.runtime.compiled import is_compiling
 
+_COMPILING = "Compiling for this machine, once after an install"
 _BUSY_MS, _IDLE_MS = 300, 10_000
 _BLUES = ["#e5f3fb", "#cfe6f5", "#9fcbea", "#6cafdf", "#4397d5", "#1f84c7", "#0072b2", "#00629a", "#005384", "#00436b"]
 _THEME = {"fontFamily": style.FONT, "colors": {"blue": _BLUES}, "defaultRadius": "sm"}
@@ -94,7 +96,7 @@ def register(app: dash.Dash) -> None:
             _BUSY_MS if active else _IDLE_MS,
             [job is None for job in boxes],
             [100 * job.fraction if job else 0 for job in bars],
-            [job.stage if job else "" for job in stages],
+            [(_COMPILING if is_compiling() else job.stage) if job else "" for job in stages],
         )
 
     @app.callback(

@@ -15,7 +15,7 @@ from tvcm.cohort.cohort import Covariate, Term
 from tvcm.estimators.terms import covariate_terms
 from tvcm.estimators.visits import Visits, spread_sample
 from tvcm.runtime.arrays import Flags, Floats, Ints
-from tvcm.runtime.compiled import compiled
+from tvcm.runtime.compiled import compiled, inlined
 
 _USUAL_SHARE = 0.2  # of the rows. A number that has one value this often, such as a dose of 0, sets the others apart.
 
@@ -139,7 +139,7 @@ def _amount(visits: Visits, terms: Sequence[Term], place: int) -> Split | None:
     return Split(place, Coding(np.array([place - 1]), np.array([-usual, 1.0]), True), shares, (name,))
 
 
-@compiled
+@inlined
 def group_of(x: Floats, coding: Coding, row: int) -> int:
     value = coding.weights[0]
     for k in range(len(coding.columns)):

@@ -1,21 +1,24 @@
 """How the inner loops are compiled, and where the machine code is kept."""
 
 import atexit
+import contextlib
+import gc
 import logging
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from tvcm.runtime.scratch import ScratchFolder
 from tvcm.runtime.sources import fingerprint
 
 _COMPILING = (
-    "tvcm is compiling its numerical code for this machine. That takes about a minute, and is done once after an "
-    "install. `python -m tvcm.warm` does it in advance."
+    "tvcm is compiling its numerical code for this machine, once after an install. Each method takes some twenty "
+    "seconds at its first use. `python -m tvcm.warm` does it all in advance."
 )
 
 # Reordering lets loops vectorise. The flags that assume away NaN and infinity stay off.
@@ -42,21 +45,51 @@ if os.path.isdir(_chosen) and not os.access(_chosen, os.W_OK):
     _move_cache_to_temporary_folder()
 
 
-class _Announcer(event.Listener):
-    """Numba raises this event only when its cache has no answer."""
+class _Watcher(event.Listener):
+    """Numba raises this event only when its cache has no answer, and holds its own lock meanwhile."""
 
-    announced = False
+    def __init__(self) -> None:
+        self.depth, self._collects = 0, False
+        self.waiting: list[Callable[[], None]] = [lambda: logging.getLogger("tvcm").warning(_COMPILING)]
 
     def on_start(self, happening: event.Event) -> None:
-        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("tvcm."):
-            self.announced = True
-            logging.getLogger("tvcm").warning(_COMPILING)
+        if not _is_ours(happening):
+            return
+        self.depth += 1
+        if self.depth == 1:
+            self._collects = gc.isenabled()
+            gc.disable()  # its passes over the compiler's many objects take a tenth of the time
+        while self.waiting:
+            self.waiting.pop()()
 
     def on_end(self, happening: event.Event) -> None:
-        """The work that follows shows that it is over."""
+        if _is_ours(happening):
+            self.depth -= 1
+            if not self.depth and self._collects:
+                gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(happening: event.Event) -> bool:
+    return (happening.data["dispatcher"].py_func.__module__ or "").startswith("tvcm.")
+
+
+_watcher = _Watcher()
+event.register("numba:compile", _watcher)
+
+
+def is_compiling() -> bool:
+    return _watcher.depth > 0
+
+
+@contextlib.contextmanager
+def when_compiling(act: Callable[[], None]) -> Iterator[None]:
+    """Calls `act` once, if anything has to be compiled meanwhile."""
+    _watcher.waiting.append(act)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            _watcher.waiting.remove(act)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -76,6 +109,11 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return machine_code
 
 
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled only as a part of its callers. An entry from Python would double the time that this takes."""
+    return register_jitable(**_OPTIONS)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper that only compiled functions call."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A helper that is too short to be worth a call."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)

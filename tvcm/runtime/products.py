@@ -3,10 +3,10 @@
 import numpy as np
 
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.compiled import compiled
+from tvcm.runtime.compiled import helper, inlined
 
 
-@compiled
+@inlined
 def aligned(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     block = np.zeros(rows * columns + 8)
@@ -14,7 +14,7 @@ def aligned(rows: int, columns: int) -> Floats:
     return block[first : first + rows * columns].reshape(rows, columns)
 
 
-@compiled
+@helper
 def add_products(a: Floats, b: Floats, size: int, out: Floats, lower_only: bool) -> None:
     """out += a[:, :size] @ b[:, :size].T, for as many rows as `out` has, in 4 × 3 blocks held in registers."""
     m, n = out.shape

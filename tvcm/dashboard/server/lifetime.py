@@ -41,8 +41,7 @@ class Lifetime:
 
     def _warm(self) -> None:
         with contextlib.suppress(RuntimeError):  # no new threads once the interpreter is stopping
-            self._workspaces.examples.first_fit()
-            warm_up()
+            warm_up(self._workspaces.examples.first_fit)
 
     def _end(self, *_: Any) -> None:
         for ending in self._signals:  # a closing terminal and its shell each send one

@@ -11,7 +11,6 @@ from tvcm.estimators.terms import covariate_terms
 from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints
-from tvcm.runtime.compiled import compiled
 
 
 @dataclass(frozen=True)
@@ -96,19 +95,11 @@ def _standardiser(moments: Floats, covariates: dict[tuple[str, ...], list[int]],
     return standardise
 
 
-@compiled
 def _moments(visits: Visits) -> tuple[Floats, Flags]:
     """The mean of (1, x)(1, x)' over the visits, and which terms change within some subject."""
-    x, offsets, rows = visits.x, visits.offsets, len(visits.time)
-    moments, changes = np.ones((len(x) + 1, len(x) + 1)), np.zeros(len(x) + 1, np.bool_)
-    for a in range(len(x)):
-        moments[0, a + 1] = moments[a + 1, 0] = x[a].sum() / rows
-        for b in range(a + 1):
-            total = 0.0
-            for row in range(rows):
-                total += x[a, row] * x[b, row]
-            moments[a + 1, b + 1] = moments[b + 1, a + 1] = total / rows
-        for i in range(len(offsets) - 1):
-            for row in range(offsets[i] + 1, offsets[i + 1]):
-                changes[a + 1] |= x[a, row] != x[a, row - 1]
-    return moments, changes
+    x, starts = visits.x, visits.offsets[:-1]
+    moments = np.ones((len(x) + 1, len(x) + 1))
+    moments[0, 1:] = moments[1:, 0] = x.mean(axis=1)
+    moments[1:, 1:] = x @ x.T / len(visits.time)
+    changes = (np.minimum.reduceat(x, starts, axis=1) < np.maximum.reduceat(x, starts, axis=1)).any(axis=1)
+    return moments, np.append(False, changes)

@@ -17,7 +17,7 @@ from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, WeightedSums
 from tvcm.estimators.visits import Visits, first_at_least, on_own_scale
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
-from tvcm.runtime.compiled import compiled
+from tvcm.runtime.compiled import compiled, helper
 from tvcm.runtime.products import add_products, aligned
 from tvcm.runtime.progress import Progress, silent
 
@@ -200,7 +200,8 @@ def _estimate(
                         if out.amplitude.shape[2]:
                             out.amplitude[c, slots[point], runs[closing, 0] - first_kept] += math.sqrt(a)
                         influence, a, closing = 0.0, 0.0, closing + 1
-                sums[:, c] = total, influence, a, variance, a_sum, a_squares
+                for k, value in enumerate((total, influence, a, variance, a_sum, a_squares)):
+                    sums[k, c] = value  # assigning a slice would take seconds to compile
         for c in range(count):
             effective = sums[4, c] ** 2 / sums[5, c]
             # A treatment that nobody here has must not blank the other terms; a window that is merely thin does.
@@ -209,7 +210,7 @@ def _estimate(
                 out.effective[c, point], out.weight[c, point] = effective, sums[4, c]
 
 
-@compiled
+@helper
 def _find_runs(visits: Visits, t: float, s: float, bandwidth: float, runs: Ints) -> int:
     """Writes (subject, first row, end row) for each subject whose line of visits has one in the window."""
     ends, offsets, time = visits.event_time, visits.offsets, visits.time
@@ -225,7 +226,7 @@ def _find_runs(visits: Visits, t: float, s: float, bandwidth: float, runs: Ints)
     return count
 
 
-@compiled
+@helper
 def _fill(
     visits: Visits,
     t: float,
@@ -263,7 +264,7 @@ def _fill(
     return run, row, filled
 
 
-@compiled
+@helper
 def _solve(gram: Floats, combinations: Floats) -> tuple[Floats, np.ndarray, int, bool]:
     """c'(X'WX)⁻, by a Cholesky factor that skips dependent columns.
 
@@ -303,10 +304,13 @@ def _solve(gram: Floats, combinations: Floats) -> tuple[Floats, np.ndarray, int,
                 z[j] /= lower[j, j]
                 for i in range(j):
                     z[i] -= lower[j, i] * z[j]
-    return solved, estimable, degree, np.diag(lower)[:terms].min() > 0
+    full_rank = True
+    for j in range(terms):
+        full_rank &= lower[j, j] > 0
+    return solved, estimable, degree, full_rank
 
 
-@compiled
+@helper
 def _dot(one: Floats, other: Floats, count: int) -> float:
     total = 0.0
     for k in range(count):

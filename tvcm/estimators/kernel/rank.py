@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from tvcm.estimators.kernel.weights import LIMIT, monomials
 from tvcm.estimators.visits import Box, Visits, coordinates
 from tvcm.runtime.arrays import Floats, Ints
-from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.compiled import compiled, helper, inlined
 from tvcm.runtime.progress import Progress
 
 # A sum that cancels to this share of its terms is zero. Both are far below what `is_independent` accepts, so a window
@@ -173,7 +173,7 @@ def _leaves_span(normals: Floats, missing: int, z: Floats) -> bool:
     return i < missing
 
 
-@compiled
+@helper
 def _extend_span(normals: Floats, missing: int, z: Floats, products: Floats) -> int:
     """Takes in a row that leaves the span: n_i −= n_p (n_i·z) / (n_p·z), and the pivot n_p goes."""
     pivot = 0

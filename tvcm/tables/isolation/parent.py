@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import os
 import queue
-import subprocess
 import sys
 import threading
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from typing import Any, TypeVar
 import psutil
 
 from tvcm.errors import TvcmError
-from tvcm.runtime import limits
+from tvcm.runtime import children, limits
 from tvcm.runtime.progress import Progress
 from tvcm.tables.isolation.messages import GREETING, receive, send
 from tvcm.tables.readers.frames import SMALLER
@@ -26,9 +25,6 @@ from tvcm.tables.values.text import quote
 
 Result = TypeVar("Result")
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from tvcm.tables.isolation.child import serve; serve()"
-# Thread pools and Arrow's own allocator reserve address space that they never use.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 _WATCH_SECONDS = 0.02
 _SPARE_SECONDS = 30
 _SPARE_GROWTH = 64 * 1024**2
@@ -73,15 +69,7 @@ def isolated(reader: Callable[..., Result], path: Path, name: str, *arguments: A
 class _Child:
     def __init__(self) -> None:
         try:
-            self._started = subprocess.Popen(
-                [sys.executable, "-c", _START, *_import_path()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,  # a library's complaint may quote a cell
-                cwd=sys.prefix,
-                env=os.environ | _ENVIRONMENT,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+            self._started = children.start("tvcm.tables.isolation.child", "serve", pipes=True)
         except OSError:
             raise _not_started() from None
         # On Windows a virtual environment's python.exe only launches the real one, which greets us with its own id.
@@ -192,15 +180,6 @@ class _Child:
             put(message)
             if message[0] not in ("progress", "memory"):
                 return
-
-
-def _import_path() -> list[str]:
-    """Without the working folder, which may have changed since tvcm was imported, but with the folder of this tvcm."""
-    folders, home = (
-        [os.path.abspath(folder) for folder in sys.path if folder],
-        os.path.abspath(Path(__file__).parents[3]),
-    )
-    return folders if home in folders else [home, *folders]
 
 
 def _next(messages: queue.SimpleQueue[tuple[str, Any]]) -> tuple[str, Any]:

@@ -8,7 +8,7 @@ from tvcm.estimators.kernel.sums.window import Window
 from tvcm.estimators.kernel.weights import CUTOFF, monomials, parent_monomial, products, weight
 from tvcm.estimators.visits import Visits, coordinates
 from tvcm.runtime.arrays import Floats, Ints
-from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.compiled import compiled, helper, inlined
 from tvcm.runtime.products import add_products, aligned
 
 _GROUP = 32  # nearby points that share one search for neighbours
@@ -128,7 +128,7 @@ def _sum_windows(sources: Floats, starts: Ints, cells: Cells, at: Floats, bandwi
         first = last
 
 
-@compiled
+@helper
 def _add_chunk(
     near: Floats, size: int, at: Floats, first: int, last: int, bandwidth: float, scratch: Scratch, out: Floats
 ) -> None:
