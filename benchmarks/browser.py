@@ -22,6 +22,8 @@ const done = arguments[0], thumb = document.querySelector("#event-time [role=sli
 document.querySelector("#slices .js-plotly-plot").once("plotly_afterplot", () => done(performance.now() - start));
 thumb.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
 """
+# Asking through the driver again and again would take a core from the server.
+_FIRST_CHART = 'setInterval(() => document.querySelector("#slices .js-plotly-plot .trace") && arguments[0](), 50)'
 
 
 @contextlib.contextmanager
@@ -84,10 +86,12 @@ def _large(page, other, file):
 def first_chart():
     """From the command to the chart, with nothing compiled yet."""
     with tempfile.TemporaryDirectory() as name, browser(folder := Path(name)) as page:
+        time.sleep(3)  # a user's browser is open already
         start = time.perf_counter()
         with running(folder, NUMBA_CACHE_DIR=str(folder / "compiled")) as server:
             page.driver.get(server.url)
-            page.until(lambda: page.all("#slices .js-plotly-plot .trace"), 120)
+            page.driver.set_script_timeout(120)
+            page.driver.execute_async_script(_FIRST_CHART)
             print(f"The first chart after an install: {time.perf_counter() - start:.1f} s", flush=True)
 
 

@@ -71,6 +71,8 @@ def test_warming_leaves_no_kernel_to_compile():
         for found in (*fits, fit(daily(), method="adaptive")):
             found.slice(9), found.tests(), found.coverage(), found.summary(), found.survivors(6)
         tvcm.coverage_study(200, 2)
+        costs = daily(12, 900, 1).assign(y=lambda frame: frame["y"].abs())
+        fit(costs, covariates=[], method="adaptive", family="cost")
         assert loaded() == before > 0
     """
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

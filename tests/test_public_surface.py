@@ -89,7 +89,7 @@ def test_importing_and_asking_for_help_load_no_heavy_library(code):
 
 @pytest.mark.slow
 def test_compiling_is_announced_and_loading_from_the_cache_is_not(tmp_path):
-    code = "import numpy; from tvcm.estimators.visits import _on_lattice; _on_lattice(numpy.ones(2), 1.0)"
+    code = "import numpy; from tvcm.estimators.visits import on_lattice; on_lattice(numpy.ones(2), 1.0)"
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, env=environment)

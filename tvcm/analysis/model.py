@@ -1,7 +1,7 @@
 """A cohort made ready for any estimator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -128,8 +128,20 @@ def prepare(tables: Tables, data: DataOptions, progress: Progress = silent, beyo
         f"Fitting {rows:,} visits with {terms} terms",
         "Use fewer covariates, a subgroup or a sample of days.",
     )
-    arrays = cohort.offsets, cohort.event_time, cohort.time, cohort.response, cohort.x
-    visits = arrange(*arrays, part(progress, 0.8, 1), cohort.weight, cohort.cluster, data.time_scale == "age")
+    by_row, of_ages = [cohort.x, cohort.response, cohort.time], data.time_scale == "age"
+    cohort = replace(cohort, time=np.empty(0), response=np.empty(0), x=np.empty(0))
+    # Spelled out: unpacking with * would hold every array until the end.
+    visits = arrange(
+        cohort.offsets,
+        cohort.event_time,
+        by_row.pop(),
+        by_row.pop(),
+        by_row.pop(),
+        part(progress, 0.8, 1),
+        cohort.weight,
+        cohort.cluster,
+        of_ages,
+    )
     smoother = Smoother(visits, cohort.terms, cohort.population, cohort.covariates, bool(data.stay_end))
     return Model(
         data,

@@ -1,24 +1,22 @@
-"""Small fits that call every compiled function, so that none is left to compile later.
+"""Small fits that call every compiled function, so that none is left to compile later."""
 
-Numba compiles on one core and holds the GIL meanwhile. So once something is missing from the cache, a child process
-compiles too, starting with what this one will need last.
-"""
-
-import atexit
-import contextlib
-import subprocess
+import os
+import sys
 from collections.abc import Callable
 
 import numpy as np
 
+from tvcm.analysis import ahead
 from tvcm.cohort.cohort import Term
 from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.basis import Basis
+from tvcm.estimators.adaptive.constant_edges import constant_edges
 from tvcm.estimators.adaptive.information import weighted_information
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Likelihood
-from tvcm.estimators.adaptive.mean import mean_model
+from tvcm.estimators.adaptive.mean import mean_model, pearson
 from tvcm.estimators.adaptive.nearby import Nearby
+from tvcm.estimators.adaptive.sums import take_sums
 from tvcm.estimators.kernel.rank import Ranks, Trees
 from tvcm.estimators.kernel.sums.grid import GridSums
 from tvcm.estimators.kernel.sums.nodes import Scratch
@@ -29,38 +27,30 @@ from tvcm.estimators.support import Support
 from tvcm.estimators.visits import Visits, arrange
 from tvcm.inference.observed import EVERYONE, bin_means
 from tvcm.request.smoothing import Effect, Smoothing
-from tvcm.runtime import children, limits, parallel
 from tvcm.runtime.compiled import when_compiling
 from tvcm.runtime.progress import silent
 
 _SUBJECTS, _DAYS, _TERMS = 100, 30, (Term(()), Term((("x", None),)))
-_CHILD_BYTES = limits.GIGABYTE  # with room to spare
 
 
 def warm_up(first: Callable[[], object] | None = None) -> None:
     """After `first`, which someone is waiting for, the rest is left to the child, so that this process stays quick."""
-    started: list[subprocess.Popen[bytes]] = []
-
-    def start_child() -> None:
-        if parallel.cores() > 1 and limits.free_memory() > _CHILD_BYTES:
-            with contextlib.suppress(OSError):
-                started.append(children.start(__name__, compile_ahead.__name__))
-                atexit.register(started[0].kill)
-
-    with when_compiling(start_child):
+    with when_compiling(ahead.start):
         if first:
             first()
-            for child in started:
-                child.wait()
+            ahead.wait()
         for step in (_adaptive, _checks, _large_kernel, _kernel):
             step()
-    for child in started:
-        child.kill()
-        child.wait()
+    ahead.stop()
 
 
 def compile_ahead() -> None:
-    for step in (_courses, _checks, _kernel, _large_kernel, _adaptive):
+    """In the child. It starts with what its parent will need last for an adaptive fit."""
+    for step in (_courses, _checks):
+        step()
+    if sys.platform != "win32":
+        os.nice(10)  # nobody is waiting for the rest
+    for step in (_kernel, _large_kernel, _adaptive):
         step()
 
 
@@ -72,7 +62,15 @@ def _visits(on_lattice: bool = True) -> Visits:
 
 
 def _adaptive() -> None:
-    Smoother(_visits(), _TERMS, _SUBJECTS).estimator(Smoothing("adaptive", effects=(("x", "constant"),)))
+    smoothing = Smoothing("adaptive", effects=(("x", "constant"),))
+    Smoother(_visits(), _TERMS, _SUBJECTS).estimator(smoothing)
+    # Daily costs are summed in runs, and searched for edges at which they are all 0.
+    days = np.arange(2000.0)
+    daily = arrange(np.arange(3) * len(days), np.full(2, 2000.0), np.tile(days, 2), np.ones(4000), np.empty((0, 4000)))
+    basis = Basis.of(daily)
+    layout = Layout.of(daily, _TERMS[:1], ("constant",), basis)
+    take_sums(daily, basis, layout, mean_model(basis, layout, np.zeros(1), 0, "log"), False, silent)
+    constant_edges(daily, "log")
 
 
 def _courses() -> None:
@@ -83,14 +81,14 @@ def _courses() -> None:
     courses = likelihood.maximised(visits.y[likelihood.rows], silent, np.inf).courses
     courses.weighted(visits, visits.y)
     mean = mean_model(basis, layout, np.zeros(2), 0, "identity")
-    weighted_information(visits, basis, layout, courses, mean, np.ones(len(visits.y)), silent)
+    weighted_information(visits, basis, layout, courses, mean, pearson(visits, mean)[0], silent)
 
 
 def _checks() -> None:
     visits = _visits()
     effects: tuple[Effect, ...] = ("surface", "surface")
-    bin_means(visits, visits.y, slice(0, _SUBJECTS), EVERYONE, 10.0, "nearer")
     Nearby(visits, Support(visits, _TERMS), effects)
+    bin_means(visits, visits.y, slice(0, _SUBJECTS), EVERYONE, 10.0, "nearer")
 
 
 def _kernel() -> None:

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from tvcm.analysis import ahead
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.server.serving import serve
 
 
 def run(options: dict[str, Any]) -> None:
-    serve(Config.load(options))
+    config = Config.load(options)
+    ahead.start_if_nothing_is_compiled()
+    from tvcm.dashboard.server.serving import serve
+
+    serve(config)

@@ -45,7 +45,10 @@ def arrange(
     cluster: Ints | None = None,
     of_ages: bool = False,
 ) -> Visits:
-    """From subjects in the order of their ids, each with visits in order of time."""
+    """From subjects in the order of their ids, each with visits in order of time.
+
+    Each array is let go once it is copied, so a caller who keeps none needs room for only one more.
+    """
     order = np.argsort(event_time, kind="stable")
     counts = np.diff(offsets)[order]
     # The median keeps an indicator's zeros exact, and is not moved by outliers.
@@ -63,6 +66,7 @@ def arrange(
     x = np.empty(columns.shape)
     for k in range(len(x)):
         moved(columns[k], centre[k], scale[k], x[k])
+    del columns, sample
     time, event_time = moved(time), event_time[order].astype(np.float64)
     y = moved(y)
     progress(1, "Sorting the visits")
@@ -104,13 +108,13 @@ def _lattice_step(time: Floats, event_time: Floats) -> float:
     gaps = gaps[gaps > 1e-9 * span]
     for parts in range(1, 8 if len(gaps) else 0):
         steps = round(span / gaps.min() * parts)
-        if steps <= 1_000_000 and _on_lattice(event_time, span / steps) and _on_lattice(time, span / steps):
+        if steps <= 1_000_000 and on_lattice(event_time, span / steps) and on_lattice(time, span / steps):
             return float(span / steps)
     return 0.0
 
 
 @compiled
-def _on_lattice(values: Floats, step: float) -> bool:
+def on_lattice(values: Floats, step: float) -> bool:
     for value in values:  # noqa: SIM110 (numba compiles no generators)
         if abs(value / step - np.rint(value / step)) > 1e-9:
             return False

@@ -81,7 +81,8 @@ def bin_means(
     def summary(run: tuple[int, int, int]) -> list[float]:
         side, start, stop = run
         who = np.flatnonzero(present[side, start:stop].any(axis=0))
-        each, weight = _subject_means(sums, who, *run), visits.weight[first + who]
+        each, weight = np.einsum("ibk->ki", sums[who, side, start:stop]), visits.weight[first + who]
+        each[1:] /= each[0]
         cluster = visits.cluster[first + who] if len(visits.cluster) else visits.cluster
         _, t, s, y, residual = (each * weight).sum(axis=1) / weight.sum()
         errors = by_cluster((each[3:] - [[y], [residual]]) * weight / weight.sum(), cluster, 1)
@@ -189,18 +190,5 @@ def _add_rows(
                 place += 1
             while place and distance <= borders[place - 1]:
                 place -= 1
-            for k, value in enumerate((1.0, t, s, visits.y[row], residuals[row])):
+            for k, value in enumerate((1.0, t, s, visits.y[row], np.float64(residuals[row]))):
                 sums[np.uint64(own), np.uint64(edge), np.uint64(place), k] += value
-
-
-@compiled
-def _subject_means(sums: Floats, subjects: Ints, edge: int, start: int, stop: int) -> Floats:
-    """(5, subjects) over a run of bins: the count, and the means of t, s, y and the residual."""
-    out = np.zeros((5, len(subjects)))
-    for k, subject in enumerate(subjects):
-        for place in range(start, stop):
-            for column in range(5):
-                out[column, k] += sums[subject, edge, place, column]
-        for column in range(1, 5):
-            out[column, k] /= out[0, k]
-    return out

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.compiled import helper, inlined
+from tvcm.runtime.compiled import helper
 
 
-@inlined
+@helper
 def aligned(rows: int, columns: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     block = np.zeros(rows * columns + 8)

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 
-from tests.cohorts import adaptive, clinic
+from tests.cohorts import adaptive, clinic, daily
 from tests.estimators.adaptive import oracle
+from tvcm.estimators.adaptive import estimator as estimator_module
+from tvcm.estimators.adaptive import mean as mean_module
 from tvcm.estimators.adaptive import sums
 from tvcm.estimators.adaptive.inverse import Inverter
 from tvcm.runtime import blas, parallel
@@ -54,6 +57,39 @@ def test_a_dense_implementation_gives_the_same_with_weights_clusters_and_ages(fa
     (estimate, se), found = dense.at(T + 72, S), fitted.at(T + 72, S)
     assert np.abs((found["estimate"] - estimate) / se).max() < 0.05
     assert_allclose(found["se"], se, rtol=0.02)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binary", "cost"])
+def test_rows_taken_in_runs_give_the_same_sums(family, monkeypatch):
+    frame, rng = daily(20, 900, 0.9), np.random.default_rng(0)
+    y = {"gaussian": frame["y"], "binary": frame["y"] > frame["y"].median(), "cost": np.exp(frame["y"] / 4)}[family]
+    frame = frame.assign(y=y * 1.0, dose=(frame["time"] + 7 * frame["id"]) // 100 % 3, w=frame["id"] + 1)
+    estimator = adaptive(frame, covariates=["dose"], family=family, weights="w")._results.estimator
+    given = estimator.visits, estimator.basis, estimator.layout, estimator.solution.mean, True, lambda *_: None
+    assert sums.has_long_runs(estimator.visits, estimator.solution.mean)
+    shift, instead = rng.normal(size=estimator.solution.mean.surfaces.shape), rng.normal(size=len(estimator.visits.y))
+    variants = {}, {"shift": shift}, {"instead": instead}
+    in_runs = [sums.take_sums(*given, **variant) for variant in variants]
+    monkeypatch.setattr(sums, "has_long_runs", lambda *_: False)
+    for variant, found in zip(variants, in_runs, strict=True):
+        for fast, plain in zip(found, sums.take_sums(*given, **variant), strict=True):
+            assert_allclose(fast, plain, atol=1e-11 * np.abs(plain).max())
+
+
+def test_residuals_in_single_precision_give_the_same_checks(monkeypatch):
+    frame = clinic(150, 2)
+    double = adaptive(frame)
+    monkeypatch.setattr(estimator_module, "_SINGLE_PRECISION_ROWS", 100)
+    single = adaptive(frame)
+    assert single._results.estimator.residuals.dtype == np.float32
+    assert single.warnings == double.warnings
+    for answer in (lambda fit: fit.observed(2), lambda fit: fit.attendance(), lambda fit: fit.coverage()):
+        assert_frame_equal(answer(single), answer(double), atol=1e-5)
+
+
+def test_the_vectorised_exponential_is_the_librarys():
+    x = np.linspace(-mean_module.MOST_MOVE, mean_module.MOST_MOVE, 601)
+    assert_allclose(mean_module._exp(x), np.exp(x), rtol=1e-12)
 
 
 def test_sums_by_cell_are_those_of_the_dense_matrix(monkeypatch):

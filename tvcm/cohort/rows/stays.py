@@ -86,7 +86,9 @@ def _usable_stays(joined: Joined, ledger: Ledger, start: Values, stop: Values) -
     undated = analysed & np.isnan(start + stop) & ~placeholder
     rows = np.flatnonzero(analysed & ~np.isnan(start + stop))
     # A fixed order of addition, so that overlapping stays give the same sum in any order of rows.
-    rows = rows[np.lexsort((total[rows], stop[rows], start[rows], subject[rows]))]
+    next_subject = np.diff(subject[rows])
+    if not np.where(next_subject, next_subject > 0, np.diff(start[rows]) > 0).all():
+        rows = rows[np.lexsort((total[rows], stop[rows], start[rows], subject[rows]))]
     subject, start, stop, total = subject[rows], start[rows], stop[rows], total[rows]
     priced = np.flatnonzero(~np.isnan(total))
     warn_of_codes(joined, column, total[priced], lambda places: subject[priced[places]])

@@ -29,13 +29,14 @@ from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimato
 from tvcm.estimators.support import SHARE_OUTSIDE, Support
 from tvcm.estimators.visits import Visits, on_own_scale, only
 from tvcm.request.smoothing import Effect
-from tvcm.runtime import blas
+from tvcm.runtime import blas, parallel
 from tvcm.runtime.arrays import Flags, Floats, Ints, effective_number
 from tvcm.runtime.progress import Progress, silent
 
 _PILOT_VARIANCE = 3.0  # over the fit's
 _PILOT_EVIDENCE = 9.0  # Wald's statistic for an edge component that a pilot keeps
-_FEW_POINTS, _BLOCK_POINTS = 30, 8192
+_FEW_POINTS, _BLOCK_POINTS, _BLOCK_ROWS = 30, 8192, 2**16
+_SINGLE_PRECISION_ROWS = 2e7  # residuals serve only the checks, so a vast cohort keeps them in half the memory
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,17 @@ class AdaptiveEstimator:
     @cached_property
     def residuals(self) -> Floats:
         mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link)
-        residuals = links.mean(self.link, predictors(self.visits, mean))
-        np.subtract(self.visits.y, residuals, out=residuals)
-        return residuals * varying_rows(self.visits, self.edges) if self.edges else residuals
+        count = len(self.visits.y)
+        residuals = np.empty(count, np.float32 if count > _SINGLE_PRECISION_ROWS else np.float64)
+
+        def turn(first: int) -> None:
+            rows = slice(first, first + _BLOCK_ROWS)
+            residuals[rows] = self.visits.y[rows] - links.mean(self.link, predictors(self.visits, mean, rows))
+
+        parallel.each(turn, range(0, len(residuals), _BLOCK_ROWS))
+        if self.edges:
+            residuals *= varying_rows(self.visits, self.edges)
+        return residuals
 
     @property
     def reported_residuals(self) -> Floats:

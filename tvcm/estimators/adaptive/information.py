@@ -104,9 +104,10 @@ def _add_subjects(
     line, width, all_pairs = len(mean.s.pieces) + 2, values.shape[1], on_nodes.shape[1]
     for subject in range(first, stop):
         start, rows = visits.offsets[subject], visits.offsets[subject + 1] - visits.offsets[subject]
+        i, j = np.int64(0), len(mean.s.pieces) - 1
         for k in range(rows):
-            corner, in_t, in_s = cell_of(visits, mean, start + k)
-            corners[k] = corner
+            i, j, in_t, in_s = cell_of(visits, mean, start + k, i, j)
+            corner = corners[k] = i * line + j
             for p in range(3):
                 for q in range(3):
                     splines[k, 3 * p + q] = in_t[p] * in_s[q] * weights[start + k]
@@ -126,8 +127,8 @@ def _add_subjects(
             for pair in range(len(pairs)):
                 factor = visits.weight[subject] * z[pairs[pair, 0]] * z[pairs[pair, 1]]
                 function, count, at = pairs[pair, 2], pairs[pair, 3], pairs[pair, 4]
-                for j in range(count):
-                    by_pair[0, np.uint64(at + j)] = factor * basis[k, np.uint64(function + j)]
+                for f in range(count):
+                    by_pair[0, np.uint64(at + f)] = factor * basis[k, np.uint64(function + f)]
             for p in range(3):
                 node, by = (
                     (corners[k] + p * line) * all_pairs,

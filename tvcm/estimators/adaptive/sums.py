@@ -19,12 +19,22 @@ from tvcm.estimators.adaptive.gram import PRODUCTS, add_to_cells, gram_of, splin
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import (
     LOG,
-    MOST_MOVE,
+    SPREAD_BINS,
     Mean,
-    splines_in,
+    add_to_spread,
+    cell_of,
     standardised,
     surface_at,
     weight_and_residual,
+)
+from tvcm.estimators.adaptive.runs import (
+    Runs,
+    add_run_to_nodes,
+    find_runs,
+    has_long_runs,
+    run_products,
+    take_moments,
+    weigh_rows,
 )
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import parallel
@@ -33,7 +43,6 @@ from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.products import aligned
 from tvcm.runtime.progress import Progress
 
-SPREAD_STEP, SPREAD_BINS = 0.25, 241  # bins of η, for the variance's power
 _BLOCK_WORK = 8e6  # rows × pairs of terms between two chances to cancel
 _BATCH = 32  # rows whose products wait together. Read back at once, as a vector, they would stall the processor.
 _LANES = 32  # functions are carried in multiples of this, so that no loop has a scalar tail
@@ -72,17 +81,19 @@ def take_sums(
     columns = spent.columns if spent and with_gram else np.empty((subjects * with_gram, size))
     scores, values = spent.scores if spent else np.empty((subjects, size)), _padded(basis.values)
     totals, moved = np.zeros((subjects, 2)), np.empty((0, terms)) if shift is None else shift
-
-    given = np.empty(0) if instead is None else instead
+    given, in_runs = np.empty(0) if instead is None else instead, has_long_runs(visits, mean)
 
     def add(block: tuple[int, int]) -> tuple[Floats, Floats]:
         progress(0, "")
         by_cell, spread = np.zeros((cells, pairs, PRODUCTS)), np.zeros((SPREAD_BINS + 1, 3))
-        _add_subjects(visits, mean, moved, given, values, layout.runs, *block, columns, scores, totals, by_cell, spread)
+        sums = columns, scores, totals, by_cell, spread
+        _add_subjects(
+            visits, mean, moved, given, values, layout.runs, *block, *sums, Runs.of(visits) if in_runs else None
+        )
         return by_cell, spread
 
     # Blocks depend on the data alone, and are added in order, so the sums are the same on any number of cores.
-    parts = parallel.stream(add, _blocks(visits, pairs + 5))
+    parts = parallel.stream(add, _blocks(visits, 2 + pairs // 8 if in_runs else pairs + 5))
     by_cell, spread = next(parts)
     for more_cells, more_spread in parts:
         by_cell += more_cells
@@ -121,12 +132,14 @@ def _add_subjects(
     totals: Floats,
     by_cell: Floats,
     spread: Floats,
+    work: Runs | None,
 ) -> None:
     """A subject's sums are gathered on the few nodes along their line, then carried to the functions by `values`.
 
     `by_cell` is (cells, pairs of terms, products of splines), and `totals` (subjects, 2) takes Σ r and Σ r².
+    With `work`, rows are taken in runs. Numba compiles only the branch that is used.
     """
-    time, y, terms, with_gram = visits.time, visits.y, len(runs), len(by_cell) > 0
+    y, terms, with_gram = visits.y, len(runs), len(by_cell) > 0
     along_s, unit = len(mean.s.pieces), math.exp(-mean.offset) if mean.link == LOG else 1.0
     line, z, carried = along_s + 2, np.ones(terms), aligned(1, values.shape[1])[0]
     cells, weighted, waiting = np.empty(_BATCH, np.int64), np.empty((_BATCH, terms)), 0
@@ -134,56 +147,51 @@ def _add_subjects(
     on_nodes, touched = np.zeros((2 * terms, len(values))), np.empty(len(values) + _NODES_AT_ONCE, np.uint64)
     owner = np.full(len(values), -1)
     for subject in range(first, stop):
-        i, j, corner, count, total, squares = 0, along_s - 1, -1, 0, 0.0, 0.0
+        i, j, corner, count, total, squares = np.int64(0), along_s - 1, -1, np.int64(0), 0.0, 0.0
         sampling = visits.weight[subject]
         root = math.sqrt(sampling)
-        for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
-            t = time[np.uint64(row)]
-            s = visits.event_time[subject] - t
-            while i + 1 < len(mean.t.pieces) and t >= mean.t.knots[np.uint64(i + 1)]:
-                i += 1
-            while j > 0 and s < mean.s.knots[np.uint64(j)]:
-                j -= 1
-            if corner != i * line + j:
-                corner = i * line + j
-                for p in range(3):
-                    for q in range(3):
-                        # No branch: which nodes are new is too hard for the processor to guess.
-                        node = touched[np.uint64(count)] = np.uint64(corner + p * line + q)
-                        count += owner[node] != subject
-                        owner[node] = subject
-            in_t, in_s = splines_in(mean.t, i, t), splines_in(mean.s, j, s)
-            standardised(visits, mean.standardise, row, z)
-            move = surface_at(mean.surfaces, corner, line, in_t, in_s, z)
+        if work is not None:
+            found = find_runs(visits, mean, shift, subject, z, work)
+            total, squares = weigh_rows(visits, mean, instead, unit, subject, spread, work.rows)
+            for run in range(found):
+                i, j = work.places[run, 1], work.places[run, 2]
+                count = _touch(touched, owner, count, subject, i * line + j, line)
+                standardised(visits, mean.standardise, visits.offsets[subject] + work.places[run, 0], z)
+                take_moments(work, run)
+                for kind in range(1 + with_gram):
+                    add_run_to_nodes(work, run, kind, i * line + j, line, z, on_nodes)
+                if with_gram:
+                    for a in range(terms):
+                        weighted[np.uint64(waiting), a] = z[a]
+                    run_products(work, run, products, waiting)
+                    waiting = _wait(cells, i * along_s + j, weighted, products, waiting, by_cell)
+        else:
+            for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
+                i, j, in_t, in_s = cell_of(visits, mean, row, i, j)
+                if corner != i * line + j:
+                    corner = i * line + j
+                    count = _touch(touched, owner, count, subject, corner, line)
+                standardised(visits, mean.standardise, row, z)
+                move = surface_at(mean.surfaces, corner, line, in_t, in_s, z)
 
-            weight, residual, level = weight_and_residual(mean, y[np.uint64(row)] * unit, move)
-            if mean.link == LOG:
-                # Shared between two bins, so that the power moves smoothly with the fit.
-                error = y[np.uint64(row)] * unit - level
-                place = (min(max(move, -MOST_MOVE), MOST_MOVE) + MOST_MOVE) / SPREAD_STEP
-                low, up = np.uint64(place), place - int(place)
-                for share, bin in ((sampling * (1 - up), low), (sampling * up, low + np.uint64(1))):
-                    spread[bin, 0] += share
-                    spread[bin, 1] += share * level
-                    spread[bin, 2] += share * error * error
-            if len(shift):
-                residual -= weight * surface_at(shift, corner, line, in_t, in_s, z)
-            weight, residual = root * weight, root * residual
-            total, squares = total + residual, squares + residual * residual
-            if len(instead):
-                residual = root * instead[np.uint64(row)]
+                weight, residual, level = weight_and_residual(mean, y[np.uint64(row)] * unit, move)
+                if mean.link == LOG:
+                    add_to_spread(spread, sampling, y[np.uint64(row)] * unit, move, level)
+                if len(shift):
+                    residual -= weight * surface_at(shift, corner, line, in_t, in_s, z)
+                weight, residual = root * weight, root * residual
+                total, squares = total + residual, squares + residual * residual
+                if len(instead):
+                    residual = root * instead[np.uint64(row)]
 
-            for a in range(terms):
-                _add_to_nodes(on_nodes, a, corner, line, in_t, in_s, weight * z[a] * residual)
-            if with_gram:
                 for a in range(terms):
-                    weighted[np.uint64(waiting), a] = weight * z[a]
-                    _add_to_nodes(on_nodes, terms + a, corner, line, in_t, in_s, weight * z[a])
-                spline_products(in_t, in_s, products, waiting)
-                cells[np.uint64(waiting)], waiting = i * along_s + j, waiting + 1
-                if waiting == _BATCH:
-                    add_to_cells(cells, weighted, products, waiting, by_cell)
-                    waiting = 0
+                    _add_to_nodes(on_nodes, a, corner, line, in_t, in_s, weight * z[a] * residual)
+                if with_gram:
+                    for a in range(terms):
+                        weighted[np.uint64(waiting), a] = weight * z[a]
+                        _add_to_nodes(on_nodes, terms + a, corner, line, in_t, in_s, weight * z[a])
+                    spline_products(in_t, in_s, products, waiting)
+                    waiting = _wait(cells, i * along_s + j, weighted, products, waiting, by_cell)
 
         totals[subject, 0], totals[subject, 1] = total, squares
         for k in range(_NODES_AT_ONCE):
@@ -193,6 +201,28 @@ def _add_subjects(
             if with_gram:
                 _carry(on_nodes[terms + a], touched, count, values, runs[a], carried, columns[subject])
     add_to_cells(cells, weighted, products, waiting, by_cell)
+
+
+@inlined
+def _touch(touched: Ints, owner: Ints, count: int, subject: int, corner: int, line: int) -> int:
+    """Lists those of a cell's nodes that are new to the subject, and returns how many are listed."""
+    for p in range(3):
+        for q in range(3):
+            # No branch: which nodes are new is too hard for the processor to guess.
+            node = touched[np.uint64(count)] = np.uint64(corner + p * line + q)
+            count += owner[node] != subject
+            owner[node] = subject
+    return count
+
+
+@inlined
+def _wait(cells: Ints, cell: int, weighted: Floats, products: Floats, waiting: int, by_cell: Floats) -> int:
+    """Ends a row of the batch, and returns how many now wait."""
+    cells[np.uint64(waiting)] = cell
+    if waiting + 1 < _BATCH:
+        return waiting + 1
+    add_to_cells(cells, weighted, products, waiting + 1, by_cell)
+    return 0
 
 
 @inlined
