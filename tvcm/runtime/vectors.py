@@ -73,6 +73,16 @@ def times(_: Any, vector: Any, other: Any) -> Any:
 
 
 @_intrinsic
+def plus_times(_: Any, vector: Any, one: Any, other: Any) -> Any:
+    """vector + one · other, lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fadd(given[0], builder.fmul(given[1], given[2], flags=["contract"]), flags=["contract"])
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+
+
+@_intrinsic
 def plus_scaled(_: Any, vector: Any, factor: Any, other: Any) -> Any:
     """vector + factor · other"""
 

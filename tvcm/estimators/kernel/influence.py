@@ -23,6 +23,7 @@ from tvcm.runtime.progress import Progress, silent
 
 _RESOLUTION = 1e-11  # of the response
 _CHUNK = 160  # rows of a window at a time
+_PIECES = 16
 
 
 class LocalFits(NamedTuple):
@@ -60,7 +61,14 @@ def add_up(
 ) -> LocalFits:
     """With a column for each sum. Its √a_i is the sum of its points', as if their windows held the same visits."""
     work = _Work(visits, residuals, bandwidth, degree, sums.t, sums.s, sums.weights.transpose(1, 0, 2))
-    points, starts = work.run(sums.starts, True, True, progress), sums.starts[:-1]
+    # One thread takes a whole slot, so a few long sums are cut into pieces.
+    starts, count = sums.starts[:-1], len(sums.t)
+    pieces = np.union1d(sums.starts, np.arange(0, count * (len(starts) < _PIECES), max(count // _PIECES, 32)))
+    points = work.run(pieces, True, True, progress)
+    if len(pieces) > len(sums.starts):
+        first = np.searchsorted(pieces, starts)
+        influence, amplitude = (np.add.reduceat(one, first, axis=1) for one in (points.influence, points.amplitude))
+        points = points._replace(influence=influence, amplitude=amplitude)
     a = points.amplitude**2
     estimate = np.add.reduceat(np.where(sums.mass > 0, points.estimate, 0), starts, axis=1)
     estimate[~a.any(axis=2)] = np.nan
@@ -188,12 +196,20 @@ def _estimate(
                         row_weights[k] += factor * columns[column, k]
                 total, influence, a, variance, a_sum, a_squares = sums[:, c]
                 closing = opening
-                for k in range(filled):
-                    at, share = np.uint64(rows[k]), row_weights[k] * columns[0, k]
-                    total += share * y[at]
-                    influence += share * residuals[at]
-                    a += share * share
-                    if rows[k] + 1 == runs[closing, 2]:
+                done = 0
+                while done < filled:
+                    first_row = rows[done]
+                    taken = min(runs[closing, 2] - first_row, filled - done)
+                    for k in range(taken):
+                        at, place = np.uint64(first_row + k), np.uint64(done + k)
+                        share = row_weights[place] * columns[0, place]
+                        total, influence, a = (
+                            total + share * y[at],
+                            influence + share * residuals[at],
+                            a + share * share,
+                        )
+                    done += taken
+                    if first_row + taken == runs[closing, 2]:
                         variance, a_sum, a_squares = variance + influence**2, a_sum + a, a_squares + a * a
                         if out.influence.shape[2]:
                             out.influence[c, slots[point], runs[closing, 0] - first_kept] += influence
@@ -239,14 +255,22 @@ def _fill(
     offsets: Floats,
     columns: Floats,
 ) -> tuple[int, int, int]:
-    """The next chunk of the window's D. Returns where to go on, and its rows."""
+    """The next chunk of the window's D. Returns where to go on, and its count of rows.
+
+    `rows` gets the first row of each subject's stretch, at the place where that starts.
+    """
     time, ends, x = visits.time, visits.event_time, visits.x
     terms, chunk, inverse, filled = len(x) + 1, len(rows), 1 / bandwidth, 0
     while run < len(runs) and filled < chunk:
+        taken, end = min(runs[run, 2] - row, chunk - filled), ends[runs[run, 0]]
         rows[filled] = row
-        offsets[0, filled] = time[row] - t
-        offsets[1, filled] = ends[runs[run, 0]] - time[row] - s
-        filled, row = filled + 1, row + 1
+        for k in range(taken):
+            at, visit = np.uint64(filled + k), time[np.uint64(row + k)]
+            offsets[0, at], offsets[1, at] = visit - t, end - visit - s
+        for a in range(1, terms):
+            for k in range(taken):
+                columns[a, np.uint64(filled + k)] = x[a - 1, np.uint64(row + k)]
+        filled, row = filled + taken, row + taken
         if row == runs[run, 2]:
             run += 1
             row = runs[min(run, len(runs) - 1), 1]
@@ -255,7 +279,7 @@ def _fill(
         columns[0, k] = math.sqrt(weight(u * u + v * v)) if k < filled else 0.0
     for a in range(1, terms):
         for k in range(chunk):
-            columns[a, k] = columns[0, k] * x[a - 1, np.uint64(rows[k])]
+            columns[a, k] *= columns[0, k]
     for column in range(terms, len(columns)):
         axis, monomial = parent_monomial(column // terms)
         parent = np.uint64(monomial * terms + column % terms)

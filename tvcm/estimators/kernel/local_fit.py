@@ -129,7 +129,7 @@ class _Sweep:
         self._folds = 0 if fold is None else int(fold.max()) + 1
         self._fold = np.zeros(len(visits.event_time), np.int64) if fold is None else fold
         self._may_bin, self._widening = not exact and rows > _NEVER_BIN_ROWS, False
-        self._back_ends = BackEnds(visits, "residuals" if fold is None else "search", self._report)
+        self._back_ends = BackEnds(visits, "residuals" if fold is None else "search", degree, self._report)
         self._trees, self._ranks = trees, Ranks(trees, degree, fold, self._report)
         self._left, self._rank_seconds, self._screens_first = rows, 0.0, False
 

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from tvcm.estimators.kernel.weights import POWERS, is_independent, monomials, products
 from tvcm.runtime.arrays import Floats, Ints
-from tvcm.runtime.compiled import compiled
+from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.products import aligned
+from tvcm.runtime.vectors import LANES, load, plus_scaled, plus_times, store, times, zeros
 
 # FLAT has full rank in the terms themselves, but not in their slopes.
 SINGULAR, FLAT, THIN, AMPLE = 0, 1, 2, 3
@@ -24,7 +26,7 @@ _FIRM_WEIGHT = 32.0
 _STANDS_OUT = 0.5  # squared distance from the window's mean, in standard deviations
 
 _SQUARES = (3, 5)  # u² and v² in `POWERS`
-_LANES = 64
+_LANES = 16  # windows at a time: few enough that the factors of many terms stay in the cache
 
 
 class Fitted(NamedTuple):
@@ -82,16 +84,14 @@ def _eliminate(
     """LDL' with the windows innermost, so that it vectorises. With X'WX = LDL', two more rows of the factor,
     p = L⁻¹X'Wy and q = L⁻¹x, give fitted = Σ p_j q_j / D_j and leverage = Σ q_j² / D_j.
 
-    `sums` is (windows, monomials × products), `layout` (size + 1, size) and `lower` (size + 2, size, lanes).
+    `sums` is (windows, monomials × products), `layout` (size + 1, size) and `lower` (size + 5, size, lanes).
     """
     size, terms = layout.shape[1], len(x) + 1
     needs_slopes = size == 3 * terms  # the quadratic pilot does without what is missing
     fitted, quality = np.zeros(len(rows) + _LANES), np.full(len(rows) + _LANES, AMPLE)
     leverage, blurred = np.zeros(len(rows) + _LANES), np.zeros(len(rows) + _LANES, np.bool_)
-    across = np.zeros((sums.shape[1], _LANES))
-    lower = np.zeros((size + 2, size, _LANES))
-    inverse, scaled = np.empty((size, _LANES)), np.empty((size, _LANES))
-    entry, smallest = np.empty(_LANES), np.empty(_LANES)
+    across, lower = aligned(sums.shape[1], _LANES), aligned(size + 5, size * _LANES).reshape(size + 5, size, _LANES)
+    inverse, scaled, smallest = aligned(size, _LANES), aligned(size, _LANES), np.empty(_LANES)
     for first in range(0, len(rows), _LANES):
         lower[size + 1] = 0.0
         for k in range(min(_LANES, len(rows) - first)):
@@ -102,18 +102,7 @@ def _eliminate(
                 lower[size + 1, a, k] = x[a - 1, rows[first + k]]
         smallest[:] = 1.0
         for j in range(size):
-            for before in range(j):
-                for k in range(_LANES):
-                    scaled[before, k] = lower[j, before, k] * inverse[before, k]
-            for i in range(j, size + 2):
-                source = layout[min(i, size), j]
-                for k in range(_LANES):
-                    entry[k] = across[source, k] if i <= size else lower[i, j, k]
-                for before in range(j):
-                    for k in range(_LANES):
-                        entry[k] -= lower[i, before, k] * scaled[before, k]
-                for k in range(_LANES):
-                    lower[i, j, k] = entry[k]
+            _next_column(across, layout, inverse, j, scaled, lower)
             term, lacking = j % terms, SINGULAR if j < terms else FLAT
             own, plain = layout[j, j], layout[term, term]
             for k in range(_LANES):
@@ -133,3 +122,28 @@ def _eliminate(
     count = len(rows)
     firm = ~blurred[:count] & (leverage[:count] > 0) & (leverage[:count] < 1 / _FIRM_WEIGHT)
     return fitted[:count], quality[:count], leverage[:count], firm
+
+
+@inlined
+def _next_column(across: Floats, layout: Ints, inverse: Floats, j: int, scaled: Floats, lower: Floats) -> None:
+    """Column j of the factor, four rows at a time in registers. Three spare rows take what runs over the end."""
+    size = layout.shape[1]
+    line = size * _LANES
+    for lane in range(0, _LANES, LANES):
+        for at in range(lane, j * _LANES, _LANES):
+            store(scaled, at, plus_scaled(zeros(), -1.0, times(load(lower, j * line + at), load(inverse, at))))
+        own = j * _LANES + lane
+        for i in range(j, size + 1):
+            store(lower, i * line + own, load(across, layout[np.uint64(i), np.uint64(j)] * _LANES + lane))
+        for row in range(j * line, (size + 2) * line, 4 * line):
+            a, b = load(lower, row + own), load(lower, row + line + own)
+            c, d = load(lower, row + 2 * line + own), load(lower, row + 3 * line + own)
+            for at in range(lane, j * _LANES, _LANES):
+                factor = load(scaled, at)
+                a, b = plus_times(a, factor, load(lower, row + at)), plus_times(b, factor, load(lower, row + line + at))
+                c = plus_times(c, factor, load(lower, row + 2 * line + at))
+                d = plus_times(d, factor, load(lower, row + 3 * line + at))
+            store(lower, row + own, a)
+            store(lower, row + line + own, b)
+            store(lower, row + 2 * line + own, c)
+            store(lower, row + 3 * line + own, d)

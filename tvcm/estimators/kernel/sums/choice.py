@@ -23,6 +23,8 @@ _EXACT_SECONDS = {"search": 0.0, "residuals": 0.1}  # predicted work that is pai
 # On a lattice, the bandwidth asked for is binned only in windows so wide that exact sums would take long.
 _LATTICE_SECONDS = 4.0
 _LATTICE_RADIUS = 64
+# With many terms even narrow windows are dear. They are then binned, but not for the paper's residuals.
+_WIDE_TERMS, _WIDE_RADIUS, _WIDE_SECONDS = 5, 24, 1.0
 _WIDENED_LATTICE_SECONDS = 0.02  # for each doubling
 # Binning flattens slopes, and a widened window often extrapolates them, so its grid is finer than usual. It also has
 # at least so many nodes across the cohort: not a round number, so that round-off cannot change their count.
@@ -32,9 +34,10 @@ _MOST_REFINEMENT = 8.0
 
 
 class BackEnds:
-    def __init__(self, visits: Visits, purpose: Purpose, report: Progress) -> None:
+    def __init__(self, visits: Visits, purpose: Purpose, degree: int, report: Progress) -> None:
         self._visits, self._purpose, self._report = visits, purpose, report
         self._terms, self._scratch, self._on_a_line = len(visits.x) + 1, Scratch(), lies_on_a_line(visits)
+        self._is_wide = self._terms >= _WIDE_TERMS and (purpose == "search" or degree > 0)
 
     def widened_spacing(self, bandwidth: float) -> float:
         return self.spacing(bandwidth) / _LEAST_REFINEMENT[self._purpose]
@@ -43,7 +46,7 @@ class BackEnds:
         return bandwidth / _NODES_PER_BANDWIDTH[self._purpose]
 
     def keeps_to_lattice(self, bandwidth: float) -> bool:
-        return CUTOFF * bandwidth <= _LATTICE_RADIUS * self._visits.step
+        return CUTOFF * bandwidth <= (_WIDE_RADIUS if self._is_wide else _LATTICE_RADIUS) * self._visits.step
 
     def exact_seconds(self, window: Window) -> float:
         return min(direct_seconds(window, self._terms), self._lattice_seconds(window), self._sparse_seconds(window))
@@ -61,7 +64,8 @@ class BackEnds:
         if self.keeps_to_lattice(window.bandwidth):
             return False
         share = len(window.points) / len(self._visits.time)
-        allowance = _LATTICE_SECONDS * max(share, 0.1) if self._visits.step else _EXACT_SECONDS[self._purpose] * share
+        on_lattice = _WIDE_SECONDS * share if self._is_wide else _LATTICE_SECONDS * max(share, 0.1)
+        allowance = on_lattice if self._visits.step else _EXACT_SECONDS[self._purpose] * share
         return self.exact_seconds(window) > max(self.binned_seconds(window), allowance)
 
     def refinement(self, window: Window) -> float:

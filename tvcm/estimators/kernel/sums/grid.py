@@ -16,9 +16,11 @@ from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.progress import Progress
+from tvcm.runtime.vectors import LANES, load, plus_scaled, store, zeros
 
 _ROWS_BETWEEN_REPORTS = 2**20
-_BATCH = 120
+_BATCH, _BLOCK_VALUES = 120, 2**18
+_MOST_TOGETHER = 16  # more products are convolved in slices of one vector, whose lines stay in the cache
 
 
 def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> float:
@@ -36,8 +38,6 @@ def grid_seconds(window: Window, terms: int, spacing: float, exact: bool) -> flo
 
 
 class GridSums:
-    block = 4096
-
     def __init__(
         self, visits: Visits, window: Window, spacing: float, exact: bool, scratch: Scratch, report: Progress
     ) -> None:
@@ -46,11 +46,15 @@ class GridSums:
         self._visits, self._fold, self._spacing = visits, window.fold, spacing
         self._nodes = nodes_in(window.point_box, spacing)
         source_nodes = nodes_in(window.source_box, spacing)
-        width, planes = products(len(visits.x) + 1), max(window.folds, 1)
+        count, planes = products(len(visits.x) + 1), max(window.folds, 1)
+        width = count if count <= _MOST_TOGETHER else LANES
+        slices = -(-count // width)
+        self.block = min(max(_BLOCK_VALUES // (count * monomials(2 * window.degree)), 256), 4096)
 
-        binned, self._sums = scratch.arrays(
-            (planes, source_nodes[1], source_nodes[3] * width),
-            (planes, self._nodes[1], monomials(2 * window.degree), self._nodes[3] * width),
+        binned, self._sums, _ = scratch.arrays(
+            (planes, slices, source_nodes[1], source_nodes[3] * width),
+            (planes, slices, self._nodes[1], monomials(2 * window.degree), self._nodes[3] * width),
+            (LANES,),  # the last vector that is read may run over
         )
         binned[:] = 0
         for first in range(0, len(window.sources), _ROWS_BETWEEN_REPORTS):
@@ -58,18 +62,20 @@ class GridSums:
             rows = window.sources[first : first + _ROWS_BETWEEN_REPORTS]
             _bin(visits, rows, window.fold, spacing, exact, source_nodes, binned)
         if window.folds:
-            _leave_own_fold_out(binned)
+            _leave_own_fold_out(binned.reshape(planes, -1, binned.shape[-1]))
 
         # Binning and interpolation each blur by spacing²/6. A narrower kernel, of variance 0.843 h², takes that back.
         in_nodes = window.bandwidth / spacing
         in_nodes = in_nodes if exact else math.sqrt(in_nodes**2 - 1 / (3 * 0.843))
         last_diagonal = int(visits.event_time[-1] / spacing) + 3
-        for plane in range(planes):
+        for plane in np.ndindex(planes, slices):
             report(0, "")
             _convolve(binned[plane], source_nodes, self._nodes, last_diagonal, in_nodes, self._sums[plane])
 
     def sums(self, points: Ints) -> Floats:
-        return _interpolate(self._visits, points, self._fold, self._spacing, self._exact, self._nodes, self._sums)
+        out = np.empty((len(points) + LANES, self._sums.shape[3], products(len(self._visits.x) + 1)))
+        _interpolate(self._visits, points, self._fold, self._spacing, self._exact, self._nodes, self._sums, out)
+        return out[: len(points)]
 
 
 @inlined
@@ -83,10 +89,10 @@ def _place(value: float, spacing: float, exact: bool, first: int) -> tuple[int, 
 def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, nodes: Nodes, binned: Floats) -> None:
     """Rows go in batches, with the rows innermost, so that their scattered writes overlap in time.
 
-    binned[fold, i, j × products + c] += share(i, j) · z_a z_b, with c the place of a ≤ b among the products.
+    binned[fold, slice, i, j × width + c] += share(i, j) · z_a z_b, where a ≤ b is product slice × width + c.
     """
     time, subject, ends, x, y = visits.time, visits.subject, visits.event_time, visits.x, visits.y
-    line, flat = binned.shape[2], binned.reshape(-1)
+    (_, slices, lines, line), flat = binned.shape, binned.reshape(-1)
     width = line // nodes[3]
     z, up, weighted = np.ones((len(x) + 2, _BATCH)), np.empty((2, _BATCH)), np.empty(_BATCH)
     home, target = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
@@ -97,7 +103,7 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
             owner = np.uint64(subject[row])
             i, up[0, slot] = _place(time[row], spacing, exact, nodes[0])
             j, up[1, slot] = _place(ends[owner] - time[row], spacing, exact, nodes[2])
-            home[slot], z[-1, slot] = (fold[owner] * nodes[1] + i) * line + j * width, y[row]
+            home[slot], z[-1, slot] = (fold[owner] * slices * lines + i) * line + j * width, y[row]
             for a in range(len(x)):
                 z[a + 1, slot] = x[a, row]
             # A row can fall off the rim of the box by round-off. It is then in no window.
@@ -107,12 +113,12 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
                 share = (up[0, k] if corner & 1 else 1 - up[0, k]) * (up[1, k] if corner & 2 else 1 - up[1, k])
                 weighted[k] = share
                 target[k] = home[k] + ((corner & 1) * line + (corner >> 1) * width if share else 0)
-            product = np.uint64(0)
+            start, c = 0, 0
             for a in range(len(z) - 1):
                 for b in range(a, len(z)):
                     for k in range(count):
-                        flat[target[k] + product] += weighted[k] * z[a, k] * z[np.uint64(b), k]
-                    product += np.uint64(1)
+                        flat[target[k] + np.uint64(start + c)] += weighted[k] * z[a, k] * z[np.uint64(b), k]
+                    start, c = (start, c + 1) if c + 1 < width else (start + lines * line, 0)
 
 
 @compiled
@@ -180,23 +186,23 @@ def _convolve(plane: Floats, source: Nodes, target: Nodes, last_diagonal: int, b
 
 @compiled
 def _interpolate(
-    visits: Visits, points: Ints, fold: Ints, spacing: float, exact: bool, nodes: Nodes, sums: Floats
-) -> Floats:
+    visits: Visits, points: Ints, fold: Ints, spacing: float, exact: bool, nodes: Nodes, sums: Floats, out: Floats
+) -> None:
+    """In whole vectors. What runs over a point's products is written over by the next, so `out` has rows to spare."""
     time, subject, ends = visits.time, visits.subject, visits.event_time
-    _, _, moments, line = sums.shape
-    width, flat, strip = line // nodes[3], sums.reshape(-1), moments * line
-    out = np.empty((len(points), moments, width))
+    _, slices, lines, moments, line = sums.shape
+    width, strip = line // nodes[3], moments * line
     for k, row in enumerate(points):
         i, up_t = _place(time[row], spacing, exact, nodes[0])
         j, up_s = _place(ends[subject[row]] - time[row], spacing, exact, nodes[2])
         for m in range(moments):
-            home = (fold[subject[row]] * nodes[1] + i) * strip + m * line + j * width
-            if exact:
-                for c in range(width):
-                    out[k, m, c] = flat[np.uint64(home + c)]
-                continue
-            for c in range(width):
-                low = (1 - up_s) * flat[np.uint64(home + c)] + up_s * flat[np.uint64(home + width + c)]
-                high = (1 - up_s) * flat[np.uint64(home + strip + c)] + up_s * flat[np.uint64(home + strip + width + c)]
-                out[k, m, c] = (1 - up_t) * low + up_t * high
-    return out
+            for part in range(slices):
+                home = ((fold[subject[row]] * slices + part) * lines + i) * strip + m * line + j * width
+                for at in range(home, home + width, LANES):
+                    value = load(sums, at)
+                    if not exact:
+                        value = plus_scaled(zeros(), (1 - up_t) * (1 - up_s), value)
+                        value = plus_scaled(value, (1 - up_t) * up_s, load(sums, at + width))
+                        value = plus_scaled(value, up_t * (1 - up_s), load(sums, at + strip))
+                        value = plus_scaled(value, up_t * up_s, load(sums, at + strip + width))
+                    store(out, (k * moments + m) * out.shape[2] + part * width + at - home, value)

@@ -20,6 +20,8 @@ from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.products import aligned
 from tvcm.runtime.vectors import LANES, load, plus_scaled, store, zeros
 
+_BATCH = 128
+
 
 class _Sources(NamedTuple):
     """The rows that may lie in a window, by line and then by column."""
@@ -106,17 +108,21 @@ def _places(visits: Visits, rows: Ints, nodes: Nodes, fold: Ints, planes: int) -
 
 @compiled
 def _fill_products(visits: Visits, rows: Ints, values: Floats) -> None:
-    z, wanted = np.ones(len(visits.x) + 2), np.zeros(len(values) * LANES)
-    for k, row in enumerate(rows):
-        for a in range(len(visits.x)):
-            z[a + 1] = visits.x[a, row]
-        z[-1], product = visits.y[row], 0
-        for a in range(len(z) - 1):
-            for b in range(a, len(z)):
-                wanted[product] = z[a] * z[b]
-                product += 1
-        for vector in range(len(values)):
-            store(values, (vector * len(rows) + k) * LANES, load(wanted, vector * LANES))
+    """In batches with the rows innermost, so that the reads of scattered rows overlap in time."""
+    z = np.ones((len(visits.x) + 2, _BATCH))
+    for first in range(0, len(rows), _BATCH):
+        some, out = rows[first : first + _BATCH], values[:, first : first + _BATCH]
+        for a in range(1, len(z)):
+            column = visits.x[a - 1] if a + 1 < len(z) else visits.y
+            for k, row in enumerate(some):
+                z[a, k] = column[np.uint64(row)]
+        a = b = 0
+        for product in range(len(values) * LANES):
+            is_spare, lane = a + 1 == len(z), out[product // LANES, :, product % LANES]
+            for k in range(len(some)):
+                lane[k] = 0.0 if is_spare else z[np.uint64(a), k] * z[np.uint64(b), k]
+            if not is_spare:
+                a, b = (a, b + 1) if b + 1 < len(z) else (a + 1, a + 1)
 
 
 @compiled
@@ -127,7 +133,8 @@ def _sum_lines(sources: _Sources, lines: Ints, slots: Ints, held_out: bool, band
     radius, planes, top = len(offsets) - 1, sources.planes, POWERS[moments - 1, 1]
     factors = np.empty((top + 1, radius + 1))
     for power in range(top + 1):
-        factors[power] = gaussian * offsets**power
+        for b in range(radius + 1):
+            factors[power, b] = gaussian[b] * offsets[b] ** power
     columns = aligned(sources.starts.shape[1] + 2 * radius, planes * LANES)
     taken = aligned(count, (top + 1) * LANES)
     # The slots that a point reads in its own column: those of the other folds.
