@@ -14,7 +14,7 @@ from tvcm.report.figures.comparison import curves_figure, onsets_figure
 from tvcm.report.words import comparison as said
 from tvcm.report.words.names import Names
 from tvcm.request import checks
-from tvcm.runtime.progress import Progress, part, silent
+from tvcm.runtime.progress import Progress, part, silent, watched
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -73,7 +73,8 @@ def compare(
     >>> table.loc[table["q_value"] < 0.05, "response"].tolist()
     ['Marker']
     """
-    return said.table(*_compared(fits, lived, versus, level, progress))
+    with watched(progress) as report:
+        return said.table(*_compared(fits, lived, versus, level, report))
 
 
 def plot_comparison(

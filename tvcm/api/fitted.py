@@ -24,7 +24,7 @@ from tvcm.request import saved
 from tvcm.request.notes import Note, texts
 from tvcm.request.smoothing import idle_settings
 from tvcm.runtime import files
-from tvcm.runtime.progress import Progress, silent
+from tvcm.runtime.progress import Progress, silent, watched
 
 
 class Fit(Asking, Plotting):
@@ -210,8 +210,9 @@ class Fit(Asking, Plotting):
         asked = self._request.changed(without_durations(smoothing, self._unit))
         if asked.data != self._request.data:
             raise TvcmError("A refit changes the smoothing only. For other columns or covariates, call tvcm.fit.")
-        results = Results.of(self._results.model, asked.smoothing, progress)
-        return announced(replace(self._analysis, request=asked, results=results, warnings=()), smoothing)
+        with watched(progress) as report:
+            results = Results.of(self._results.model, asked.smoothing, report)
+            return announced(replace(self._analysis, request=asked, results=results, warnings=()), smoothing)
 
     def save_report(self, path: Path, **display: Unpack[DisplayOptions]) -> None:
         """Write the findings, figures, checks and methods as one HTML file that opens offline.

@@ -13,7 +13,7 @@ from tvcm.request.data import TimeScale, TimeUnit, Transform
 from tvcm.request.request import TABLES, Request
 from tvcm.request.smoothing import Correlation, Effect, Family, Method
 from tvcm.runtime import files
-from tvcm.runtime.progress import Progress, silent
+from tvcm.runtime.progress import Progress, silent, watched
 from tvcm.tables.reading import load_tables
 
 
@@ -216,7 +216,8 @@ def fit(
     sources = {table: options.pop(table) for table in TABLES}
     del options["progress"]
     request = _request(Request.of, options, sources)
-    return announced(run(request, sources, progress), request.options(changed_only=True))
+    with watched(progress) as report:
+        return announced(run(request, sources, report), request.options(changed_only=True))
 
 
 def fit_from_spec(

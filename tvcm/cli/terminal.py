@@ -12,7 +12,7 @@ from tvcm.errors import TvcmError
 from tvcm.report.spreadsheets import to_csv
 from tvcm.request import checks
 from tvcm.runtime.arrays import Floats
-from tvcm.runtime.progress import Progress
+from tvcm.runtime.progress import Progress, watched
 
 
 def read_points(path: str, unit: str | None = None) -> tuple[Floats, Floats]:
@@ -50,4 +50,5 @@ def progress_bar(always: bool = False) -> Iterator[Progress]:
                 bar.set_description_str(stage, refresh=False)
                 bar.update(max(int(1000 * fraction) - bar.n, 0))
 
-        yield report
+        with watched(report) as progress:
+            yield progress

@@ -1,6 +1,7 @@
 """Threads over the cores. The compiled loops release the GIL, so threads suffice and share the data."""
 
 import contextlib
+import contextvars
 import math
 import os
 import threading
@@ -61,13 +62,13 @@ def stream(work: Callable[[Item], Result], items: Iterable[Item], threads: int |
             if waiting[0][1].done():
                 break
             if future.cancel():
-                waiting[place] = item, (taken := Future())
-                taken.set_result(run(item))
+                waiting[place] = item, Future()
+                waiting[place][1].set_result(run(item))
         return waiting.popleft()[1].result()
 
     try:
         for item in items:
-            waiting.append((item, pool.submit(run, item)))
+            waiting.append((item, pool.submit(contextvars.copy_context().run, run, item)))
             if len(waiting) >= 8 * threads:
                 yield first_result()
         while waiting:

@@ -129,6 +129,35 @@ def test_binning_is_announced_close_and_can_be_forbidden(monkeypatch, method):
         assert_allclose(binned.slice(T)["se"], same_width.slice(T)["se"], rtol=0.005)
 
 
+@pytest.mark.parametrize(("degree", "folds"), [(0, 3), (1, 0)])
+def test_a_grid_in_slices_equals_direct_sums_and_is_close_when_binned(degree, folds):
+    frame, rng = daily(), np.random.default_rng(0)
+    columns = {f"z{k}": rng.normal(size=len(frame)) for k in range(5)}
+    visits = visits_of(fit(frame.assign(**columns), covariates=list(columns), bandwidth=20))
+    points = np.arange(0, len(visits.y), 7, dtype=np.int32)
+    window = window_at(visits, points, 12.0, degree, assign_folds(visits, max(folds, 1), 0), folds)
+    expected = DirectSums(visits, window).sums(points)
+    assert_allclose(on_the_grid(visits, window, points), expected, atol=1e-8)
+    binned = GridSums(visits, window, 1.5, False, Scratch(), silent).sums(points)
+    assert np.abs(binned - expected).max() < 0.02 * expected.max()
+
+
+@pytest.mark.parametrize("method", ["paper", "corrected"])
+def test_many_terms_bin_a_lattice_sooner_but_not_for_the_papers_residuals(monkeypatch, method):
+    monkeypatch.setattr(choice, "_WIDE_SECONDS", 0.0)
+    frame, rng = daily(300, 100), np.random.default_rng(0)
+    columns = {f"z{k}": rng.normal(size=len(frame)) for k in range(4)}
+    model = {"grid": (16, 24), "method": method, "gamma": 0}
+    assert not fit(frame.assign(**columns), covariates=list(columns)[:3], **model).binned
+    binned = fit(frame.assign(**columns), covariates=list(columns), **model)
+    exact = binned.refit(exact=True)
+    assert binned.binned
+    assert binned._results.estimator.errors.binned == (method == "corrected")
+    assert_allclose(binned.cv["score"], exact.cv["score"], rtol=5e-4)
+    assert_array_equal(binned.slice(80)["estimate"], exact.slice(80)["estimate"])
+    assert_allclose(binned.slice(80)["se"], exact.slice(80)["se"], rtol=0.005 if method == "corrected" else 1e-9)
+
+
 def test_binning_does_not_feign_a_slope_between_few_visit_times():
     frame = tvcm.simulate(2000, 4).assign(time=lambda d: d["time"] // 3 * 3)
     binned = fit(frame, grid=[0.9, 1.5], method="corrected")

@@ -12,7 +12,7 @@ import psutil
 from tvcm.dashboard.server.config import Config
 from tvcm.errors import TvcmError
 from tvcm.runtime import limits
-from tvcm.runtime.progress import Progress
+from tvcm.runtime.progress import Progress, watched
 
 log = logging.getLogger("tvcm")
 
@@ -125,7 +125,8 @@ class Jobs:
                 time.sleep(0.05)
                 job.report(0, "")
             job.report(0, "Starting")
-            job.value = work(job.report)
+            with watched(job.report) as report:
+                job.value = work(report)
         except Cancelled:
             pass
         except Exception as error:

@@ -87,7 +87,7 @@ class AdaptiveEstimator:
     def residuals(self) -> Floats:
         mean = mean_model(self.basis, self.layout, self.coefficients, self.solution.mean.offset, self.link)
         count = len(self.visits.y)
-        residuals = np.empty(count, np.float32 if count > _SINGLE_PRECISION_ROWS else np.float64)
+        residuals: Floats = np.empty(count, np.float32 if count > _SINGLE_PRECISION_ROWS else np.float64)
 
         def turn(first: int) -> None:
             rows = slice(first, first + _BLOCK_ROWS)
