@@ -15,7 +15,7 @@ from tvcm.dashboard import tabs
 from tvcm.dashboard.controls import names, project_menu
 from tvcm.dashboard.server.app import create_app
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state import actions, history
+from tvcm.dashboard.state import history, reopening
 from tvcm.dashboard.state.workspaces import Workspaces
 from tvcm.runtime import limits
 
@@ -28,7 +28,7 @@ def worked(desk, frame):
     desk.upload(frame)
     desk.fit(covariates=["x2"], method="paper", bandwidth=2)
     desk.fit(covariates=["x2", "x3"], bandwidth=3)
-    actions.lay_beside(desk.workspace, desk.workspace.history.find(1))
+    reopening.lay_beside(desk.workspace, desk.workspace.history.find(1))
     return desk
 
 
@@ -42,7 +42,7 @@ def test_each_fit_says_what_changed_and_comes_back_with_todays_names(worked, fra
     plain = {(name, ""): "" for name in ("event_label", "data_label")}
     workspace.shown.display = names.renamed(workspace.shown, plain | {("response_label", ""): "Urea"})
 
-    actions.bring_back(workspace, workspace.history.find(2))
+    reopening.bring_back(workspace, workspace.history.find(2))
     assert worked.finish().gallery.names.response == "Urea"
     assert worked.download("estimates.csv") == second
     assert (workspace.form["method"], workspace.is_stale(), len(workspace.history.entries)) == ("paper", False, 3)

@@ -14,7 +14,7 @@ from tests.servers import eventually
 from tvcm.dashboard import tabs
 from tvcm.dashboard.controls import help, sidebar
 from tvcm.dashboard.controls.choices import choices
-from tvcm.dashboard.state import actions, downloads, form, uploads
+from tvcm.dashboard.state import actions, changes, downloads, form, reopening, uploads
 from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.uploads import Upload
 
@@ -174,7 +174,7 @@ def test_another_fit_is_drawn_only_on_axes_that_mean_the_same(workspace):
     logged = workspace.entry
     plain, other = fitted(workspace, transform=None).results, fitted(workspace, response="albumin").results
     assert comparable(logged, plain, True, "response")[0] is logged.results
-    actions.lay_beside(workspace, logged)
+    reopening.lay_beside(workspace, logged)
     shown = fitted(workspace, response="bili", method="paper", effects=[["trt", "time"]])
     assert "Only the adaptive method" in shown.all_warnings[0].text
     picture = downloads.picture(workspace, "groups", "svg", {})[0].decode()
@@ -190,7 +190,7 @@ def test_a_job_that_was_left_holds_up_no_other(workspace):
     waiting = actions.extra(workspace, {}, "next", lambda _: 1)
     assert not waiting.done
     actions.fit(workspace)
-    eventually(lambda: not workspace.active(actions.SIDEBAR))
+    eventually(lambda: not workspace.active(changes.SIDEBAR))
     assert workspace.message is None
     assert actions.extra(workspace, {}, "next", lambda _: 1).ended.wait(30)  # the fit cancelled the three
     assert not any(job.done for job in stuck)
@@ -204,7 +204,7 @@ def test_fit_can_be_pressed_at_once_after_cancelling_one(workspace):
     stamp = workspace.versions["sidebar"]
     with workspace.lock:  # so that the fit cannot end first
         actions.fit(workspace)
-        actions.cancel(workspace, actions.SIDEBAR)
+        actions.cancel(workspace, changes.SIDEBAR)
     assert (workspace.active(), workspace.versions["sidebar"]) == ([], stamp)
 
 

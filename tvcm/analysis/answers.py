@@ -23,7 +23,7 @@ from tvcm.runtime.progress import Progress, part, silent
 
 _POOLED_POINTS = 60_000  # more, and neighbouring event times are joined
 _WINDOW_POINTS = 60  # about as many as a pooled window has for each event time
-_CHANGE_TIMES = 800
+CHANGE_TIMES = 800
 
 Versus = Curves | Literal["survivors"] | None  # what is subtracted
 
@@ -242,7 +242,7 @@ def _pool(
     length = 0.0 if over.end == "all" else over.length
     if event_time is None:
         lived, group = living(results, lived, length)
-        most = min(_POOLED_POINTS // points_each // 3, _CHANGE_TIMES)
+        most = min(_POOLED_POINTS // points_each // 3, CHANGE_TIMES)
         return pool_of(results, group, most, points_each), {"lived": lived}
     event_time = checks.finite_number(event_time, "slices", "a time above 0", 0)
     if lived is not None:

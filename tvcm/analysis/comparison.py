@@ -26,7 +26,7 @@ from tvcm.tables.values.text import count, quote
 
 Against = tuple[Profile, ...] | str | None  # one profile, or "survivors"
 
-_CURVE_POINTS, _CURVE_TIMES, _CHANGE_TIMES = 41, 50, 800
+_CURVE_POINTS, _CURVE_TIMES = 41, 50
 _LIMITS = ["estimate", "lower", "upper"]
 _ONSET = ["onset", "onset_lower", "onset_upper"]
 
@@ -125,7 +125,7 @@ def standardised(
         )
         return answers.summed(results, results.curves((COHORT,), scale), contrast, subtracted(scale), "pooled", report)
 
-    ends = pooled(2, _CHANGE_TIMES, part(progress, 0.6, 0.8))
+    ends = pooled(2, answers.CHANGE_TIMES, part(progress, 0.6, 0.8))
     change = _since_first(ends, sd, level).iloc[-1]
     curve = _since_first(pooled(_CURVE_POINTS, _CURVE_TIMES, part(progress, 0.8, 1)), sd, level)
     no_change = intervals.REASONS[Reason(ends.found.reason.max())]

@@ -24,11 +24,10 @@ def rows_with_reasons(tables: Tables, options: DataOptions, progress: Progress =
         for reason, subjects in reasons:
             mark(reason, np.flatnonzero(np.isin(subject, subjects)))
 
-    # In the order in which the account counts them: the rules for keeping rows come after the table of subjects.
-    screening = 1 if tables.subjects is None else 3
-    mark_subjects(rows.ledger.subjects_out[:screening])
+    # In the order in which the account counts them.
+    mark_subjects(rows.ledger.subjects_out[: rows.ledger.screened])
     mark("not selected", np.delete(np.arange(len(frame)), kept))
-    mark_subjects(rows.ledger.subjects_out[screening:])
+    mark_subjects(rows.ledger.subjects_out[rows.ledger.screened :])
     for reason, flags in rows.ledger.rows_out:
         mark(reason, kept[np.unpackbits(flags, count=len(kept)).view(bool)])
     if rows.source is not None:

@@ -34,6 +34,7 @@ class Ledger:
         self._lost: dict[str, tuple[int, int]] = {}
         # For the audit of single rows: the reasons for whole subjects, and for places among the kept rows.
         self.subjects_out: list[tuple[str, NDArray[np.intp]]] = [("no id", np.array([len(rows) - 1]))]
+        self.screened = 1  # how many of those come before the rules for keeping rows
         self.rows_out: list[tuple[str, NDArray[np.uint8]]] = []
         self._record("no id", int(self.rows[-1]), 0)
         self.rows[-1] = 0

@@ -74,6 +74,7 @@ def screen_subjects(joined: Joined, ledger: Ledger) -> None:
             f"Left out {count(unmatched, 'subject')} whom the table of subjects does not list."
         )
     ledger.drop_subjects("not selected", roster.rows_each(joined.subjects("subjects")) == 0)
+    ledger.screened = len(ledger.subjects_out)
 
 
 def observe_visits(joined: Joined, change_time: list[Column], progress: Progress) -> Observations:

@@ -12,7 +12,7 @@ from tvcm.cohort.describe import preview, wave_patterns
 from tvcm.cohort.waves import WAVE
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions
+from tvcm.dashboard.state import actions, changes
 from tvcm.dashboard.state.examples import EXAMPLES
 from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Data, Upload
@@ -111,7 +111,7 @@ def register(app: dash.Dash) -> None:
     @app.callback(Input("example", "value"), prevent_initial_call=True)
     def open_example(key: str | None) -> None:
         workspace = current()
-        if key in EXAMPLES and (key != workspace.data.example or workspace.active(actions.SIDEBAR)):
+        if key in EXAMPLES and (key != workspace.data.example or workspace.active(changes.SIDEBAR)):
             actions.open_example(workspace, store().examples, key)
             widgets.wake()
 

@@ -7,7 +7,7 @@ from dash import ALL, Input, Output, html
 
 from tvcm.dashboard.controls import widgets
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions
+from tvcm.dashboard.state import reopening
 from tvcm.dashboard.state.history import Entry
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.dashboard.state.workspaces import current
@@ -44,7 +44,7 @@ def register(app: dash.Dash) -> None:
         ((action, number),), workspace = widgets.clicked().items(), current()
         if entry := workspace.history.find(number):
             if action == "bring-back":
-                actions.bring_back(workspace, entry)
+                reopening.bring_back(workspace, entry)
             else:
-                actions.lay_beside(workspace, None if entry is workspace.history.beside else entry)
+                reopening.lay_beside(workspace, None if entry is workspace.history.beside else entry)
         widgets.wake()

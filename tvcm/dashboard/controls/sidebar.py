@@ -15,7 +15,7 @@ from dash.exceptions import PreventUpdate
 from tvcm.dashboard.controls import file_controls, history, summaries, widgets
 from tvcm.dashboard.controls.choices import choices
 from tvcm.dashboard.controls.widgets import Component, button
-from tvcm.dashboard.state import actions, fields, form, naming
+from tvcm.dashboard.state import actions, changes, fields, form, naming
 from tvcm.dashboard.state.fields import EFFECT_CHOICES, FIELDS
 from tvcm.dashboard.state.form import Form
 from tvcm.dashboard.state.uploads import Data
@@ -61,7 +61,7 @@ def layout(workspace: Workspace) -> Component:
         html.Div(
             [html.Div(uploading), button("Cancel", "upload-cancel")], id="upload-box", className="job", hidden=True
         ),
-        widgets.job_bar(actions.SIDEBAR),
+        widgets.job_bar(changes.SIDEBAR),
         dmc.Button("Fit", id="fit", fullWidth=True),
     ]
     # With no transition at all, a folded step's controls would leave the page and lose their values.

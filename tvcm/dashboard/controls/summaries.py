@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import replace
 
 from tvcm.analysis.model import Model
-from tvcm.dashboard.state import actions, form
+from tvcm.dashboard.state import fitting, form
 from tvcm.dashboard.state.fields import FIELDS
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.errors import TvcmError
@@ -47,7 +47,7 @@ def _model(workspace: Workspace) -> Model | None:
         options = form.to_request(workspace.form, workspace.data).data
         if workspace.shown and not differ(workspace.shown.asked.data, options, CLOCK):
             return workspace.shown.results.model
-        return actions.known_model(workspace, options)
+        return fitting.known_model(workspace, options)
     return None
 
 

@@ -11,7 +11,7 @@ from flask import Blueprint, Response, request, send_file
 from werkzeug.exceptions import NotFound
 
 from tvcm.dashboard.server.access import plain
-from tvcm.dashboard.state import actions, downloads
+from tvcm.dashboard.state import actions, downloads, reopening
 from tvcm.dashboard.state.jobs import Busy
 from tvcm.dashboard.state.uploads import SHEET_OPTIONS, Upload
 from tvcm.dashboard.state.workspaces import current, store
@@ -47,7 +47,7 @@ def upload(role: str) -> Response:
     elif role == "project":
         path = _saved(folder := store().folder_of(workspace)).path
         try:
-            actions.open_project(workspace, store().examples, path, folder)
+            reopening.open_project(workspace, store().examples, path, folder)
         finally:
             scratch.delete(path)
     else:

@@ -8,11 +8,13 @@ from pathlib import Path
 from tvcm.analysis.origin import Origin
 from tvcm.cohort.describe import column_kind, column_levels
 from tvcm.errors import TvcmError
+from tvcm.request.request import Request
 from tvcm.runtime.progress import Progress, part
 from tvcm.tables.reading import list_sheets, read_table
 from tvcm.tables.table import Table, Tables
 
 SHEET_OPTIONS = {"visits": "sheet", "subject_table": "subject_sheet", "change_table": "change_sheet"}
+_BYTES_PER_FILE_BYTE = 3
 _SUGGESTED_COLUMNS = 40
 
 
@@ -56,10 +58,17 @@ class Data:
         role = next(role for role in self.sources if SHEET_OPTIONS[role] == option)
         return replace(self, sources={**self.sources, role: replace(self.sources[role], sheet=value, table=None)})
 
-    def unread_bytes(self) -> int:
-        """A file that a cleaner has removed counts as empty, and reading it then says so."""
+    def read_as_in(self, asked: Request) -> "Data":
+        """With the sheets and the encoding of a saved request."""
+        files = self
+        for option in self.file_options if not self.example else ():
+            files = files.with_option(option, getattr(asked.data, option))
+        return files
+
+    def bytes_to_read(self) -> int:
+        """Of memory. A file that a cleaner has removed counts as empty, and reading it then says so."""
         unread = [source.path for source in self.sources.values() if source.table is None]
-        return sum(path.stat().st_size for path in unread if path.exists())
+        return _BYTES_PER_FILE_BYTE * sum(path.stat().st_size for path in unread if path.exists())
 
     def read(self, progress: Progress) -> "Data":
         if all(source.table for source in self.sources.values()) and self.rules:

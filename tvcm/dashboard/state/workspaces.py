@@ -10,7 +10,7 @@ from flask import current_app, request
 
 from tvcm.dashboard.server.access import cookie_name
 from tvcm.dashboard.server.config import Config
-from tvcm.dashboard.state import actions, form, project
+from tvcm.dashboard.state import form, project, reopening
 from tvcm.dashboard.state.examples import EXAMPLES, FIRST, Examples
 from tvcm.dashboard.state.jobs import Busy, Jobs
 from tvcm.dashboard.state.memory import release_memory
@@ -70,7 +70,7 @@ class Workspaces:
             self._all[visitor, tab] = workspace
         if self.config.open:
             try:
-                actions.open_project(
+                reopening.open_project(
                     workspace, self.examples, Path(self.config.open).expanduser(), self.folder_of(workspace)
                 )
             except TvcmError as error:

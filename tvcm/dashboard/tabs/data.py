@@ -15,7 +15,7 @@ from tvcm.cohort.describe import missing_counts, preview
 from tvcm.dashboard.controls import questions, widgets
 from tvcm.dashboard.controls.questions import Question, Values, argument
 from tvcm.dashboard.controls.widgets import Component, chart, note
-from tvcm.dashboard.state import actions, form, naming, rows
+from tvcm.dashboard.state import fitting, form, naming, rows
 from tvcm.dashboard.state.uploads import Data
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.errors import TvcmError
@@ -62,7 +62,7 @@ def _model(workspace: Workspace) -> tuple[Model | None, list[Component]]:
         options = form.to_request(workspace.form, data).data
     except TvcmError as error:
         return None, [widgets.alert(error.text, "blue")]
-    if (model := actions.known_model(workspace, options)) is None:
+    if (model := fitting.known_model(workspace, options)) is None:
         job = widgets.job_for(workspace.extras, "cohort", lambda report: prepare(data.tables, options, report), options)
         if job.error and job.error.option:
             return None, [widgets.alert(f"{job.error.text} Press Fit to be taken to that setting.", "blue")]

@@ -11,6 +11,7 @@ from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.courses import Courses, Serial, Shapes, gaps_between
 from tvcm.estimators.adaptive.deviance import subject_parts
 from tvcm.estimators.visits import Visits, coordinates, spread_sample
+from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
 
@@ -27,6 +28,7 @@ _SERIAL_MEAN, _SERIAL_SD = np.array([0.0, -2.5, 0.0, 0.0, -6.0]), np.array([2.0,
 _STEP = 1e-5  # of a finite difference
 _TOLERANCE, _ROUGH_TOLERANCE = 0.15, 0.6  # in about standard errors
 _MOST_STEPS = 40
+_SHARED_ROWS = 4000  # enough to repay a second thread
 
 
 class _Point(NamedTuple):
@@ -124,7 +126,10 @@ class Likelihood:
     def _evaluate(self, columns: Floats, parameters: Floats) -> _Point:
         factor, (row, column) = self._factor(parameters), np.nonzero(_free(self.shapes.count))
         sd, kept = self._variants(Serial(*self._serial(parameters)))
-        values, differences, products, scores = subject_parts(self.offsets, columns, sd, kept, factor)
+        half = len(self.offsets) // 2
+        halves = [self.offsets[: half + 1], self.offsets[half:]] if len(columns) > _SHARED_ROWS else [self.offsets]
+        parts = parallel.each(lambda offsets: subject_parts(offsets, columns, sd, kept, factor), halves)
+        values, differences, products, scores = map(np.concatenate, zip(*parts, strict=True))
         weight, counts = self.weight, np.diff(self.offsets)
         noise = max((weight * values[:, 1]).sum() / (weight @ counts), 1e-12)
         in_factor = (products.reshape(-1, len(factor)) @ factor).reshape(products.shape)[:, row, column]
