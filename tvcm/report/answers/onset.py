@@ -84,12 +84,12 @@ def words(asked: Asked, table: pd.DataFrame) -> Words:
                 findings.of_group(term, said(*rows.itertuples()), names)
                 for term, rows in table.groupby("term", sort=False)
             ),
-            "A bend is where the pace changes, which may be after the change itself begins. It moves with the time "
-            "covered, so try another.",
         ],
         notes=[
+            "A bend is where the pace changes, which may be after the change itself begins. It moves with the time "
+            "covered, so try another.",
             "The onset is the bend in the line of two pieces that is nearest to the mean curve. "
-            "It is not the mean of each person's own bend."
+            "It is not the mean of each person's own bend.",
         ],
     )
 

@@ -1,6 +1,5 @@
 """Cases and their risk sets over the time before the event, and under them the difference."""
 
-import numpy as np
 import pandas as pd
 
 from tvcm.report.figures import marks, style
@@ -14,7 +13,7 @@ SIDES = ("event", "survivors", "difference")
 
 
 def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) -> Figure:
-    panels, terms, lived = Panels(2, 1, 170, row_gap=34), list(table["term"].unique()), float(table["lived"].iat[0])
+    panels, terms, lived = Panels(2, 1, 138, row_gap=34), list(table["term"].unique()), float(table["lived"].iat[0])
     cases, controls, difference = (table[table["side"] == side] for side in SIDES)
     none, across = marks.no_effect(difference), [1.012 * lived, -0.012 * lived]
     panels.add(1, 0, style.line(across, [none, none], style.MUTED, width=1, hoverinfo="skip"))
@@ -24,7 +23,6 @@ def against_survivors_figure(table: pd.DataFrame, names: Names, level: float) ->
             pen = Pen(profile_colour(str(term), terms), names.say(term), meta, dashed=side == "survivors")
             is_below = side == "difference"
             marks.draw_curve(panels, (int(is_below), 0), rows, "time_to_event", pen, level, is_below)
-    panels.add(0, 0, style.line([np.nan], [np.nan], style.MUTED, "dash"), names.survivors.capitalize())
     marks.add_keys(panels, level, True, False)
     others = "those still alive" if names.is_death else "those still event-free"
     panels.title(0, 0, f"Before {names.the_event} (solid), and {others} then (dashed)")

@@ -13,7 +13,7 @@ _LANE = 0.06  # of the curves' range. Each onset has a row of its own under them
 
 
 def onset_figure(curves: pd.DataFrame, onsets: pd.DataFrame, names: Names, level: float, is_difference: bool) -> Figure:
-    panels, terms, lived = Panels(1, 1, 300), list(curves["term"].unique()), float(curves["lived"].iat[0])
+    panels, terms, lived = Panels(1, 1, 285), list(curves["term"].unique()), float(curves["lived"].iat[0])
     low, high = marks.shared_range([curves], False, 0 if is_difference else None) or (0, 1)
     lanes, lane_height = 0, _LANE * (high - low)
     for term, rows in marks.masked(curves).groupby("term", sort=False):

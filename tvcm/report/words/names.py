@@ -66,6 +66,8 @@ class Names:
         response = display.response_label or data.response
         scaled = response if data.response_scale == 1 else f"{response}/{data.response_scale:.12g}"
         forms = {None: "{}", "log": "log({})", "log1p": "log({} + 1)", "sqrt": "√({})"}
+        if scaled.endswith(")"):  # a unit, which would give brackets within brackets
+            forms |= {"log": "log of {}", "sqrt": "square root of {}"}
         linked = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[link]
         return cls(
             response=response,
