@@ -21,6 +21,7 @@ def test_every_step_of_the_child_runs(monkeypatch):
     """Its errors are seen by nobody, and would only make the first chart slow."""
     lowered = []
     monkeypatch.setattr(os, "nice", lowered.append, raising=False)
+    monkeypatch.setattr(warming, "_DRAWING_SECONDS", 0)
     warming.compile_ahead()
     assert lowered == [10] * (sys.platform != "win32")
 

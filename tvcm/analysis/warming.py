@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -31,6 +32,7 @@ from tvcm.runtime.compiled import when_compiling
 from tvcm.runtime.progress import silent
 
 _SUBJECTS, _DAYS, _TERMS = 100, 30, (Term(()), Term((("x", None),)))
+_DRAWING_SECONDS = 3  # left to the browser, for the first chart
 
 
 def warm_up(first: Callable[[], object] | None = None) -> None:
@@ -48,6 +50,7 @@ def compile_ahead() -> None:
     """In the child. It starts with what its parent will need last for an adaptive fit."""
     for step in (_courses, _checks):
         step()
+    time.sleep(_DRAWING_SECONDS)
     if sys.platform != "win32":
         os.nice(10)  # nobody is waiting for the rest
     for step in (_kernel, _large_kernel, _adaptive):
@@ -56,9 +59,9 @@ def compile_ahead() -> None:
 
 def _visits(on_lattice: bool = True) -> Visits:
     rng, rows = np.random.default_rng(0), _SUBJECTS * _DAYS
-    time, y, x = np.tile(np.arange(_DAYS, dtype=float), _SUBJECTS), rng.normal(size=rows), rng.normal(size=(1, rows))
+    t, y, x = np.tile(np.arange(_DAYS, dtype=float), _SUBJECTS), rng.normal(size=rows), rng.normal(size=(1, rows))
     later = rng.integers(_DAYS, size=_SUBJECTS) * 1.0 if on_lattice else rng.random(_SUBJECTS)
-    return arrange(np.arange(0, rows + 1, _DAYS), _DAYS + later, time, y, x)
+    return arrange(np.arange(0, rows + 1, _DAYS), _DAYS + later, t, y, x)
 
 
 def _adaptive() -> None:

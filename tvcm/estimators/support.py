@@ -85,7 +85,9 @@ class Support:
 
 
 def _groups(visits: Visits, split: Split) -> list[Group]:
-    seen, responses = _survey(visits, split.coding, split.first + len(split.names))
+    count = split.first + len(split.names)
+    seen, responses = np.full((count, 2, len(visits.event_time)), np.nan), np.zeros((count, 2))
+    _survey(visits, split.coding, seen, responses)
     ends, rows = visits.event_time, spread_sample(len(visits.time), _SAMPLE)
     times, sampled = (*coordinates(visits, rows), ends[visits.subject[rows]]), split.groups_of(visits, rows)
     followed = follow_up(visits)
@@ -133,9 +135,8 @@ def _time_to_move(distance: Floats, y: Floats, furthest: float) -> float:
 
 
 @compiled
-def _survey(visits: Visits, coding: Coding, groups: int) -> tuple[Floats, Floats]:
+def _survey(visits: Visits, coding: Coding, seen: Floats, responses: Floats) -> None:
     """For each group: each subject's first and last t (2, subjects), or NaN, and the response's count and sum."""
-    seen, responses = np.full((groups, 2, len(visits.event_time)), np.nan), np.zeros((groups, 2))
     x, y, time = visits.x, visits.y, visits.time
     for i in range(len(visits.event_time)):
         row, stop = visits.offsets[i], visits.offsets[i + 1]
@@ -148,4 +149,3 @@ def _survey(visits: Visits, coding: Coding, groups: int) -> tuple[Floats, Floats
             seen[group, 1, i] = time[row - 1]
             responses[group, 0] += row - first
             responses[group, 1] += total
-    return seen, responses

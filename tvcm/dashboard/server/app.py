@@ -19,6 +19,7 @@ from tvcm.runtime.files import shipped
 
 # Python takes types from the Windows registry, which may call a script plain text. The browser would not run it.
 _STATIC_TYPES = {".js": "text/javascript", ".css": "text/css"}
+_PLOTLY = "_dash-component-suites/plotly/package_data/plotly.min.js"
 
 
 def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
@@ -40,6 +41,8 @@ def create_app(workspaces: Workspaces, exposed: bool = False) -> dash.Dash:
         requests_pathname_prefix=config.prefix,
         assets_folder=str(shipped("assets")),
         assets_ignore=r"report\.css",
+        # Dash would ask for it only with the first chart. It can be parsed while the server prepares the page.
+        external_scripts=[{"src": config.prefix + _PLOTLY, "defer": "defer"}],
         suppress_callback_exceptions=True,  # tabs are drawn when they are opened
         enable_mcp=False,
         add_log_handler=False,

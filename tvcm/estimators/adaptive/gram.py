@@ -27,7 +27,8 @@ def gram_of(by_cell: Floats, basis: Basis, layout: Layout, progress: Progress) -
         progress(0, "")
         pair, terms = job
         (first, count, at), (other_first, other_count, other_at) = sorted(layout.runs[list(terms)], key=lambda r: -r[1])
-        banded = _times_band(by_cell, used, corners, nodes, pair, along_s + 2, basis.values, other_first, other_count)
+        band, banded = np.zeros((len(basis.values), 5, 5)), np.zeros((len(nodes), other_count))
+        _times_band(by_cell, used, corners, nodes, pair, along_s + 2, basis.values, other_first, band, banded)
         block = values[:, first : first + count].T @ banded
         gram[at : at + count, other_at : other_at + other_count] = block
         gram[other_at : other_at + other_count, at : at + count] = block.T
@@ -46,30 +47,22 @@ def _times_band(
     line: int,
     values: Floats,
     first: int,
-    count: int,
-) -> Floats:
-    """(nodes, count): M Θ at the nodes in use, for `count` functions from `first`."""
-    band, out = np.zeros((len(values), 5, 5)), np.zeros((len(nodes), count))
+    band: Floats,
+    out: Floats,
+) -> None:
+    """`out` (nodes, functions from `first`) takes M Θ at the nodes in use."""
     for k in range(len(used)):
-        sums = by_cell[used[k], pair]
-        for p in range(3):
-            for q in range(3):
-                for i in range(3):
-                    for j in range(3):
-                        band[corners[k] + p * line + q, 2 + i - p, 2 + j - q] += sums[6 * _PAIR[p, i] + _PAIR[q, j]]
-    for k, node in enumerate(nodes):
-        for i in range(5):
-            for j in range(5):
-                if band[node, i, j]:
-                    _add_scaled(out[k], 0, values[node + (i - 2) * line + j - 2], first, count, band[node, i, j])
-    return out
-
-
-@inlined
-def _add_scaled(out: Floats, at: int, values: Floats, first: int, count: int, factor: float) -> None:
-    # Unsigned indices spare the check for negative ones, which would stop the loop from vectorising.
-    for k in range(count):
-        out[np.uint64(at + k)] += factor * values[np.uint64(first + k)]
+        for own in range(9):
+            for other in range(9):
+                p, q, i, j = own // 3, own % 3, other // 3, other % 3
+                product = by_cell[used[k], pair, 6 * _PAIR[p, i] + _PAIR[q, j]]
+                band[corners[k] + p * line + q, 2 + i - p, 2 + j - q] += product
+    for k in range(len(nodes)):
+        for near in range(25):
+            factor, node = band[nodes[k], near // 5, near % 5], nodes[k] + (near // 5 - 2) * line + near % 5 - 2
+            # Unsigned indices spare the check for negative ones, which would stop the loop from vectorising.
+            for f in range(out.shape[1] if factor else 0):
+                out[k, f] += factor * values[np.uint64(node), np.uint64(first + f)]
 
 
 @inlined

@@ -36,7 +36,8 @@ class Nearby:
             # A term that does not vary along a time draws on its visits at any value of that time.
             effect = effects[split.term] if split.term else "surface"
             along = effect in ("surface", "time"), effect in ("surface", "time_to_event")
-            levels = _count(visits, split.coding, split.first + len(split.names), self._borders, *along)
+            shape = (split.first + len(split.names), *(len(self._borders) * one + 1 for one in along))
+            _count(visits, split.coding, self._borders, np.full(shape, -1), levels := np.zeros(shape, np.int64))
             counts += list(levels[split.first :])
         size = len(self._borders) + 1
         self._counts = np.stack([np.broadcast_to(one, (size, size)) for one in counts], axis=-1)  # (t, s, groups)
@@ -72,12 +73,11 @@ class Nearby:
 
 
 @compiled
-def _count(visits: Visits, coding: Coding, groups: int, borders: Floats, along_t: bool, along_s: bool) -> Ints:
-    """(levels, cells in t or 1, cells in s or 1) distinct subjects."""
-    shape = (groups, len(borders) * along_t + 1, len(borders) * along_s + 1)
-    counts, last_counted = np.zeros(shape, np.int64), np.full(shape, -1)
-    for subject, end in enumerate(visits.event_time):
-        i, j, before = 0, shape[2] - 1, (-1, -1, -1)
+def _count(visits: Visits, coding: Coding, borders: Floats, last_counted: Ints, counts: Ints) -> None:
+    """`counts` (levels, cells in t or 1, cells in s or 1) takes the distinct subjects."""
+    shape = counts.shape
+    for subject in range(len(visits.event_time)):
+        i, j, before, end = 0, shape[2] - 1, -1, visits.event_time[subject]
         for row in range(visits.offsets[subject], visits.offsets[subject + 1]):
             t = visits.time[row]
             while i + 1 < shape[1] and t - visits.origin >= borders[i]:
@@ -85,12 +85,12 @@ def _count(visits: Visits, coding: Coding, groups: int, borders: Floats, along_t
             while j > 0 and end - t < borders[j - 1]:
                 j -= 1
             level = group_of(visits.x, coding, row)
-            if (level, i, j) == before:
+            place = (level * shape[1] + i) * shape[2] + j
+            if place == before:
                 continue
-            before = (level, i, j)
+            before = place
             for p in range(max(i - _NEAR_CELLS, 0), min(i + _NEAR_CELLS + 1, shape[1])):
                 for q in range(max(j - _NEAR_CELLS, 0), min(j + _NEAR_CELLS + 1, shape[2])):
                     if abs(p + q - i - j) <= _NEAR_CELLS and last_counted[level, p, q] != subject:
                         last_counted[level, p, q] = subject
                         counts[level, p, q] += 1
-    return counts
