@@ -1,4 +1,4 @@
-"""Speed beside an earlier commit: `python -m benchmarks.baseline 1dccbc7`. It prints a table in about twenty minutes.
+"""Speed beside an earlier commit: `python -m benchmarks.baseline 1dccbc7`. It prints a table in about fifteen minutes.
 
 Each version runs in a process of its own, with the same cohorts. They take turns, and each keeps its best time.
 """

@@ -11,7 +11,7 @@ from benchmarks import cohorts, peers
 from benchmarks.cohorts import PAPER, PAPER_SLICES
 from benchmarks.timing import analyse, in_a_new_process, timed
 
-_METHODS = ("paper", "corrected", "adaptive")
+_METHODS = ("paper", "corrected", "exchangeable", "individual")
 _CASES = {
     "4000": lambda: (tvcm.simulate(4000), PAPER, PAPER_SLICES, 9),
     "40000": lambda: (tvcm.simulate(40_000), PAPER, PAPER_SLICES, 5),
@@ -27,9 +27,8 @@ def _measure(case):
     methods = _METHODS[:2] if options.get("exact") else _METHODS
     found = {"rows": int((frame["died"] == 1).sum()), **dict.fromkeys(methods, 1e9)}
     for method in methods * repeats:
-        found[method] = min(
-            found[method], timed(lambda method=method: analyse(slices, frame, **options, method=method))
-        )
+        chosen = {"method": method} if method in _METHODS[:2] else {"method": "adaptive", "correlation": method}
+        found[method] = min(found[method], timed(lambda chosen=chosen: analyse(slices, frame, **options, **chosen)))
     if case in ("4000", "40000"):
         tracemalloc.start()
         analyse(slices, frame, **options)
@@ -58,7 +57,9 @@ def main():
         return f"{name}: not run" if seconds is None else f"{name}: {seconds:,.3g} s"
 
     frame = tvcm.simulate(4000)
-    print("| Work | Rows | Paper's | Corrected | Adaptive | Beside it |\n|---|---|---|---|---|---|")
+    print(
+        "| Work | Rows | Paper's | Corrected | Exchangeable | Individual | Beside it |\n|---|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         small = row(
