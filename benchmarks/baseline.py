@@ -100,7 +100,7 @@ def _compare(case, earlier, scratch):
         runs = [[version.submit(_time, case, stays).result() for version in versions] for _ in range(repeats)]
     (before, old_gb, old), (now, gb, new) = (min(own, key=lambda run: run[0]) for own in zip(*runs, strict=True))
     moved = np.nanmax(np.abs(new - old) / old[:, 1:])
-    times = f"{before:.3g} s, {old_gb:.1f} GB | {now:.3g} s, {gb:.1f} GB | {now / before:.2f}"
+    times = f"{before:.3g} s, {old_gb:.2f} GB | {now:.3g} s, {gb:.2f} GB | {now / before:.2f}"
     print(f"| {words} | {times} | {moved:.0e} |", flush=True)
 
 

@@ -48,7 +48,7 @@ def _peers(folder):
 
 def _cell(found, base=None):
     ratio = f" ({found['seconds'] / base['seconds']:.1f} ×)" if base and base is not found else ""
-    return f"{found['seconds']:.3g} s{ratio}, {found['gb']:.1f} GB"
+    return f"{found['seconds']:.3g} s{ratio}, {found['gb']:.2f} GB"
 
 
 def covariates():

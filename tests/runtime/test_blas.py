@@ -1,4 +1,8 @@
 import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tvcm.runtime import accelerate, blas, parallel
 
@@ -24,3 +28,24 @@ def test_accelerate_keeps_to_one_thread_in_the_caller_and_the_workers_and_is_the
             assert parallel.each(lambda _: library.BLASGetThreading(), range(3)) == [1, 1, 1]
         assert library.BLASGetThreading() == 1
     assert library.BLASGetThreading() == before
+
+
+def test_any_thread_can_set_the_limit_and_any_can_lift_it():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("threadpoolctl does not reach this BLAS")
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        for setter, lifter in ((other.submit, _here), (_here, other.submit)):
+            limit = blas.one_thread()
+            setter(limit.__enter__).result()
+            assert threads() == {1}
+            lifter(lambda limit=limit: limit.__exit__(None, None, None)).result()
+            assert threads() == {2}
+
+
+def _here(work):
+    done = Future()
+    done.set_result(work())
+    return done

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from tvcm.runtime import accelerate, parallel
 from tvcm.runtime.arrays import Floats
@@ -28,15 +28,26 @@ def _controller() -> ThreadpoolController:
 
 
 @contextlib.contextmanager
+def _from_any_thread() -> Iterator[None]:
+    """Newer versions of threadpoolctl silently ignore every thread but the first that set a limit."""
+    release = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    try:
+        yield
+    finally:
+        release(force=True)
+
+
+@contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """The limit is the whole process's, so the last of several users to leave lifts it."""
-    with _lock:
+    with _lock, _from_any_thread():
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
     try:
         with accelerate.one_thread():
             yield
     finally:
-        with _lock:
+        with _lock, _from_any_thread():
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
