@@ -22,6 +22,8 @@ import numpy as np
 ROOT = Path(__file__).parent.parent
 # Each case's words and repeats.
 _CASES = {
+    "kernel": ("The paper's method, n = 4000", 15),
+    "exact": ("The same, exact", 3),
     "three": ("Adaptive, exchangeable, n = 4000", 15),
     "ten": ("The same with ten surfaces", 3),
     "study": ("An adaptive study of 200 replications", 2),
@@ -65,6 +67,11 @@ def _work(case, stays):
     elif case in ("paper", "corrected"):
         options = cohorts.registry_options("ten") | {"visits": cohorts.registry(0.05, covariates="ten"), "method": case}
         slices = cohorts.REGISTRY_SLICES
+    elif case in ("kernel", "exact"):
+        options, slices = (
+            cohorts.PAPER | {"visits": tvcm.simulate(4000), "exact": case == "exact"},
+            cohorts.PAPER_SLICES,
+        )
     else:
         frame, options = cohorts.ten_terms() if case == "ten" else (tvcm.simulate(4000), cohorts.PAPER)
         options, slices = options | adaptive | {"visits": frame, "grid": None}, cohorts.PAPER_SLICES

@@ -95,7 +95,7 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
     (_, slices, lines, line), flat = binned.shape, binned.reshape(-1)
     width = line // nodes[3]
     z, up, weighted = np.ones((len(x) + 2, _BATCH)), np.empty((2, _BATCH)), np.empty(_BATCH)
-    home, target = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
+    home, target, by_row = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64), np.zeros((_BATCH, slices * LANES))
     for first in range(0, len(rows), _BATCH):
         count = 0
         for signed_row in rows[first : first + _BATCH]:
@@ -108,17 +108,30 @@ def _bin(visits: Visits, rows: Ints, fold: Ints, spacing: float, exact: bool, no
                 z[a + 1, slot] = x[a, row]
             # A row can fall off the rim of the box by round-off. It is then in no window.
             count += (i >= 0) & (j >= 0) & (i + (up[0, slot] > 0) < nodes[1]) & (j + (up[1, slot] > 0) < nodes[3])
+        if slices > 1:  # whole vectors of products, made once for all the corners
+            product = np.uint64(0)
+            for a in range(len(z) - 1):
+                for b in range(a, len(z)):
+                    for k in range(count):
+                        by_row[k, product] = z[a, k] * z[np.uint64(b), k]
+                    product += np.uint64(1)
         for corner in range(1 if exact else 4):
             for k in range(count):
                 share = (up[0, k] if corner & 1 else 1 - up[0, k]) * (up[1, k] if corner & 2 else 1 - up[1, k])
                 weighted[k] = share
                 target[k] = home[k] + ((corner & 1) * line + (corner >> 1) * width if share else 0)
-            start, c = 0, 0
+            if slices > 1:
+                for part in range(slices):
+                    for k in range(count):
+                        at, more = np.int64(target[k]) + part * lines * line, load(by_row, (k * slices + part) * LANES)
+                        store(flat, at, plus_scaled(load(flat, at), weighted[k], more))
+                continue
+            product = np.uint64(0)
             for a in range(len(z) - 1):
                 for b in range(a, len(z)):
                     for k in range(count):
-                        flat[target[k] + np.uint64(start + c)] += weighted[k] * z[a, k] * z[np.uint64(b), k]
-                    start, c = (start, c + 1) if c + 1 < width else (start + lines * line, 0)
+                        flat[target[k] + product] += weighted[k] * z[a, k] * z[np.uint64(b), k]
+                    product += np.uint64(1)
 
 
 @compiled
