@@ -1,13 +1,11 @@
 """The difference from survivors, the difference in change and the onset, on synthetic cohorts of 900 people."""
 
-import time
-
 import numpy as np
 import pandas as pd
 
 import tvcm
 from benchmarks import people
-from benchmarks.adaptive import FIRST_SEED, VARIANTS, main, replicated
+from benchmarks.adaptive import VARIANTS, main, replicated
 from benchmarks.truths import MODEL
 
 LIVED, TIMES = 4, np.array([0, 0.5, 1, 2, 3, 4])
@@ -105,18 +103,5 @@ def straight(arguments):
         print(f"A straight line, {method}: onset supported in {np.mean(replicated(one, arguments.cohorts)):.3f}")
 
 
-def speed(arguments):
-    """At 4000 people. The first comparison with survivors makes the landmarks' fits, and the others share them."""
-    for method in arguments.methods:
-        for _ in range(2):  # the first round loads the compiled code
-            fit, seconds = _fit(people.Decline(), "regular", method, FIRST_SEED, 4000)[0], {}
-            for versus in (None, "survivors"):
-                for name, first in (("change", 2), ("onset", LIVED), ("before_event", TIMES)):
-                    began = time.perf_counter()
-                    getattr(fit, name)(first, profiles=FIRST, versus=versus)
-                    seconds[name + " minus survivors" * bool(versus)] = round(time.perf_counter() - began, 2)
-        print(method, seconds, flush=True)
-
-
 if __name__ == "__main__":
-    main((decline, both, dropout, ageing, straight, speed))
+    main((decline, both, dropout, ageing, straight))

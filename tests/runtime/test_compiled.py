@@ -5,6 +5,7 @@ import sys
 
 import numba
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from tvcm.estimators.kernel import influence
 from tvcm.runtime import sources
@@ -51,7 +52,7 @@ def install(tmp_path, monkeypatch):
 
 def test_numba_keeps_its_caches_version_where_tvcm_adds_to_it():
     moved = (
-        f"Numba {numba.__version__} has moved the private attribute _cache._cache_file._version, which "
+        f"Numba {numba.__version__} has moved a private attribute of _cache._cache_file, which "
         "tvcm/runtime/compiled.py extends. Until that follows, tvcm compiles afresh at every start."
     )
     function = compiled(lambda: 0)
@@ -65,6 +66,14 @@ def test_a_kernel_is_compiled_again_exactly_when_something_it_uses_has_changed(i
     assert install(helper=PACKAGE["helper"].replace("* x", "* x * x")) == (140, False)
     assert install(base="ONE = 2\n") == (180, False)
     assert install(offsets="SHIFT = 0\n") == (80, False)
+
+
+def test_a_compiler_that_dies_while_it_saves_leaves_no_old_code_in_use(install, monkeypatch):
+    assert install() == (120, False)
+    with monkeypatch.context() as dying:
+        dying.setattr(IndexDataCacheFile, "_save_data", lambda *_: None)
+        assert install(offsets="SHIFT = 0\n") == (20, False)
+    assert install(words="TITLE = 'b'\n") == (20, False)
 
 
 def test_tvcms_kernels_depend_on_their_helpers_and_options_but_on_no_front_end():

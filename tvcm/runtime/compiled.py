@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import hashlib
 import logging
 import os
 import shutil
@@ -103,7 +104,12 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
         # Numba watches only the function's own file, and has no public way to add others. It compares this version
         # before it unpickles the index, which may name classes that an upgrade has removed.
-        machine_code._cache._cache_file._version += f"+{key}"
+        files = machine_code._cache._cache_file
+        files._version += f"+{key}"
+        # It writes the index before the code. Under an old file's name, a reader in between would get the old code, and
+        # so would everyone after a writer that was killed.
+        edition = hashlib.sha256(f"{files._version} {files._source_stamp}".encode()).hexdigest()[:12]
+        files._data_name_pattern = f"{edition}.{files._data_name_pattern}"
     except AttributeError:  # a Numba that is laid out otherwise: better to compile at each start than to run old code
         return numba.njit(**_OPTIONS)(function)
     return machine_code

@@ -10,6 +10,7 @@ from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.basis import CONSTANT, FINE, OWN, Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.individual import Individual
+from tvcm.estimators.adaptive.information import threads_at_most
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.likelihood import Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
@@ -60,8 +61,9 @@ class Solution:
 def solve(visits: Visits, basis: Basis, layout: Layout, link: Link, individual: bool, progress: Progress) -> Solution:
     """Individual courses start from a rough exchangeable fit."""
     subjects, size = len(visits.event_time), len(layout.term)
+    squares = 12 + individual * 8 * threads_at_most(visits)
     limits.require_memory(
-        8 * ((3 + individual) * subjects * size + 12 * size**2 + (1 + 3 * individual) * len(visits.y)),
+        8 * ((3 + individual) * subjects * size + squares * size**2 + (1 + 3 * individual) * len(visits.y)),
         f"Fitting {size:,} coefficients to {subjects:,} subjects",
         "Make some effects constant, or use fewer covariates.",
     )

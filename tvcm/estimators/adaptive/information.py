@@ -76,6 +76,11 @@ def weighted_information(
     return (information + information.T) / courses.noise
 
 
+def threads_at_most(visits: Visits) -> int:
+    """Each holds sums on the nodes, which are several times as large as the information."""
+    return min(parallel.cores(), len(visits.time) // _BLOCK_ROWS + 2)
+
+
 def _pairs(layout: Layout) -> Ints:
     """(pairs, 5): a steady term, any term, and the steady one's first function, their count and their place.
 
