@@ -42,12 +42,13 @@ from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.products import aligned
 from tvcm.runtime.progress import Progress
+from tvcm.runtime.vectors import whole_vectors
 
 _BLOCK_WORK = 8e6  # rows × pairs of terms between two chances to cancel
 _BATCH = 32  # rows whose products wait together. Read back at once, as a vector, they would stall the processor.
 _LANES = 32  # functions are carried in multiples of this, so that no loop has a scalar tail
 _NODES_AT_ONCE = 6  # as many as `_carry` spells out
-_ROW_OF_PRODUCTS = -(-PRODUCTS // 8) * 8  # whole cache lines
+_ROW_OF_PRODUCTS = whole_vectors(PRODUCTS)  # and so whole cache lines
 
 
 class Sums(NamedTuple):

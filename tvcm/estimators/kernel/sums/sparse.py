@@ -18,7 +18,7 @@ from tvcm.estimators.visits import Visits
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
 from tvcm.runtime.products import aligned
-from tvcm.runtime.vectors import LANES, load, plus_scaled, store, zeros
+from tvcm.runtime.vectors import LANES, load, plus_scaled, store, whole_vectors, zeros
 
 _BATCH = 128
 
@@ -33,7 +33,7 @@ class _Sources(NamedTuple):
 
 
 def _vectors(terms: int) -> int:
-    return -(-products(terms) // LANES)
+    return whole_vectors(products(terms)) // LANES
 
 
 def sparse_seconds(window: Window, terms: int, step: float) -> float:
