@@ -30,6 +30,12 @@ rows <- function(g) predict(m, transform(at, group = g), type = "lpmatrix", excl
 x <- rbind(rows(0), rows(1) - rows(0))
 cat(x %*% coef(m), sqrt(rowSums((x %*% vcov(m)) * x)))
 """
+_MGCV_AGE = """
+suppressMessages(library(mgcv)); files <- commandArgs(TRUE); d <- transform(read.csv(files[1]), id = factor(id))
+m <- bam(y ~ te(t, s) + te(t, s, by = group) + s(age) + s(id, bs = "re"), data = d, discrete = TRUE)
+at <- transform(d[rep(1, length(files) - 1), ], age = as.numeric(files[-1]))
+cat(predict(m, at, discrete = FALSE))
+"""
 # A statistician's mixed model: natural splines in both times for each group; a random level, slope and late change.
 _LME4 = """
 suppressMessages(library(lme4)); folder <- commandArgs(TRUE)[1]; at <- read.csv(file.path(folder, "points.csv"))
@@ -89,6 +95,17 @@ def mgcv_expert(frame, points, stem):
         return None
     estimate, se = np.array(done.stdout.split(), float).reshape(2, 2, -1)
     return np.array([estimate, estimate - 1.96 * se, estimate + 1.96 * se])
+
+
+def mgcv_age(frame, ages, folder):
+    """Not timed: the mean at these ages, with all else held fixed."""
+    frame.assign(t=frame["time"], s=frame["end"] - frame["time"]).to_csv(folder / "rows.csv", index=False)
+    command = ["Rscript", "-e", _MGCV_AGE.strip().replace("\n", "; "), folder / "rows.csv", *map(str, ages)]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, check=True, env={**os.environ, **_ONE_THREAD})
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return np.array(done.stdout.split(), float)
 
 
 def lme4(frames, points, folder):

@@ -96,6 +96,8 @@ def require_imputable(cohort: PreparedCohort, smoothing: Smoothing) -> None:
             f"in the {smoothing.family} family, which has no model for the joint distribution of a subject's values",
             f'{_LEAVE_OUT}, or take the family "gaussian" with a transform if the response is a measurement',
         )
+    if cohort.came:
+        raise _refusal("with a second clock, whose event may have come after censoring", f"remove it, or {_LEAVE_OUT}")
     if smoothing.correlation == "exchangeable":
         raise _refusal(
             "under an exchangeable correlation, which cannot allow for the visits that they missed",
@@ -103,7 +105,7 @@ def require_imputable(cohort: PreparedCohort, smoothing: Smoothing) -> None:
         )
     if why := why_exchangeable(visits, False):
         raise _refusal(f"without individual courses, and this fit has none because {why}", _LEAVE_OUT)
-    _require_fixed(cohort.terms, visits.x, visits.offsets)
+    _require_fixed(cohort.smoother.terms, visits.x, visits.offsets)
 
 
 def with_imputation(
@@ -111,10 +113,10 @@ def with_imputation(
 ) -> tuple[Estimator, Reading]:
     assert isinstance(complete_case, AdaptiveEstimator)
     progress(0, "Reading the censored subjects")
-    everyone = _everyone(cohort)
+    everyone = _with_curves(_everyone(cohort), cohort)
     cases = pd.Index(everyone.ids).get_indexer(pd.Index(cohort.ids))
     histories = _histories(cohort, everyone, cases)
-    estimator = impute(complete_case, histories, cohort.terms, cases, seed, part(progress, 0.05, 1))
+    estimator = impute(complete_case, histories, cohort.smoother.terms, cases, seed, part(progress, 0.05, 1))
     return estimator, Reading(everyone.account.warnings, tuple(everyone.ids[_outliers(histories)]))
 
 
@@ -153,6 +155,18 @@ def _everyone(cohort: PreparedCohort) -> Cohort:
     )
 
 
+def _with_curves(everyone: Cohort, cases: PreparedCohort) -> Cohort:
+    """With the functions of the cases' curves in the place of each smooth covariate."""
+    for covariate in cases.covariates:
+        if covariate.curve:
+            place = everyone.terms.index(Term(((covariate.name, None),)))
+            functions = [term for term in cases.smoother.terms if term.involves(covariate.name)]
+            terms = (*everyone.terms[:place], *everyone.terms[place + 1 :], *functions)
+            x = np.vstack([np.delete(everyone.x, place - 1, axis=0), covariate.curve.at(everyone.x[place - 1])])
+            everyone = replace(everyone, terms=terms, x=x)
+    return everyone
+
+
 def _histories(cohort: PreparedCohort, everyone: Cohort, cases: Ints) -> Histories:
     visits = cohort.smoother.visits
     _require_fixed(everyone.terms, everyone.x, everyone.offsets)
@@ -167,7 +181,7 @@ def _histories(cohort: PreparedCohort, everyone: Cohort, cases: Ints) -> Histori
         time=everyone.time,
         y=everyone.response,
         x=(x - visits.centre[:, None]) / visits.scale[:, None],
-        baseline=np.flatnonzero([term in everyone.terms for term in cohort.terms[1:]]),
+        baseline=np.flatnonzero([term in everyone.terms for term in cohort.smoother.terms[1:]]),
         observed=Outcomes(end, cause),
         subjects=Subjects.of(np.arange(len(end)), everyone.weight, everyone.cluster),
     )
@@ -186,7 +200,8 @@ def _observed_causes(cohort: PreparedCohort) -> Ints:
 
 def _terms_by_cause(cohort: PreparedCohort, everyone: Cohort) -> Floats:
     """(causes, terms - 1, people) in the covariates' own units."""
-    if unseen := [term.name for term in everyone.terms if term not in cohort.terms]:
+    terms = cohort.smoother.terms
+    if unseen := [term.name for term in everyone.terms if term not in terms]:
         raise _refusal(
             f"for a level that no subject with an observed event has: {listing(unseen)}",
             f"merge it with another, leave its subjects out by a rule, or {_LEAVE_OUT}",
@@ -194,9 +209,9 @@ def _terms_by_cause(cohort: PreparedCohort, everyone: Cohort) -> Floats:
     people = len(everyone.ids)
     known = dict(zip(everyone.terms, [np.ones(people), *everyone.x[:, everyone.offsets[:-1]]], strict=True))
     cause = cohort.cause
-    x = np.zeros((len(cause.levels) if cause else 1, len(cohort.terms) - 1, people))
-    for k, term in enumerate(cohort.terms[1:]):
-        rest = Term(tuple(factor for factor in term.factors if not cause or factor[0] != cause.name))
+    x = np.zeros((len(cause.levels) if cause else 1, len(terms) - 1, people))
+    for k, term in enumerate(terms[1:]):
+        rest = replace(term, factors=tuple(factor for factor in term.factors if not cause or factor[0] != cause.name))
         if rest not in known:
             raise _refusal(
                 f"while the model has {quote(term.name)} without {quote(rest.name)}",

@@ -4,15 +4,15 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from tvcm.analysis import censored
+from tvcm.analysis.model_terms import modelled
 from tvcm.analysis.prepared import PreparedCohort
-from tvcm.analysis.suitability import require_suitable
 from tvcm.estimators.facts import ImputationFacts, KernelFacts, SplineFacts
 from tvcm.estimators.imputation.estimator import ImputedEstimator
 from tvcm.estimators.kernel.search import Search
 from tvcm.estimators.links import Link
 from tvcm.estimators.protocol import Estimator
 from tvcm.inference.curves import Curves
-from tvcm.inference.scales import Measure, response_measures
+from tvcm.inference.scales import Measure, response_measures, score_measures
 from tvcm.request import checks
 from tvcm.request.display import SCALES, Scale
 from tvcm.request.profiles import Profile
@@ -31,8 +31,15 @@ class FittedModel:
     _large: Memo = field(default_factory=lambda: Memo(16), init=False)
 
     @classmethod
-    def of(cls, cohort: PreparedCohort, smoothing: Smoothing, progress: Progress = silent) -> "FittedModel":
-        require_suitable(cohort, smoothing.family)
+    def of(
+        cls,
+        cohort: PreparedCohort,
+        smoothing: Smoothing,
+        progress: Progress = silent,
+        like: PreparedCohort | None = None,
+    ) -> "FittedModel":
+        """With `like`, its terms mean what that cohort's do."""
+        cohort = modelled(cohort, smoothing, like)
         if not smoothing.imputes:
             return cls(cohort, smoothing, cohort.smoother.estimator(smoothing, progress))
         censored.require_imputable(cohort, smoothing)
@@ -73,7 +80,7 @@ class FittedModel:
 
     @property
     def effects(self) -> tuple[Effect, ...]:
-        return self.estimator.effects
+        return self.estimator.effects[: len(self.cohort.terms)]
 
     @property
     def flattens(self) -> bool:
@@ -113,6 +120,8 @@ class FittedModel:
     @property
     def measures(self) -> tuple[Measure, Measure]:
         """What a level and an effect are on the response's scale."""
+        if self.cohort.bounds:
+            return score_measures(*self.cohort.bounds)
         return response_measures(self.estimator.link, self.cohort.data.transform, self.cohort.data.response_scale)
 
     def curves(self, profiles: Sequence[Profile] = (), scale: Scale = "model") -> Curves:

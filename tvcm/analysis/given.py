@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tvcm.cohort.cohort import Covariate
+from tvcm.cohort.profiles import covariate_value
 from tvcm.errors import TvcmError
 from tvcm.request.data import DataOptions
 from tvcm.request.profiles import Profile
@@ -75,6 +76,8 @@ def read_profiles(profiles: Sequence[Profile], covariates: Sequence[Covariate]) 
 
 def _as_fitted(covariate: Covariate, value: Any) -> Any:
     """The level or the number that the cohort has for this value. What matches none is left for its own check."""
+    if covariate.is_clock:
+        return covariate_value(covariate, in_unit(value, lambda: covariate.unit, "profiles"))
     if not covariate.levels:
         value = value if (days := _days(value)) is None else days
         return next((edge for edge in covariate.span or () if _same_number(_number(value), edge)), value)
@@ -114,12 +117,15 @@ def read_rows(
         missing = (*options.missing, *(_unqualified(rule) for rule in options.missing))
         spelling = Spelling(options.decimal, options.date_order, missing, False, options.detection_limit)
     columns: dict[str, Any] = {}
-    for name in TIMES:
+    for name in (*TIMES, *(covariate.name for covariate in covariates if covariate.is_clock)):
         column = Column.of(table, found[name], spelling)
         if column.kind == "date":
             raise TvcmError(f"Column {quote(column.name)} holds dates. Give lengths of time, or numbers.")
         columns[name] = column.numbers() / (_days_in(unit, None) if column.is_duration else 1)
     for covariate in covariates:
+        if covariate.is_clock:  # it is empty if the event never came, and so is never missing
+            columns[covariate.name] = np.where(np.isnan(columns[covariate.name]), np.inf, columns[covariate.name])
+            continue
         column = Column.of(table, found[covariate.name], replace(spelling, is_measurement=True))
         if covariate.levels:
             codes, names = column.levels()

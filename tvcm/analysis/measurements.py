@@ -28,7 +28,7 @@ def candidates(tables: Tables, data: DataOptions) -> dict[str, str]:
         return {f"{column}={value}": value for value in values if match_key(value) not in own}
     roles = [getattr(data, name) for name, one in settings(DataOptions).items() if one.kind == "column"]
     parts = [name for item in data.covariates for name in ([item, *item.split(":")] if isinstance(item, str) else item)]
-    taken = {fold(name.removeprefix("visits.")) for name in (*roles, *parts) if name}
+    taken = {fold(name.removeprefix("visits.")) for name in (*roles, *parts, *data.since) if name}
     if WAVE in data.response and not tables.holders(data.response):
         patterns = (name for name in describe.wave_patterns(tables) if fold(name) not in taken)
         return {name: name for name in patterns if describe.column_kind(tables, name) == "number"}

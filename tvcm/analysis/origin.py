@@ -15,6 +15,7 @@ _SYNTHETIC_FILES = (
     "synthetic_claims_stays.csv.gz",
     "synthetic_ageing.csv.gz",
     "synthetic_biobank.csv.gz",
+    "synthetic_dialysis.csv.gz",
 )
 
 

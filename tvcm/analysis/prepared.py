@@ -1,6 +1,6 @@
 """A cohort made ready for any estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from tvcm.estimators.visits import arrange, follow_up
 from tvcm.inference.curves import Curves, term_curves
 from tvcm.inference.observed import Selection
 from tvcm.inference.profile_curves import profile_curves
+from tvcm.inference.second_clock import SecondClock, elapsed
 from tvcm.request.data import DataOptions
 from tvcm.request.profiles import MOST_PROFILES, Profile
 from tvcm.runtime import limits
@@ -43,12 +44,29 @@ class PreparedCohort:
     smoother: Smoother
     ids: NDArray[Any]  # in the order of the visits
     tables: Tables  # the survivors are read from them when they are asked for
+    came: Mapping[str, Floats] = field(default_factory=dict)  # by second clock, when each subject had its event
+    # These are set by `model_terms.modelled`. The smoother's terms then go on, past `terms`, with those of the curves.
+    source: "PreparedCohort | None" = None
+    bounds: tuple[float, float] | None = None
+    clocks: Mapping[str, SecondClock] = field(default_factory=dict)
     further_fits: Memo = field(default_factory=lambda: Memo(2), init=False, compare=False)  # that its fits share
 
     def curves(self, profiles: Sequence[Profile] = ()) -> Curves:
         if not profiles:
-            return term_curves(self.terms)
-        return profile_curves(self.terms, self.covariates, profiles, self.smoother.visits)
+            return term_curves(self.smoother.terms)
+        return profile_curves(self.smoother.terms, self.covariates, profiles, self.smoother.visits, self.clocks)
+
+    @property
+    def as_read(self) -> "PreparedCohort":
+        return self.source or self
+
+    def curve_values(self, name: str) -> Floats:
+        """(rows,) a covariate's values, or the times since a second clock's event, which are below 0 until it comes."""
+        visits = self.as_read.smoother.visits
+        if name in self.came:
+            return elapsed(visits.time, self.came[name][visits.subject])
+        column = self.as_read.terms.index(Term(((name, None),))) - 1
+        return visits.x[column] * visits.scale[column] + visits.centre[column]
 
     @property
     def cause(self) -> Covariate | None:
@@ -180,4 +198,5 @@ def prepared_from(built: Cohort, tables: Tables, data: DataOptions, progress: Pr
         smoother,
         built.ids[visits.id_rank],
         tables,
+        {name: came[visits.id_rank] for name, came in built.since.items()},
     )

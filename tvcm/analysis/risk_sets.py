@@ -25,6 +25,7 @@ from tvcm.runtime.progress import Progress, part, silent
 class RiskSets:
     fitted: FittedModel  # of the controls
     controls: Controls
+    ids: np.ndarray  # of `controls.everyone`
 
     def require_some_at(self, event_times: Floats) -> None:
         _require_enough(self.controls.size_at(event_times), event_times)
@@ -33,31 +34,33 @@ class RiskSets:
 def risk_sets(cases: FittedModel, progress: Progress = silent) -> RiskSets:
     """The fit is adaptive whatever the cases' method, since a kernel cannot count a person's index times as one."""
     own = without_cause(cases)
-    smoothing = Smoothing("adaptive", effects=own.effects, family=own.family, correlation=own.correlation)
+    smoothing = Smoothing("adaptive", own.correlation, family=own.family, bounds=own.bounds, effects=own.effects)
     return cases.cohort.further_fits.get(smoothing, lambda: _fitted(cases.cohort, smoothing, progress))
 
 
 def _fitted(cases: PreparedCohort, smoothing: Smoothing, progress: Progress) -> RiskSets:
     progress(0, "Fitting the controls")
     everyone = read_with_censored(cases, cases.data.transform)
-    refuse_known_at_event(everyone, cases.covariates, cases.account)
+    refuse_known_at_event(everyone, cases.as_read.covariates, cases.account)
     size_at = AtRisk.of(everyone).size_at
     _require_enough(size_at(cases.event_times), cases.event_times)
-    _require_same_meaning(everyone, cases)
+    _require_same_meaning(everyone, cases.as_read)
 
     try:
         built = _without_absent_levels(as_controls(everyone, cases.event_times[cases.event_times > 0]))
-        fitted = FittedModel.of(prepared_from(built, cases.tables, cases.data), smoothing, part(progress, 0.2, 1))
+        prepared = prepared_from(built, cases.tables, cases.data)
+        fitted = FittedModel.of(prepared, smoothing, part(progress, 0.2, 1), like=cases)
     except TvcmError as error:
         raise within("Among the controls", error) from None
 
-    same = np.array([[own == term for own in built.terms] for term in cases.terms])
+    terms = cases.smoother.terms
+    same = np.array([[own == term for own in fitted.cohort.smoother.terms] for term in terms])
     cause = cases.cause
-    of_cause = np.array([cause is not None and term.involves(cause.name) for term in cases.terms])
+    of_cause = np.array([cause is not None and term.involves(cause.name) for term in terms])
     people = Subjects.of(np.arange(len(everyone.ids)), everyone.weight, everyone.cluster)
     lacking = ~same.any(axis=1) & ~of_cause
     controls = Controls(fitted.estimator, same.astype(float), lacking, people, _places(cases, everyone), size_at)
-    return RiskSets(fitted, controls)
+    return RiskSets(fitted, controls, everyone.ids)
 
 
 def _require_enough(sizes: Ints, event_times: Floats) -> None:

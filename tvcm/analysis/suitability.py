@@ -1,15 +1,19 @@
 """What each family asks of the response."""
 
+import numpy as np
+
 from tvcm.analysis.prepared import PreparedCohort
 from tvcm.cohort.rows.response import is_fractional
+from tvcm.cohort.subjects.joined import ROUNDING
 from tvcm.errors import TvcmError
-from tvcm.request.smoothing import Family
+from tvcm.request.smoothing import Family, Smoothing
 from tvcm.runtime.arrays import Flags, Floats
 from tvcm.text import count, quote
 
 _BLOCK = 2**20
+_NOT_BINARY = 'Code it as 0 and 1, or choose another family: "bounded" takes fractions and scores'
 _NEEDS = {
-    "binary": ("other than 0 and 1", "Code it as 0 and 1, or choose another family"),
+    "binary": ("other than 0 and 1", _NOT_BINARY),
     "count": ("below 0 or not whole", 'For amounts of 0 or more choose the family "cost", and else "gaussian"'),
     "cost": ("below 0", 'Correct them, or choose the family "gaussian"'),
 }
@@ -19,9 +23,28 @@ _NEEDS_OF_DAYS = {
 }
 
 
-def require_suitable(cohort: PreparedCohort, family: Family) -> None:
-    if family == "gaussian":
-        return
+def require_suitable(cohort: PreparedCohort, smoothing: Smoothing) -> None:
+    if smoothing.score_range:
+        _require_between(cohort, *smoothing.score_range)
+    elif smoothing.family != "gaussian":
+        _require_allowed(cohort, smoothing.family)
+
+
+def _require_between(cohort: PreparedCohort, floor: float, ceiling: float) -> None:
+    visits = cohort.smoother.visits
+    slack = ROUNDING * (ceiling - floor)
+    outside = np.flatnonzero((visits.y < floor - slack) | (visits.y > ceiling + slack))
+    if len(outside):
+        raise TvcmError(
+            f"Column {quote(cohort.data.response)} has {count(len(outside), 'value')} outside the bounds {floor:g} and "
+            f"{ceiling:g} (first: id {cohort.ids[visits.subject[outside[0]]]}, with {visits.y[outside[0]]:g}). Its "
+            f"values run from {visits.y.min():g} to {visits.y.max():g}. Give the floor and the ceiling of its scale as "
+            "the bounds. If such values are codes, declare them to mean missing.",
+            "bounds",
+        )
+
+
+def _require_allowed(cohort: PreparedCohort, family: Family) -> None:
     name, over_stays = quote(cohort.data.response), bool(cohort.data.stay_end)
     faults, example = _faults(cohort, family)
     what, remedy = _NEEDS[family]

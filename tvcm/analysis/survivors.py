@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from tvcm.analysis.censored import read_with_censored, same_terms
 from tvcm.analysis.fitted_model import FittedModel
+from tvcm.analysis.model_terms import modelled
 from tvcm.analysis.prepared import prepare
-from tvcm.analysis.suitability import require_suitable
 from tvcm.cohort.cohort import Cohort
 from tvcm.errors import TvcmError, within
 from tvcm.request import checks
@@ -23,7 +23,7 @@ def _fitted(fitted: FittedModel, beyond: float, progress: Progress) -> FittedMod
     smoothing = without_cause(fitted)
     try:
         own = prepare(fitted.cohort.tables, same_terms(fitted.cohort), part(progress, 0, 0.2), beyond)
-        require_suitable(own, smoothing.family)
+        own = modelled(own, smoothing, fitted.cohort)
         return FittedModel(own, smoothing, own.smoother.in_time_alone(smoothing, part(progress, 0.2, 1)))
     except TvcmError as error:
         if error.option == "beyond":

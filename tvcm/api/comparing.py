@@ -1,6 +1,7 @@
 """`compare` and `plot_comparison`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
@@ -30,6 +31,7 @@ def compare(
     *,
     versus: Versus = None,
     level: float | None = None,
+    pairs: bool = False,
     progress: Progress = silent,
 ) -> pd.DataFrame:
     """Which of several responses change before the event, by how much, and from when.
@@ -40,8 +42,9 @@ def compare(
     a logit or log link a single value may have no log-odds or log, so both are in the response's own units: the change
     is in the probability or the mean. The onset is always on the model's scale.
 
-    One response bends before another only if their onsets' intervals do not overlap. One that changes steadily has no
-    onset, though it may have begun first.
+    Only a bend at which the change quickens is an onset. A response that changes steadily, or whose change eases, has
+    none, though it may have begun first. Whether one begins before another is told by `pairs`, and not by whether
+    their intervals overlap.
 
     Parameters
     ----------
@@ -56,6 +59,9 @@ def compare(
         change includes what ageing alone would bring.
     level : float, optional
         The confidence level. By default the first fit's.
+    pairs : bool, default False
+        Give the differences between the onsets in their place, each from the errors of both in the same people. Of more
+        than 30 onsets, those of the 30 clearest changes are taken.
     progress : callable, optional
         Called with the fraction done and the stage. It may raise to stop the work.
 
@@ -64,8 +70,10 @@ def compare(
     pandas.DataFrame
         A row for each `response`, in the order given: the `subjects` pooled; `estimate`, `lower`, `upper` and `p_value`
         of the change; `q_value`, by Benjamini and Hochberg over the rows that have a p-value; `onset`, `onset_lower`
-        and `onset_upper`, as times before the event. What the data do not support is NaN, and `reason` says why. It
-        also says if the visits, and so the change, stop short of the event. `attrs["lived"]` is the window.
+        and `onset_upper`, as times before the event; `change`, `change_lower` and `change_upper`, in the response's own
+        units. What the data do not support is NaN, and `reason` says why. It also says if the visits, and so the
+        change, stop short of the event. `attrs["lived"]` is the window. With `pairs`, a row says how much earlier
+        `response` bends than `versus`: `estimate`, `se`, `lower`, `upper`, `p_value`, and `q_value` over the pairs.
 
     Examples
     --------
@@ -76,7 +84,8 @@ def compare(
     ['Marker']
     """
     with watched(progress) as report:
-        return ANSWER.noted_table(*_compared(fits, lived, versus, level, report))
+        given = {"lived": lived, "versus": versus, "level": level, "pairs": pairs}
+        return ANSWER.noted_table(*_compared(fits, given, report))
 
 
 def plot_comparison(
@@ -119,19 +128,20 @@ def plot_comparison(
     from tvcm.report.figures.notebook import PrivateFigure  # Plotly takes a while to load, and few scripts plot
 
     draw = _FIGURES[checks.choice(figure, "figure", tuple(_FIGURES))]
-    shown, result = _compared(fits, lived, versus, level, silent)
+    shown, result = _compared(fits, {"lived": lived, "versus": versus, "level": level}, silent)
     return PrivateFigure(draw(result, shown.names))
 
 
 def _compared(
-    fits: Mapping[str, Fit] | Fit, lived: Time | None, versus: Versus, level: float | None, progress: Progress
+    fits: Mapping[str, Fit] | Fit, given: Mapping[str, object], progress: Progress
 ) -> tuple[Presentation, Result]:
     named = {"": fits} if isinstance(fits, Fit) else fits
     if not (isinstance(named, Mapping) and named and all(isinstance(one, Fit) for one in named.values())):
         raise TvcmError('Give the fits by name, as {"GFR": one, "Haematocrit": other}.', "fits")
     require_one_cohort({str(name): one._fitted for name, one in named.items()})
     shown = next(iter(named.values()))._shown()
-    given = {"lived": shown.window if lived is None else lived, "versus": versus, "level": level}
+    if given["lived"] is None:
+        given = {**given, "lived": shown.window}
     result = ANSWER.ask(shown, given, progress) if isinstance(fits, Fit) else _of_fits(fits, shown, given, progress)
     warn(note.text for note in shown.notes_of(result))
     return shown, result
@@ -139,10 +149,11 @@ def _compared(
 
 def _of_fits(fits: Mapping[str, Fit], first: Presentation, given: Mapping[str, object], progress: Progress) -> Result:
     query = with_window(first.fitted, first.query("compare", given))
+    each = replace(query, pairs=False)
     responses = {}
     for k, (name, fit) in enumerate(fits.items()):
         try:
-            found = standardised(fit._fitted, query, part(progress, k / len(fits), (k + 1) / len(fits)))
+            found = standardised(fit._fitted, each, part(progress, k / len(fits), (k + 1) / len(fits)))
         except TvcmError as error:
             found = Standardised.failed(error)
         responses[str(name)] = found

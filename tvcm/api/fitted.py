@@ -36,6 +36,8 @@ class Fit(FitTables, FitFigures):
     named ones as `{"Treated": {...}}`. A covariate that is left out takes its median or its reference level. A number
     may be in single precision, and a labelled value is matched by its code or its label. With `profiles="cohort"` the
     curve is the mean over subjects, each with their own covariates: over the pool, or else over all who were analysed.
+    For a second clock, a profile gives the time at which its event came, in the unit of the fit, or None, which is also
+    what it takes when it is left out.
 
     **Tables** are ordered by `term`, then as the points were given. Terms are named as `Intercept`, `albumin`, `sex[m]`
     and `a:b`. `estimate` and its standard error `se` are NaN where there is none. `lower` and `upper` are the pointwise

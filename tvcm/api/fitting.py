@@ -14,7 +14,7 @@ from tvcm.request.checks import choice
 from tvcm.request.data import Rounding, TimeScale, TimeUnit, Transform
 from tvcm.request.display import Others
 from tvcm.request.request import TABLES, Request
-from tvcm.request.smoothing import Censored, Correlation, Effect, Family, Method
+from tvcm.request.smoothing import Censored, Correlation, EffectChoice, Family, Method
 from tvcm.runtime import files
 from tvcm.runtime.progress import Progress, silent, watched
 from tvcm.tables.reading import load_tables
@@ -37,13 +37,15 @@ def fit(
     change_table: Source | None = None,
     entry: str | None = None,
     method: Method = "paper",
-    effects: Mapping[str, Effect] | None = None,
+    effects: Mapping[str, EffectChoice] | None = None,
     family: Family = "gaussian",
+    bounds: Sequence[float] | None = None,
     correlation: Correlation | None = None,
     censored: Censored = "left_out",
     weights: str | None = None,
     cluster: str | None = None,
     cause: str | None = None,
+    since: Sequence[str] | None = None,
     time_scale: TimeScale = "entry",
     bandwidth: Time | None = None,
     grid: Times | None = None,
@@ -124,11 +126,15 @@ def fit(
         generalised estimating equations (GEE), which follow sharp changes near entry and the event, and need no
         bandwidth.
     effects : dict, optional
-        Adaptive only. By covariate: "surface" (the default), "time", "time_to_event" or "constant". An interaction
-        varies only along what all its parts do, unless it is named.
-    family : {"gaussian", "binary", "count", "cost"}, default "gaussian"
-        Adaptive only. The links are identity, logit, log and log. A cost is skewed, and may be zero. Only the first
-        takes a transform.
+        Adaptive only. By covariate: "surface" (the default), "time", "time_to_event", "constant" or "smooth". An
+        interaction varies only along what all its parts do, unless it is named. A smooth effect is a penalised curve
+        in a number, the same at all times. It is no term: `Fit.effect` gives it, and the intercept is at its median.
+    family : {"gaussian", "binary", "count", "cost", "bounded"}, default "gaussian"
+        Adaptive only. The links are identity, logit, log, log and logit. A cost is skewed, and may be zero. A bounded
+        response is a score or a fraction, and its place between `bounds` has the logit. Only the first takes a
+        transform.
+    bounds : pair of float, optional
+        The floor and the ceiling of a bounded response's scale, such as (0, 30). By default 0 and 1.
     correlation : {"individual", "exchangeable"}, optional
         Adaptive only. The working correlation. The first gives each subject a course of their own, which corrects for
         attendance that depends on earlier values, and is the default for visits. The second gives each a level alone,
@@ -146,6 +152,10 @@ def fit(
     cause : str, optional
         A column that says which kind of event each subject had. It may be `status`. It is a categorical covariate of
         those who had the event, and never of their controls. A profile that names a cause pools those who had it.
+    since : list of str, optional
+        Adaptive only. Second clocks: columns with the time or date of an intermediate event, such as a transplant, and
+        empty if it never came. Each adds a jump from that time, and a penalised curve in the time since, which
+        `Fit.effect` gives. A profile gives the time at which it came, in the unit of the fit, or None.
     time_scale : {"entry", "age"}, default "entry"
         With "age", times and event times are ages, and people enter late. With dates, `entry` is the date of birth.
     bandwidth : time, optional

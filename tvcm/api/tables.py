@@ -376,6 +376,7 @@ class FitTables(FitBase):
 
         This is the bend in the mean curve, which is not the mean of each person's own bend. It is sought between 2% and
         90% of the window. Where the data support only a part of the window, that part is used, with a warning.
+        It also warns if two pieces describe the curve badly, or if the bend moves in a shorter window.
 
         Parameters
         ----------
@@ -399,8 +400,9 @@ class FitTables(FitBase):
         pandas.DataFrame
             Three rows for each `term`, whose `quantity` is "onset" (a time before the event), "slope_before" and
             "slope_after" (going forwards): `lived`, `estimate`, `se`, `lower`, `upper`, `p_value`, the window used
-            from `start` to `stop`, `supported`, `reason`, `subjects`, `left_out`. The p-value is of a straight line.
-            Unless that is rejected, the rows are not supported.
+            from `start` to `stop`, `supported`, `reason`, `subjects`, `left_out`, `pace`. The p-value is of a straight
+            line. Unless that is rejected, the rows are not supported. `pace` says whether the change "quickens" at the
+            bend or "eases", as at a score's floor. Only the first is an onset.
 
         Examples
         --------
@@ -408,6 +410,93 @@ class FitTables(FitBase):
         [['onset', True], ['slope_before', True], ['slope_after', True]]
         """
         return self._ask("onset", progress, lived=lived, profiles=profiles, others=others, versus=versus, level=level)
+
+    def onset_difference(
+        self,
+        lived: Time | None = None,
+        *,
+        profiles: Profiles,
+        versus: Values,
+        level: float | None = None,
+        progress: Progress = silent,
+        others: Others | None = None,
+    ) -> pd.DataFrame:
+        """One profile's `onset` minus another's, from joint draws of both curves: does the change begin earlier?
+
+        `onset(versus=...)` answers another question, which is when the two curves begin to part.
+
+        Parameters
+        ----------
+        lived : time, optional
+            The window before the event, among those with Tᵢ ≥ `lived`. By default the fit's.
+        profiles : dict or list of dict
+            The group whose onset is asked about. See `Fit`.
+        versus : dict
+            The group whose onset is subtracted.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+        progress : callable, optional
+            Called with the fraction done and the stage. It may raise to stop the work.
+        others : {"typical", "cohort"}, optional
+            What the covariates that a profile leaves out take: their typical value, or each subject's own. By default
+            the fit's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each profile: `term`, `lived`, `estimate`, `se`, `lower`, `upper`, `p_value`, `supported`,
+            `reason`, `subjects`, `left_out`. An estimate above 0 means that the profile's change begins earlier. It is
+            supported only if both curves have a clear bend at which the change quickens.
+
+        Examples
+        --------
+        >>> fit.onset_difference(2, profiles={"group": 1}, versus={"group": 0})["term"].tolist()
+        ['group 1 minus group 0']
+        """
+        return self._ask(
+            "onset_difference", progress, lived=lived, profiles=profiles, others=others, versus=versus, level=level
+        )
+
+    def effect(
+        self,
+        name: str | None = None,
+        values: Times | None = None,
+        *,
+        scale: Scale = "model",
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """A smooth covariate's curve against its median, or a second clock's against not having had its event.
+
+        Those who had an intermediate event were chosen for it, so a second clock's curve is no causal effect.
+
+        Parameters
+        ----------
+        name : str, optional
+            A covariate whose effect is "smooth", or a column of `since`. By default each of them.
+        values : array, optional
+            Of the covariate, or times since the intermediate event. By default 61, over the range that was seen.
+        scale : {"model", "response"}, default "model"
+            After any transform or link, or in the response's own units: a ratio, if the model is multiplicative. A
+            bounded score's effects stay on the model's scale, and profiles give its levels.
+        level : float, optional
+            The confidence level. By default the fit's, which is 0.95 unless it was given another.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `term`, `value`, `estimate`, `se`, `lower`, `upper`, `subjects`, `band_lower`, `band_upper`,
+            `effective_subjects`, `supported`, `reason`, `p_value`. The p-value is the whole curve's. For a covariate it
+            tests a straight line, and for a second clock a jump that then stays as it is.
+
+        Examples
+        --------
+        >>> aged = visits.assign(age=50 + visits["id"] % 40)
+        >>> smooth = {"covariates": ["age"], "effects": {"age": "smooth"}, "method": "adaptive"}
+        >>> curved = tvcm.fit(aged, "id", "time", "y", "end", status="died", **smooth)
+        >>> curved.effect("age", [60, 80])[["value", "supported"]].values.tolist()
+        [[60.0, True], [80.0, True]]
+        """
+        return self._ask("effect", name=name, values=values, scale=scale, level=level)
 
     def average(
         self,

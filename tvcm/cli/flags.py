@@ -23,6 +23,7 @@ _MANY = {"nargs": "+", "action": "extend"}
 _PARSED: dict[Kind, dict[str, Any]] = {
     "column": {"metavar": "C"},
     "covariate": {"metavar": "C"},
+    "curve": {"metavar": "C"},
     "several": {"metavar": "V", **_MANY},
     "tags": {"metavar": "V", **_MANY},
     "mapping": {"metavar": "KEY=NAME", **_MANY},

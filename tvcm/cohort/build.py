@@ -16,6 +16,7 @@ from tvcm.cohort.rows.observations import STAGE, Observations, observe_visits, t
 from tvcm.cohort.rows.response import clear_round_off
 from tvcm.cohort.rows.stays import observe_stays
 from tvcm.cohort.rows.terms import Group, cause_column, describe_covariate, expand_terms, model_columns
+from tvcm.cohort.subjects import intermediate
 from tvcm.cohort.subjects.joined import Joined, Values
 from tvcm.cohort.subjects.selection import apply_rules
 from tvcm.cohort.waves import lengthen, wave_columns
@@ -71,6 +72,7 @@ def build_cohort(
     response = _transformed(joined, rows)
     _settle_ties(joined, offsets, rows.time, response, x)
     sampling = rows.sampling.of_analysed(joined, rows.ledger.present)
+    since = intermediate.intermediate_times(joined, rows.clock, rows.end, rows.ledger.present)
     progress(1, STAGE)
     return Cohort(
         ids=joined.roster.ids[rows.ledger.present[:-1]],
@@ -87,6 +89,7 @@ def build_cohort(
         fates=None if joined.fates is None else joined.fates[rows.ledger.present],
         weight=sampling.weight,
         cluster=sampling.cluster,
+        since=since,
     )
 
 
@@ -107,11 +110,13 @@ def read_rows(
     warn_of_unknown_columns(joined, lambda name: given.holders(name) or wave_columns(given.visits, name))
     progress(0.1, STAGE)
     apply_rules(joined)
-    dated_changes = [] if change_time is None else [change_time]
+    other_times = intermediate.time_columns(joined)
+    if change_time is not None:
+        other_times.append(change_time)
     if options.stay_end:
-        rows = observe_stays(joined, options.stay_end, dated_changes, part(progress, 0.1, 0.6))
+        rows = observe_stays(joined, options.stay_end, other_times, part(progress, 0.1, 0.6))
     else:
-        rows = observe_visits(joined, dated_changes, part(progress, 0.1, 0.6))
+        rows = observe_visits(joined, other_times, part(progress, 0.1, 0.6))
 
     warn_of_pooling(joined)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcm.cohort.curve_basis import CurveBasis
 from tvcm.request.notes import Remedy
 
 
@@ -30,6 +31,12 @@ class Covariate:
     span: tuple[float, float] | None = None  # a number's least and greatest value
     codes: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # (code, level) of labelled values
     is_cause: bool = False  # of the event, and so known only for those who had it
+    curve: CurveBasis | None = None  # of a smooth effect, or of a second clock
+    unit: str | None = None  # of a second clock, whose value is the time at which its event came
+
+    @property
+    def is_clock(self) -> bool:
+        return self.curve is not None and self.curve.is_clock
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,11 @@ class Term:
     """One coefficient: a product of factors, each a number (level None) or the indicator of a level."""
 
     factors: tuple[tuple[str, str | None], ...]  # (column, level); empty for the intercept
+    function: int | None = None  # its place in the covariate's curve. Users see the curve, and never such a term
+
+    @property
+    def is_penalised(self) -> bool:
+        return bool(self.function)
 
     @property
     def name(self) -> str:
@@ -98,3 +110,5 @@ class Cohort:
     weight: NDArray[np.float64] | None = None  # (subjects,) of sampling, above 0
     cluster: NDArray[np.int64] | None = None  # (subjects,)
     person: NDArray[np.integer] | None = None  # (subjects,) where one person stands at several event times
+    # By second clock, (subjects,) when its event came. Infinite if it never did.
+    since: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)

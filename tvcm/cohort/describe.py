@@ -102,6 +102,8 @@ def guess_family(tables: Tables, response: str, in_stays: bool) -> Family:
         return "cost"
     if np.isin(values, (0, 1)).all():
         return "binary"
+    if values.max() <= 1 and np.isin(values, (0, 1)).mean() >= 0.1:
+        return "bounded"
     if (values == 0).mean() < 0.1 or values.mean() < np.median(values):
         return "gaussian"
     return "cost" if (values % 1).any() or values.max() > 1000 else "count"

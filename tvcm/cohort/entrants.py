@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tvcm.cohort.build import read_rows
+from tvcm.cohort.subjects.intermediate import intermediate_times
 from tvcm.cohort.subjects.joined import Values
 from tvcm.request.data import DataOptions
 from tvcm.runtime.progress import silent
@@ -24,6 +25,7 @@ class Entrants:
     covariates: dict[str, pd.Series]  # numbers, or the names of levels
     weight: Values | None  # of sampling
     warnings: tuple[str, ...]
+    since: dict[str, Values]  # as in `Cohort`
 
 
 def describe_entrants(tables: Tables, options: DataOptions) -> Entrants:
@@ -49,4 +51,5 @@ def describe_entrants(tables: Tables, options: DataOptions) -> Entrants:
         covariates,
         None if rows.sampling.weight is None else rows.sampling.weight[present],
         tuple(joined.remarks.warnings),
+        intermediate_times(joined, rows.clock, rows.end, present),
     )

@@ -65,6 +65,7 @@ def as_controls(everyone: Cohort, event_times: Floats) -> Cohort:
         weight=share if everyone.weight is None else share * everyone.weight[person],
         cluster=None if everyone.cluster is None else everyone.cluster[person],
         person=person,
+        since={name: came[person] for name, came in everyone.since.items()},
     )
 
 

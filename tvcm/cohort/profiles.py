@@ -9,7 +9,7 @@ import numpy as np
 
 from tvcm.cohort.cohort import Covariate
 from tvcm.errors import TvcmError
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import NEVER, Profile
 
 
 def describe(values: Mapping[str, float | str]) -> str:
@@ -53,7 +53,21 @@ def _number(value: Any) -> float:
         return math.nan
 
 
+def _time_or_never(clock: Covariate, value: Any) -> float | str:
+    if math.isfinite(_number(value)):
+        return _number(value)
+    if value is None or str(value).strip().casefold() in (NEVER, "never", "", "nan", "inf"):
+        return NEVER
+    raise TvcmError(
+        f'"{clock.name}" is a second clock, and the profile gives it {value!r}. Give the time at which its event came, '
+        f'as a number in {clock.unit or "the unit of the fit"}, or "{NEVER}".',
+        "profiles",
+    )
+
+
 def covariate_value(covariate: Covariate, value: Any) -> float | str:
+    if covariate.is_clock:
+        return _time_or_never(covariate, value)
     if not covariate.levels:
         if math.isfinite(_number(value)):
             return _number(value)

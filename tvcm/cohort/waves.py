@@ -117,6 +117,7 @@ def named_columns(options: DataOptions) -> dict[str, str]:
         parts: Iterable[str] = [part.strip() for part in item.split(":")] if isinstance(item, str) else item
         whole = [item] if isinstance(item, str) and WAVE not in item else []
         named += [(name, "covariates") for name in (*whole, *parts)]
+    named += [(name, "since") for name in options.since]
     named += [(name, "categorical") for name in options.categorical] + [(rule[0], "keep") for rule in options.keep]
     return dict(reversed(named))
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from tvcm.analysis.fitted_model import FittedModel
 from tvcm.errors import TvcmError
-from tvcm.estimands import diagnostics, pools
+from tvcm.estimands import diagnostics, onset_order, pools
 from tvcm.estimands.diagnostics import Diagnostic, InComparison, OfMeasurement
 from tvcm.estimands.evaluate import evaluate
+from tvcm.estimands.onset_order import Onset
 from tvcm.estimands.pools import Eligible
+from tvcm.estimands.quantities.onset import QUICKENS
 from tvcm.estimands.result import Result
 from tvcm.estimands.window import window_end
 from tvcm.inference import contrast_weights, intervals
@@ -24,11 +26,17 @@ _CURVE_POINTS = 41
 _CURVE_EVENT_TIMES = 50
 _LIMITS = ["estimate", "lower", "upper"]
 _ONSET = ["onset", "onset_lower", "onset_upper"]
+_IN_OWN_UNITS = ["change", "change_lower", "change_upper"]
+MOST_ORDERED = 30  # onsets that are set against each other, of the clearest changes
+NO_SD = "all first values are the same, so they have no standard deviation"
 _UNKNOWN = (math.nan,) * 3
 # A comparison says these once for all the measurements that they hold for, or in a row's own reason.
 _GATHERED = (
     diagnostics.LeftOut,
     diagnostics.BendAtEnd,
+    diagnostics.BendEases,
+    diagnostics.NotTwoPieces,
+    diagnostics.BendMoves,
     diagnostics.Blurred,
     diagnostics.BendBlurred,
     diagnostics.PartOfWindow,
@@ -44,10 +52,13 @@ class Standardised:
     visits: int = 0  # in the fit
     sd: float = math.nan
     change: tuple[float, ...] = _UNKNOWN  # estimate, lower and upper
+    in_own_units: tuple[float, ...] = _UNKNOWN  # the same
     p_value: float = math.nan
     stop: float = 0.0  # the time before the event at which the change ends
     curve: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["time_to_event", *_LIMITS], dtype=float))
-    onset: tuple[float, ...] = _UNKNOWN
+    onset: tuple[float, ...] = _UNKNOWN  # of a change that quickens
+    for_pairs: Onset | None = None  # the same
+    eases_at: float = math.nan  # the bend of a change that eases
     no_change: str = ""  # why there is none
     no_onset: str = ""
     error: TvcmError | None = None  # its text may name a subject
@@ -73,23 +84,41 @@ def standardised(fitted: FittedModel, query: Query, progress: Progress = silent)
     change = changes.rows.iloc[0]
     onset = onsets.rows.iloc[0]
     sd = _first_visits_sd(fitted)
-    per_sd = 1 / sd if sd and change["supported"] else math.nan
-    # Where the model allows no change, estimate and error are both round-off. Their ratio must not pass for evidence.
-    statistic = change["estimate"] * per_sd / max(change["se"] * per_sd, 1e-9)
+    in_own_units = change
+    if fitted.link == "identity" and (fitted.cohort.data.transform or fitted.cohort.data.response_scale != 1):
+        in_own_units = evaluate(fitted, replace(changes.query, scale="response")).rows.iloc[0]
+    quickens = onset["supported"] and onset["pace"] == QUICKENS
     return Standardised(
         subjects=int(change["subjects"]),
         left_out=int(change["left_out"]),
         visits=fitted.cohort.account.rows_used,
         sd=sd,
-        change=tuple(change[_LIMITS] * per_sd),
-        p_value=float(intervals.p_value(np.array(statistic), np.array(change["df"]))),
+        change=tuple(change[_LIMITS] / sd) if sd and change["supported"] else _UNKNOWN,
+        in_own_units=tuple(in_own_units[_LIMITS]) if in_own_units["supported"] else _UNKNOWN,
+        p_value=_p_value(fitted, change, sd) if change["supported"] else math.nan,
         stop=stop,
         curve=_curve(fitted, of_cohort, stop, sd, part(progress, 0.8, 1)),
-        onset=tuple(onset[_LIMITS]) if onset["supported"] else _UNKNOWN,
-        no_change=change["reason"] if sd else "all first values are the same, so they have no standard deviation",
-        no_onset=onset["reason"],
+        onset=tuple(onset[_LIMITS]) if quickens else _UNKNOWN,
+        for_pairs=Onset.of(fitted, query, onsets.details[0]) if quickens else None,
+        eases_at=onset["estimate"] if onset["supported"] and not quickens else math.nan,
+        no_change=change["reason"] or ("" if sd else NO_SD),
+        no_onset=onset["reason"] or ("" if quickens else "the change eases at its bend"),
         diagnostics=tuple(dict.fromkeys([*changes.diagnostics, *onsets.diagnostics])),
     )
+
+
+def _p_value(fitted: FittedModel, change: pd.Series, sd: float) -> float:
+    """Where the model allows no change, estimate and error are both round-off, whose ratio is no evidence."""
+    spread = sd or np.ptp(fitted.estimator.visits.y) * _own_unit(fitted)
+    if not spread:
+        return math.nan
+    statistic = change["estimate"] / max(change["se"], 1e-9 * spread)
+    return float(intervals.p_value(np.array(statistic), np.array(change["df"])))
+
+
+def _own_unit(fitted: FittedModel) -> float:
+    """Of the analysed response, on the scale of its change."""
+    return 1.0 if fitted.link == "identity" else fitted.measures[0].factor
 
 
 def _first_visits_sd(fitted: FittedModel) -> float:
@@ -98,8 +127,7 @@ def _first_visits_sd(fitted: FittedModel) -> float:
     first = visits.y[visits.offsets[:-1]]
     if not np.ptp(first):
         return 0.0
-    sd = math.sqrt(np.cov(first, aweights=visits.subjects.weight))
-    return sd if fitted.link == "identity" else sd * fitted.cohort.data.response_scale
+    return math.sqrt(np.cov(first, aweights=visits.subjects.weight)) * _own_unit(fitted)
 
 
 def _curve(fitted: FittedModel, query: Query, stop: float, sd: float, progress: Progress) -> pd.DataFrame:
@@ -115,25 +143,24 @@ def _curve(fitted: FittedModel, query: Query, stop: float, sd: float, progress: 
 
 
 def comparison(query: Query, responses: Responses) -> Result:
-    """Its details are the `responses`."""
-    from scipy import stats  # its import takes a second, which every other answer would pay
-
+    """Its details are the `responses`, and its part the `pairs` of onsets."""
     found = list(responses.values())
     p_values = np.array([one.p_value for one in found])
-    q_values = p_values.copy()
-    tested = ~np.isnan(p_values)
-    q_values[tested] = stats.false_discovery_control(p_values[tested], method="bh")
     rows = pd.DataFrame(
         {
             "response": list(responses),
             "subjects": [one.subjects for one in found],
             **dict(zip(_LIMITS, np.transpose([one.change for one in found]), strict=True)),
             "p_value": p_values,
-            "q_value": q_values,
+            "q_value": intervals.q_values(p_values),
             **dict(zip(_ONSET, np.transpose([one.onset for one in found]), strict=True)),
+            **dict(zip(_IN_OWN_UNITS, np.transpose([one.in_own_units for one in found]), strict=True)),
         }
     )
-    return Result(query, rows, (*_gathered(responses), *_of_each(responses)), details=responses)
+    clearest = sorted(responses.items(), key=lambda named: np.nan_to_num(named[1].p_value, nan=1))
+    onsets = [(name, one.for_pairs) for name, one in clearest if one.for_pairs]
+    pairs = Result(query, onset_order.pairs(dict(onsets[:MOST_ORDERED]), query.level))
+    return Result(query, rows, (*_gathered(responses), *_of_each(responses)), {"pairs": pairs}, responses)
 
 
 def _gathered(responses: Responses) -> Iterator[Diagnostic]:
@@ -147,6 +174,8 @@ def _gathered(responses: Responses) -> Iterator[Diagnostic]:
         InComparison("ends early", tuple((name, (one.stop,)) for name, one in named if one.stop)),
         InComparison("left out", tuple((name, (one.left_out, one.subjects)) for name, one in named if one.left_out)),
         InComparison("bend at end", having(diagnostics.BendAtEnd)),
+        InComparison("not two pieces", having(diagnostics.NotTwoPieces)),
+        InComparison("bend moves", having(diagnostics.BendMoves)),
         InComparison("blurred", having(diagnostics.Blurred, diagnostics.BendBlurred)),
     )
     return (one for one in found if one.measurements)

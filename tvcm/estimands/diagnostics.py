@@ -36,6 +36,14 @@ class Separation(Diagnostic):
 
 
 @dataclass(frozen=True)
+class PiledUp(Diagnostic):
+    value: float  # an end of the response's range
+    share: float  # of the rows
+    is_ceiling: bool
+    bounds: tuple[float, float] | None  # if the data leave little doubt of them
+
+
+@dataclass(frozen=True)
 class FewWeights(Diagnostic):
     group: str
     subjects: int
@@ -147,6 +155,11 @@ class OutsideCovariate(Diagnostic):
 
 
 @dataclass(frozen=True)
+class ChosenFor(Diagnostic):
+    clock: str
+
+
+@dataclass(frozen=True)
 class OutsideEvents(Diagnostic):
     first: float
     last: float
@@ -207,6 +220,23 @@ class BendAtEnd(Diagnostic):
 
 
 @dataclass(frozen=True)
+class BendEases(Diagnostic):
+    term: str
+
+
+@dataclass(frozen=True)
+class NotTwoPieces(Diagnostic):
+    term: str
+
+
+@dataclass(frozen=True)
+class BendMoves(Diagnostic):
+    term: str
+    window: float  # a shorter one
+    onset: float  # in it
+
+
+@dataclass(frozen=True)
 class BendMovedEarlier(Diagnostic):
     pass
 
@@ -230,7 +260,7 @@ class DifferentPeople(Remark):
 class InComparison(Diagnostic):
     """What holds for some of the compared measurements. Each is named, with any numbers of its own."""
 
-    what: Literal["not fitted", "ends early", "left out", "bend at end", "blurred"]
+    what: Literal["not fitted", "ends early", "left out", "bend at end", "not two pieces", "bend moves", "blurred"]
     measurements: tuple[tuple[str, tuple[float, ...]], ...]
 
 

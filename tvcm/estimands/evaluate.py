@@ -12,7 +12,7 @@ from tvcm.estimands import diagnostics as found
 from tvcm.estimands.censoring_checks import not_imputed
 from tvcm.estimands.diagnostics import Diagnostic
 from tvcm.estimands.result import Estimand, Result, by_term
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import NEVER, Profile
 from tvcm.request.query import Query
 from tvcm.runtime.progress import Progress, part, silent
 
@@ -94,6 +94,8 @@ def _extrapolations(fitted: FittedModel, result: Result) -> Iterator[Diagnostic]
     profiles = (query.profiles, (query.versus,) if isinstance(query.versus, Profile) else ())
     for some in filter(None, profiles):
         yield from map(found.OutsideCovariate, fitted.curves(some).unseen)
+        values = [pair for profile in some for pair in profile.values]
+        yield from (found.ChosenFor(name) for name, value in values if name in fitted.cohort.came and value != NEVER)
     if "event_time" in result.rows and "estimate" in result.rows:
         rows = result.rows
         yield from outside_events(fitted, rows.loc[rows["estimate"].notna(), "event_time"].to_numpy())

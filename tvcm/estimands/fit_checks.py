@@ -6,6 +6,7 @@ import numpy as np
 
 from tvcm.analysis.fitted_model import FittedModel
 from tvcm.cohort.profiles import describe
+from tvcm.cohort.rows.response import is_fractional
 from tvcm.estimands import diagnostics as found
 from tvcm.estimands.censoring_checks import of_censoring
 from tvcm.estimands.diagnostics import Diagnostic
@@ -25,13 +26,15 @@ _FEW_VISIT_TIMES = 20
 _FAR_BELOW = 4  # times smaller than the least bandwidth of the default grid
 _FEW_DF = 4  # Satterthwaite's, below which the approximation itself is rough
 _LEAST_EVENNESS = 1 / 3  # a group's effective number of subjects, over their number
+_PILED_UP = 0.1  # of the rows, at one end of the response's range
+_LONGEST_SCALE = 100
 _MANY_WIDENED = 0.2  # of the visits
 
 
 def fit_diagnostics(fitted: FittedModel) -> tuple[Diagnostic, ...]:
     def compute() -> tuple[Diagnostic, ...]:
         of_selection = (*_of_attendance(fitted), *of_censoring(fitted))
-        return (*of_data(fitted), *of_method(fitted), *of_selection, *against_data(fitted))
+        return (*of_data(fitted), *_of_range(fitted), *of_method(fitted), *of_selection, *against_data(fitted))
 
     return fitted.cached_large("diagnostics", compute)
 
@@ -45,6 +48,27 @@ def against_data(fitted: FittedModel) -> list[Diagnostic]:
 def of_data(fitted: FittedModel) -> list[Diagnostic]:
     account = fitted.cohort.account
     return [found.DataWarning(text, account.remedies.get(text, ())) for text in account.warnings]
+
+
+def _of_range(fitted: FittedModel) -> Iterator[Diagnostic]:
+    """Zeros beside a long tail are a count's or a cost's, and two values are a yes and a no. Neither is a score."""
+    data = fitted.cohort.data
+    if fitted.link != "identity" or data.transform or data.stay_end:
+        return
+    y = fitted.estimator.visits.y
+    sample = y[spread_sample(len(y), 100_000)] * data.response_scale
+    values, counts = np.unique(sample, return_counts=True)
+    if len(values) < 3:
+        return
+    least, greatest = values[[0, -1]].tolist()
+    at_floor, at_ceiling = (counts[[0, -1]] / len(sample)).tolist()
+    are_fractions = least >= 0 and greatest <= 1
+    is_like_a_score = are_fractions or (greatest <= _LONGEST_SCALE and not is_fractional(values).any())
+    bounds = (0.0, 1.0) if are_fractions else None
+    if at_ceiling >= _PILED_UP:
+        yield found.PiledUp(greatest, at_ceiling, True, bounds or (min(least, 0.0), greatest))
+    elif at_floor >= _PILED_UP and is_like_a_score:
+        yield found.PiledUp(least, at_floor, False, bounds)
 
 
 def of_method(fitted: FittedModel) -> list[Diagnostic]:
@@ -76,7 +100,7 @@ def _of_clusters(fitted: FittedModel) -> Iterator[Diagnostic]:
     """Of the term that is worst off. The intercept is left out, since it may lie far from everyone's covariates."""
     terms = fitted.cohort.terms
     if fitted.cohort.data.cluster and len(terms) > 1:
-        df = fitted.estimator.largest_df(np.eye(len(terms))[1:])
+        df = fitted.estimator.largest_df(fitted.curves().combinations[1:])
         if df.min() < _FEW_DF:
             yield found.FewClusters(terms[1 + int(df.argmin())].name, float(df.min()))
 

@@ -1,6 +1,6 @@
 """From arguments as users give them to a `Query`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -62,6 +62,8 @@ def _read(option: Option, value: Any, cohort: PreparedCohort) -> Any:
             return bool(value)
         case "several":
             return tuple(map(str, value))
+        case "numbers":
+            return _numbers(value, in_fits_unit)
         case "number":
             return checks.confidence_level(value)
         case "profiles":
@@ -69,6 +71,12 @@ def _read(option: Option, value: Any, cohort: PreparedCohort) -> Any:
         case "profile":
             return _one_profile(value, cohort)
     return str(value)
+
+
+def _numbers(given: Any, in_fits_unit: Callable[[Any, str], Any]) -> tuple[float, ...]:
+    read = in_fits_unit(given, "values")
+    listed = read if isinstance(read, Iterable) and not isinstance(read, str) else [read]
+    return tuple(checks.finite_number(one, "values", "a list of numbers") for one in listed)
 
 
 def _point(given: Any) -> tuple[float, float]:

@@ -26,7 +26,7 @@ class RawValues:
 
 
 def raw_values(cohort: PreparedCohort) -> RawValues:
-    visits = cohort.smoother.visits
+    visits = cohort.as_read.smoother.visits
     measure = response_measures("identity", cohort.data.transform, cohort.data.response_scale)[0]
     sample = []
     for subject in spread_sample(len(visits.event_time), MOST_SUBJECTS):

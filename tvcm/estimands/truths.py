@@ -18,7 +18,7 @@ _TERMS = {"simulation": list(TERMS), "claims": ["Intercept", "payer[secondary]"]
 def true_curves(design: str, fitted: FittedModel, query: Query) -> Truth | None:
     """Of the query's curves, if the fit has the design's terms."""
     terms = [term.name for term in fitted.cohort.terms]
-    if sorted(terms) != sorted(_TERMS.get(design, ())):
+    if sorted(terms) != sorted(_TERMS.get(design, ())) or fitted.cohort.source:
         return None
     order = [_TERMS[design].index(term) for term in terms]
     curves = fitted.curves(query.profiles, query.scale)

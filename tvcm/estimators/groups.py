@@ -57,11 +57,22 @@ def splits(visits: Visits, terms: Sequence[Term], covariates: Sequence[Covariate
     by_columns = covariate_terms(terms)
     values = _discrete_values(visits, terms, covariates)
     for columns, places in list(by_columns.items())[1:]:
+        if terms[places[0]].function is not None:
+            found += _of_jump(visits, terms, places[0])
+            continue
         cells = _cells(visits, terms, columns, places[0], values)
         found += [cells] if cells else []
         if not (cells and values.keys() >= set(columns)):
             found += [split for place in places if (split := _amount(visits, terms, place))]
     return found
+
+
+def _of_jump(visits: Visits, terms: Sequence[Term], place: int) -> list[Split]:
+    """The rows after an intermediate event. A smooth covariate, whose first function is a line, makes no group."""
+    if _two_values(visits.x[place - 1]) is None:
+        return []
+    coding = GroupCoding(np.array([place - 1]), np.array([0.0, 1.0]), True)
+    return [Split(place, coding, np.eye(len(terms))[[place]], (terms[place].name,))]
 
 
 def _discrete_values(
@@ -75,7 +86,7 @@ def _discrete_values(
             if level is not None:
                 levels = values.setdefault(column, [references.get(column, "at its reference level")])
                 levels += [level] * (level not in levels)
-            elif len(term.factors) == 1 and (pair := _two_values(visits.x[place - 1])):
+            elif len(term.factors) == 1 and term.function is None and (pair := _two_values(visits.x[place - 1])):
                 values[column] = [_own_unit(visits, place, value) for value in pair]
     return values
 

@@ -9,7 +9,13 @@ from tvcm.request.smoothing import Family
 from tvcm.runtime.arrays import Floats
 
 Link = Literal["identity", "logit", "log"]
-LINKS: dict[Family, Link] = {"gaussian": "identity", "binary": "logit", "count": "log", "cost": "log"}
+LINKS: dict[Family, Link] = {
+    "gaussian": "identity",
+    "binary": "logit",
+    "bounded": "logit",
+    "count": "log",
+    "cost": "log",
+}
 
 
 def mean(link: Link, predictor: Floats) -> Floats:

@@ -37,6 +37,8 @@ class Reason(enum.IntEnum):
     CONSTANT = enum.auto()
     FEW_CONTROLS = enum.auto()
     FEW_CLUSTERS = enum.auto()
+    VALUE_UNSEEN = enum.auto()
+    SINCE_UNSEEN = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -187,7 +189,7 @@ class Estimator(Protocol):
         """
 
     def tests(self, progress: Progress = silent) -> list[list[TestResult]]:
-        """For each term, an outcome for each of HYPOTHESES."""
+        """For each term that is no part of a curve, an outcome for each of HYPOTHESES."""
 
     def expected_under(self, pilot: "Estimator") -> "Estimator":
         """With the pilot as the truth and the smoothing held: this estimator's mean, and its sampling variance."""

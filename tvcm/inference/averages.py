@@ -73,7 +73,7 @@ class Contrasts:
         estimate, stretch = found.estimate.copy(), np.ones_like(found.estimate)
         for k, measure in enumerate(self.curves.measures):
             if self.lengths[k] > 0 and not measure.is_ratio:
-                measure = replace(measure, factor=measure.factor * self.lengths[k])
+                measure = measure.times(self.lengths[k])
                 estimate[k] = measure.forward(estimate[k])
                 stretch[k] = 1 / np.maximum(measure.slope(estimate[k]), 1e-150)
             elif not measure.is_ratio:
@@ -124,6 +124,7 @@ def summarise(
     people = OwnCovariates(estimator.visits, contrast, one_slice) if curves.of_cohort else None
     sides = _Sides.of(curves, versus, people)
     points = estimator.at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))
+    points = _within_clocks(points, curves, contrast.t)
     coverage = in_both = sides.coverage(points, estimator.extrapolates)
     if controls:
         their_points = controls.at(contrast.t, contrast.s, sides.stacked)
@@ -166,6 +167,16 @@ def reached(estimator: Estimator, curves: Curves, contrast: ContrastWeights, pro
     eligible, _ = _eligible(estimator, curves, contrast.pool)
     kept = pooling.members(contrast, coverage, curves.are_profiles, eligible)
     return np.asarray(kept.any(axis=0) | ~eligible.any(axis=0))
+
+
+def _within_clocks(points: Estimates, curves: Curves, t: Floats) -> Estimates:
+    """A profile may put its intermediate event longer ago than anyone's was seen to be."""
+    if not any(curves.clocks):
+        return points
+    unseen = np.zeros(points.reason.shape, bool)
+    unseen[: len(curves.names)] = curves.beyond_clocks(t)
+    reason = np.where(unseen & points.supported, Reason.SINCE_UNSEEN, points.reason)
+    return replace(points, reason=reason, outside=points.outside | unseen)
 
 
 def _eligible(estimator: Estimator, curves: Curves, pool: Pool) -> tuple[Floats, Floats]:
@@ -250,5 +261,6 @@ class _Sides:
             assert self.curves.settings is not None
             for k, (measure, setting) in enumerate(zip(self.measures, self.curves.settings, strict=True)):
                 weights = self.people.visits.subjects.weight * (1 if self.curves.who is None else self.curves.who[k])
-                values[0, k], gradients[0, k] = self.people.linearised(beta, measure, setting, weights)
+                clocks = self.curves.clocks[k]
+                values[0, k], gradients[0, k] = self.people.linearised(beta, measure, setting, weights, clocks)
         return (signs * values).sum(axis=0), gradients.sum(axis=0)

@@ -75,9 +75,9 @@ def _departures(estimator: Estimator, residuals: Floats, groups: Mapping[str, Se
     observed, fitted, se, count = (bins[name].to_numpy() for name in ("observed", "fitted", "misfit_se", "subjects"))
     sample = visits.y[spread_sample(len(visits.y), 100_000)]
     off, spread = np.abs(observed - fitted), sample.std()
-    if estimator.link == "logit":
+    if estimator.link == "logit" and np.isin(sample, (0, 1)).all():
         se = np.maximum(se, np.sqrt(fitted * (1 - fitted) / bins["rows"].to_numpy()))
-    else:
+    elif estimator.link != "logit":
         # A skewed sample that lacks its rare large values has a low mean, and too low a standard error with it.
         skewed = sample.min() >= 0 and spread > _SKEWED * sample.mean()
         se = se * np.maximum(fitted / np.maximum(observed, 1e-3 * np.abs(fitted) + 1e-300), 1) if skewed else se

@@ -1,12 +1,13 @@
 """What is drawn: each term by itself, or group profiles, which combine the terms for given covariate values."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tvcm.cohort.cohort import Term
 from tvcm.inference.scales import Measure
+from tvcm.inference.second_clock import SecondClock
 from tvcm.runtime.arrays import Flags, Floats
 
 
@@ -21,10 +22,13 @@ class Curves:
     settings: Floats | None = None  # (curves, terms, terms) from a subject's terms to each curve's
     judged_as: Floats | None = None  # (curves, terms) the combinations whose support they need
     who: Flags | None = None  # (curves, blocks) whom each pools, if some are of one cause
+    clocks: tuple[tuple[SecondClock, ...], ...] = ()  # for each curve, those that run in it. They need `settings`
 
     def __post_init__(self) -> None:
         if not self.measures:
             object.__setattr__(self, "measures", self._each(Measure(), Measure(form="difference")))
+        if not self.clocks:
+            object.__setattr__(self, "clocks", ((),) * len(self.names))
 
     @property
     def are_profiles(self) -> Flags:
@@ -38,12 +42,25 @@ class Curves:
     def judged(self) -> Floats:
         return self.combinations if self.judged_as is None else self.judged_as
 
-    @property
-    def key(self) -> Hashable:
-        return self.names, self.combinations.tobytes(), self.measures, self.of_cohort
+    def combinations_at(self, t: float, weights: Floats) -> Floats:
+        """With each second clock at its mean over the subjects, who have these `weights`."""
+        combinations = self.combinations.copy()
+        for combination, clocks in zip(combinations, self.clocks, strict=True):
+            for clock in clocks:
+                functions = clock.at(np.full(len(weights), t), np.arange(len(weights)))
+                combination[clock.terms] = functions @ weights / weights.sum()
+        return combinations
+
+    def beyond_clocks(self, t: Floats) -> Flags:
+        """(curves, points) where the time since an intermediate event is one that the data do not support."""
+        unseen = np.zeros((len(self.names), len(t)), bool)
+        for own, clocks in zip(unseen, self.clocks, strict=True):
+            for clock in clocks:
+                own |= clock.is_unseen(t)
+        return unseen
 
     def only(self, some: slice) -> "Curves":
-        by_curve = ("names", "combinations", "measures", "settings", "judged_as", "who")
+        by_curve = ("names", "combinations", "measures", "settings", "judged_as", "who", "clocks")
         return replace(self, **{name: own[some] for name in by_curve if (own := getattr(self, name)) is not None})
 
     def on_response_scale(self, level: Measure, effect: Measure) -> "Curves":
@@ -61,4 +78,6 @@ class Curves:
 
 
 def term_curves(terms: Sequence[Term]) -> Curves:
-    return Curves(tuple(term.name for term in terms), np.eye(len(terms)))
+    """Without the functions of curves, which come last."""
+    names = tuple(term.name for term in terms if term.function is None)
+    return Curves(names, np.eye(len(terms))[: len(names)])

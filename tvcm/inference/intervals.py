@@ -24,6 +24,8 @@ REASONS = {
     Reason.CONSTANT: "the response is the same in every row there",
     Reason.FEW_CONTROLS: "too few were still event-free then",
     Reason.FEW_CLUSTERS: "nearly all of a group is in one cluster",
+    Reason.VALUE_UNSEEN: "outside the values that were seen",
+    Reason.SINCE_UNSEEN: "outside the times since the intermediate event that were seen",
 }
 _REASON_TEXTS = np.array([REASONS[reason] for reason in Reason], object)
 
@@ -36,6 +38,16 @@ def critical_value(tail: Floats | float, df: Floats) -> Floats:
 def p_value(statistic: Floats, df: Floats) -> Floats:
     """Two-sided."""
     return 2 * np.where(np.isinf(df), special.ndtr(-abs(statistic)), special.stdtr(df, -abs(statistic)))
+
+
+def q_values(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg's, over those that are not NaN."""
+    from scipy import stats  # its import takes a second, which every other answer would pay
+
+    adjusted = p_values.copy()
+    tested = ~np.isnan(p_values)
+    adjusted[tested] = stats.false_discovery_control(p_values[tested], method="bh")
+    return adjusted
 
 
 def band_tail(influence_terms: Floats, level: float) -> float:

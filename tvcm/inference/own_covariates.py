@@ -1,5 +1,6 @@
 """A standardised curve: the mean over subjects of the curve at each one's own covariates, but for those it sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from tvcm.estimators.visits import Visits
 from tvcm.inference.contrast_weights import ContrastWeights
 from tvcm.inference.scales import Measure
+from tvcm.inference.second_clock import SecondClock
 from tvcm.runtime.arrays import Flags, Floats, Ints, varies_within
 
 _PAIRS = 500_000  # of a point and a subject, at a time
@@ -15,23 +17,27 @@ _PAIRS = 500_000  # of a point and a subject, at a time
 
 @dataclass(frozen=True)
 class OwnCovariates:
-    """A covariate that changes is carried forward from the last visit, and back from the first."""
+    """A covariate that changes is carried forward from the last visit, and back from the first. A second clock
+    runs on between the visits.
+    """
 
     visits: Visits
     contrast: ContrastWeights
     one_slice: bool  # which stands for every analysed subject
 
-    def linearised(self, beta: Floats, measure: Measure, setting: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def linearised(
+        self, beta: Floats, measure: Measure, setting: Floats, weights: Floats, clocks: Sequence[SecondClock]
+    ) -> tuple[Floats, Floats]:
         """From β (terms, points) to the values (points,) and their gradients (points, terms).
 
         `setting` (terms, terms) turns a subject's terms into the curve's. `weights` (blocks,) are the subjects'.
         """
         beta = setting.T @ beta
-        if measure.inverse_of == "identity" and not self._changes[setting.any(axis=0)].any():
+        if measure.inverse_of == "identity" and not (clocks or self._changes[setting.any(axis=0)].any()):
             x = self._means(weights)[:, self.contrast.member]
             eta = (x * beta).sum(axis=0)
             return measure.back(eta), (setting @ x * measure.slope(eta)).T
-        values, gradients = self._one_by_one(beta, measure, weights)
+        values, gradients = self._one_by_one(beta, measure, weights, clocks)
         return values, gradients @ setting.T
 
     @cached_property
@@ -53,7 +59,9 @@ class OwnCovariates:
         sums = np.add.reduceat(weighted, np.cumsum(counts) - counts, axis=1)
         return sums / np.maximum(sums[0], 1e-300)
 
-    def _one_by_one(self, beta: Floats, measure: Measure, weights: Floats) -> tuple[Floats, Floats]:
+    def _one_by_one(
+        self, beta: Floats, measure: Measure, weights: Floats, clocks: Sequence[SecondClock]
+    ) -> tuple[Floats, Floats]:
         visits, contrast = self.visits, self.contrast
         blocks, counts = self._members
         sizes = counts[contrast.member]
@@ -66,6 +74,8 @@ class OwnCovariates:
             who = blocks[first[point] + np.arange(len(point)) - np.repeat(starts, sizes[points])]
             rows = np.searchsorted(keys, who * span + contrast.t[point] + 1e-9 * span, "right") - 1
             x = terms_at(visits, np.maximum(rows, visits.offsets[who]))
+            for clock in clocks:
+                x[clock.terms] = clock.at(contrast.t[point], who)
             eta, weight = (x * beta[:, point]).sum(axis=0), weights[who]
             mass = np.maximum(np.add.reduceat(weight, starts), 1e-300)
             values[points] = np.add.reduceat(weight * measure.back(eta), starts) / mass

@@ -30,9 +30,8 @@ class PilotCheck:
 
 
 def check_against_pilot(
-    estimator: Estimator, pilot: Estimator, t: Floats, s: Floats, progress: Progress = silent
+    estimator: Estimator, pilot: Estimator, t: Floats, s: Floats, terms: Floats, progress: Progress = silent
 ) -> PilotCheck:
-    terms = np.eye(len(estimator.visits.x) + 1)
     truth, expected, own = (
         one.at(t, s, terms, progress=part(progress, k / 3, (k + 1) / 3, "Checking coverage"))
         for k, one in enumerate((pilot, estimator.expected_under(pilot), estimator))

@@ -1,7 +1,7 @@
 """From the model's scale to the response's own, and what a number then is."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,13 +17,14 @@ NOT_A_MEAN = "back-transformed, not a mean"
 
 @dataclass(frozen=True)
 class Measure:
-    """What kind of number a row holds, and how it follows from η: value = factor × g(η), with g increasing."""
+    """What kind of number a row holds, and how it follows from η: value = floor + factor × g(η), with g rising."""
 
     name: str = MODEL_SCALE  # for the column `measure`. No code reads it
     inverse_of: Link | Literal["log1p", "sqrt"] = "identity"
     factor: float = 1.0
     form: Form = "level"
     of: str = MODEL_SCALE  # what it is a level, a difference or a ratio of: "mean", "probability", "odds" and so on
+    floor: float = 0.0  # of a bounded score
 
     @property
     def is_ratio(self) -> bool:
@@ -56,14 +57,21 @@ class Measure:
 
     def as_it_stands(self) -> "Measure":
         """For values that were carried over already."""
-        return replace(self, inverse_of="identity", factor=1.0)
+        return replace(self, inverse_of="identity", factor=1.0, floor=0.0)
 
     def back(self, eta: Floats) -> Floats:
         if self.inverse_of == "log1p":
             return self.factor * (links.mean("log", eta) - 1)
         if self.inverse_of == "sqrt":
             return self.factor * np.maximum(eta, 0) ** 2
-        return self.factor * links.mean(self.inverse_of, eta)
+        return self.of_mean(links.mean(self.inverse_of, eta))
+
+    def of_mean(self, mean: Any) -> Any:
+        """From a mean of the analysed response, if that is not transformed."""
+        return self.floor + self.factor * mean
+
+    def times(self, length: float) -> "Measure":
+        return replace(self, factor=self.factor * length, floor=self.floor * length)
 
     def slope(self, eta: Floats) -> Floats:
         if self.inverse_of == "sqrt":
@@ -75,7 +83,12 @@ class Measure:
             return links.predictor("log", value / self.factor + 1)
         if self.inverse_of == "sqrt":
             return np.sqrt(value / self.factor)
-        return links.predictor(self.inverse_of, value / self.factor)
+        return links.predictor(self.inverse_of, (value - self.floor) / self.factor)
+
+
+def score_measures(floor: float, ceiling: float) -> tuple[Measure, Measure]:
+    """As `response_measures`, for a bounded score. A ratio of its odds would mean nothing to a reader."""
+    return Measure("mean", "logit", ceiling - floor, of="mean", floor=floor), Measure(form="difference")
 
 
 def response_measures(link: Link, transform: Transform | None, factor: float) -> tuple[Measure, Measure]:

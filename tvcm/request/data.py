@@ -68,6 +68,9 @@ class DataOptions:
     reference: tuple[tuple[str, str], ...] = setting(
         (), "several", "Reference levels", "The level that a category's others are compared with.",
         "The first in sorted order", step="model", metavar="C=LEVEL")
+    since: tuple[str, ...] = setting(
+        (), "several", "Second clock", "When an intermediate event came, such as a transplant. Empty if it never did.",
+        "None", step="model", metavar="C", methods=("adaptive",), needs="A second clock needs")
 
     entry: str | None = setting(
         None, "column", "Entry date", "Time is counted from here. For ages, the date of birth.",
@@ -123,6 +126,7 @@ class DataOptions:
             **{n: _name(getattr(self, n), n) for n, one in _SETTINGS.items() if one.kind in ("column", "text")},
             **{n: _choice(getattr(self, n), n) for n, one in _SETTINGS.items() if one.kind == "choice"},
             **{option: _texts(getattr(self, option), option) for option in ("event", "categorical", "missing")},
+            "since": _texts(self.since, "since"),
             "covariates": tuple(_covariate(item) for item in _items(self.covariates)),
             "reference": _references(self.reference),
             "keep": _rules(self.keep),

@@ -15,7 +15,7 @@ Scale = Literal["model", "response"]
 Others = Literal["typical", "cohort"]
 SCALES: tuple[Scale, ...] = ("model", "response")
 MOST_SLICES = 1000
-_TERMS = ("covariates", "cause", "categorical", "reference", "keep", "missing", "match_case")
+_TERMS = ("covariates", "since", "cause", "categorical", "reference", "keep", "missing", "match_case")
 CLOCK = ("time", "event_time", "entry", "time_unit", "recorded_unit", "time_scale")
 
 
@@ -84,7 +84,7 @@ class Display:
             data_label=self.data_label,
             compare_with=self.compare_with,
             level_labels=self.level_labels,
-            profiles=() if other_terms else self.profiles,
+            profiles=() if other_terms or (other_clock and new.since) else self.profiles,
             response_label="" if old.response != new.response else self.response_label,
             event_label="" if differ(old, new, ("event_time", "status", "event")) else self.event_label,
             term_labels=tuple(label for label in self.term_labels if not (other_terms and label[0] == "Intercept")),

@@ -27,6 +27,7 @@ Kind = Literal[
     "points",
     "rows",
     "covariate",  # one with a few groups
+    "curve",  # a smooth covariate or a second clock
     "profile",
     "profiles",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 from tvcm.errors import TvcmError
 
 MOST_PROFILES = 6
+NEVER = "none"  # the time of an intermediate event that did not come
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,10 @@ QUANTITIES = (
     "against_survivors",
     "change",
     "onset",
+    "onset_difference",
     "compare",
     "compare_onsets",
+    "effect",
     "average",
     "total",
     "spread",
@@ -88,6 +90,10 @@ class Query:
         None, "profile", "Minus", "A profile to subtract, such as trt=0.", choices=((SURVIVORS, "Survivors"),))
     differences: bool = setting(False, "switch", "Differences", "Also give each later group minus the first.")
     by: str | None = setting(None, "covariate", "By", "The covariate whose groups are kept apart.", "Everyone together")
+    name: str | None = setting(None, "curve", "Curve in", "A smooth covariate or a second clock.", "Each of them")
+    values: tuple[float, ...] | None = setting(
+        None, "numbers", "At", "Values of that covariate, or times since that event.", "Chosen from the data")
+    pairs: bool = setting(False, "switch", "Pairs", "Give the difference in onset of each pair of measurements.")
     rows: "pd.DataFrame | None" = setting(
         None, "rows", "Rows to predict", "A file with time, time_to_event and the covariates.")
     rate: bool = setting(False, "switch", "Rate", "The slices' change per unit of time.")

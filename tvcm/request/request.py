@@ -32,6 +32,8 @@ class Request:
             )
         if family == "binary" and data.response_scale != 1:
             raise TvcmError("A binary response is 0 or 1, so it takes no scale. Leave it out.", "response_scale")
+        if family == "bounded" and data.response_scale != 1:
+            raise TvcmError("A score is scaled by its bounds, so it takes no scale. Leave it out.", "response_scale")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Request":
@@ -65,6 +67,8 @@ class Request:
         dropped: dict[str, Any] = {
             n: None for n, one in SETTINGS.items() if one.follows_method and not one.serves(method)
         }
+        if changes.get("family", self.smoothing.family) != "bounded":
+            dropped["bounds"] = None
         data = Request.of({**self.options(), **dropped, **changes}).data
         kept = replace(self, display=self.display.carried(self.data, data)).options() | dropped
         if differ(self.data, data, CLOCK):

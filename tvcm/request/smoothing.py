@@ -10,11 +10,12 @@ from tvcm.request.options import require_served, setting, settings
 from tvcm.runtime import limits
 
 Method = Literal["paper", "corrected", "adaptive"]
-Family = Literal["gaussian", "binary", "count", "cost"]
+Family = Literal["gaussian", "binary", "count", "cost", "bounded"]
 Effect = Literal["surface", "time", "time_to_event", "constant"]
+EffectChoice = Effect | Literal["smooth"]  # a curve in the covariate, whose terms are all constant
 Correlation = Literal["individual", "exchangeable"]
 Censored = Literal["left_out", "imputed"]
-EFFECTS: tuple[Effect, ...] = get_args(Effect)
+EFFECTS: tuple[EffectChoice, ...] = (*get_args(Effect), "smooth")
 
 _KERNEL, _ADAPTIVE = ("paper", "corrected"), ("adaptive",)
 
@@ -56,10 +57,14 @@ class Smoothing:
         "gaussian", "choice", "Kind of response", "Sets the link and the variance function.", step="model",
         choices=(
             ("gaussian", "A measurement (Gaussian)"), ("binary", "Yes or no (binary, logit)"),
-            ("count", "A count (log)"), ("cost", "A cost: skewed, zeros allowed (log)")),
+            ("count", "A count (log)"), ("cost", "A cost: skewed, zeros allowed (log)"),
+            ("bounded", "A score with a floor and a ceiling (logit)")),
         methods=_ADAPTIVE, needs="The {} family needs")
-    effects: tuple[tuple[str, Effect], ...] = setting(
-        (), "tags", "Kinds of effect", "Each is surface, time, time_to_event or constant, such as age=constant.",
+    bounds: tuple[float, float] | None = setting(
+        None, "numbers", "Floor and ceiling", "Of a bounded score's scale, such as 0 and 30.", "0 and 1", step="model",
+        methods=_ADAPTIVE, needs="Bounds need")
+    effects: tuple[tuple[str, EffectChoice], ...] = setting(
+        (), "tags", "Kinds of effect", "Each is surface, time, time_to_event, constant or smooth, such as age=smooth.",
         "Surfaces", metavar="C=KIND", methods=_ADAPTIVE, needs="Kinds of effect need")
     censored: Censored = setting(
         "left_out", "choice", "Censored subjects",
@@ -80,6 +85,7 @@ class Smoothing:
             "gamma": finite_number(self.gamma, "gamma", exponent),
             "seed": whole_number(self.seed, "seed", 0),
             "exact": bool(self.exact),
+            "bounds": None if self.bounds is None else _bounds(self.bounds),
             "effects": _effects(self.effects),
         }
         if not 0 <= checked["gamma"] <= 1:
@@ -95,6 +101,15 @@ class Smoothing:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         require_served(self, self.method)
+        if self.bounds and self.family != "bounded":
+            raise TvcmError(
+                f'The {self.family} family has no bounds. Choose the family "bounded", or leave them out.', "bounds"
+            )
+
+    @property
+    def score_range(self) -> tuple[float, float] | None:
+        """The floor and the ceiling of a bounded response."""
+        return (self.bounds or (0.0, 1.0)) if self.family == "bounded" else None
 
     @property
     def has_bandwidth(self) -> bool:
@@ -118,7 +133,18 @@ class Smoothing:
 _SETTINGS = settings(Smoothing)
 
 
-def _effects(given: Any) -> tuple[tuple[str, Effect], ...]:
+def _bounds(given: Any) -> tuple[float, float]:
+    wanted = "two numbers, the floor and then the ceiling, such as 0 and 30"
+    pair = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if len(pair) != 2:
+        raise refusal(given, "bounds", wanted)
+    floor, ceiling = (finite_number(one, "bounds", wanted) for one in pair)
+    if floor >= ceiling:
+        raise refusal(given, "bounds", wanted)
+    return floor, ceiling
+
+
+def _effects(given: Any) -> tuple[tuple[str, EffectChoice], ...]:
     """From {"age": "constant"}, or a list of pairs or of "age=constant". An interaction is "a:b" or ("a", "b")."""
     items = given.items() if isinstance(given, Mapping) else [given] if isinstance(given, str) else given
     try:

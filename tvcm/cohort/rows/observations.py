@@ -79,7 +79,7 @@ def screen_subjects(joined: Joined, ledger: Ledger) -> None:
     ledger.screened = len(ledger.subjects_out)
 
 
-def observe_visits(joined: Joined, change_time: list[Column], progress: Progress) -> Observations:
+def observe_visits(joined: Joined, other_times: list[Column], progress: Progress) -> Observations:
     options, roster = joined.options, joined.roster
     given = roster.rows_each(roster.subject_of["visits"])
     ledger = Ledger(given, given > 0)
@@ -93,7 +93,7 @@ def observe_visits(joined: Joined, change_time: list[Column], progress: Progress
     time_column = joined.own_column("visits", options.time, "time")
     _, response = read_response(joined)
     progress(0.3, STAGE)
-    clock, time, outcome = start_clock(joined, time_column, change_time)
+    clock, time, outcome = start_clock(joined, time_column, other_times)
     sampling = keep_complete_cases(joined, outcome, ledger)
 
     warn_of_row_numbers(joined, given)

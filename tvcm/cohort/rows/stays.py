@@ -34,7 +34,7 @@ class _Stays:
     precision: float  # of the totals, relative to their size
 
 
-def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], progress: Progress) -> Observations:
+def observe_stays(joined: Joined, stay_end: str, other_times: list[Column], progress: Progress) -> Observations:
     options, roster = joined.options, joined.roster
     listed = [role for role in ("visits", "subjects") if role in roster.subject_of]
     present = sum(roster.rows_each(roster.subject_of[role]) for role in listed) > 0
@@ -50,7 +50,7 @@ def observe_stays(joined: Joined, stay_end: str, change_time: list[Column], prog
     require_subjects(joined, screened(np.zeros(len(roster) + 1, dtype=np.int64)))
     start_column = joined.own_column("visits", options.time, "time")
     end_column = joined.own_column("visits", stay_end, "stay_end")
-    clock, start, outcome = start_clock(joined, start_column, [end_column, *change_time])
+    clock, start, outcome = start_clock(joined, start_column, [end_column, *other_times])
     stop = clock.since_entry(end_column, clock.read(end_column), joined.subjects("visits"))
     for column, values in ((start_column, start), (end_column, stop)):
         if (fractional := values > np.floor(values)).any():

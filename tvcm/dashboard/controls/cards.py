@@ -28,7 +28,7 @@ from tvcm.request.query import ARGUMENTS
 from tvcm.runtime.progress import Progress
 
 _MOST_TIMES = 8
-_CHOSEN_ELSEWHERE = ("level", "differences")
+_CHOSEN_ELSEWHERE = ("level", "differences", "pairs")
 
 
 def of_place(shown: Presentation, place: Place) -> list[Question]:
@@ -91,7 +91,7 @@ def _control(option: Option, answer: Answer, value: Any, shown: Presentation) ->
             value = value[0] if value else None
         width = max(150, 7 * len(label))
         control = widgets.number_box(id, label, value, placeholder=option.empty, w=width)
-    elif option.kind == "times":
+    elif option.kind in ("times", "numbers"):
         look["placeholder"] = "Type your own, and press Enter"
         tags = [f"{one:g}" if isinstance(one, float) else str(one) for one in value] if isinstance(value, list) else []
         control = dmc.TagsInput(value=tags, maxTags=_MOST_TIMES, splitChars=[" "], w=260, **look)

@@ -24,7 +24,7 @@ def choices(name: str, data: Data, values: Form) -> list[tuple[str, str]]:
     present = values.get(name) or []
     offered: list[tuple[str, str]] = []
     with contextlib.suppress(TvcmError):  # Fit will say what is wrong with a column
-        if FIELDS[name].kind == "column" or name == "covariates":
+        if FIELDS[name].kind == "column" or name in ("covariates", "since"):
             offered = _columns(tables, name)
             offered += _id_pairs(tables, values.get("id")) if name == "id" else []
         elif name == "keep":

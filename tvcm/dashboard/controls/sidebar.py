@@ -26,7 +26,11 @@ from tvcm.request import checks
 from tvcm.request.options import Option
 
 _STEP_NAMES = {"data": "Data", "model": "Model", "smoothing": "Smoothing", "history": "History"}
-_FOLDS = {"data": "Dates, weights, stays and spelling", "model": "Interactions and categories", "smoothing": "More"}
+_FOLDS = {
+    "data": "Dates, weights, stays and spelling",
+    "model": "Interactions, categories, second clock",
+    "smoothing": "More",
+}
 _VALUES = [Input({"field": ALL}, "value"), Input({"switch": ALL}, "checked"), Input({"effect": ALL}, "value")]
 _FOR_KERNELS = ("grid", "folds", "gamma", "bandwidth")
 
@@ -101,6 +105,8 @@ def _steps(workspace: Workspace) -> list[Component]:
         for field in own:
             value, offered = values.get(field.name), choices(field.name, data, values)
             made.append(widgets.control(worded[field.name], _id(field), value, offered))
+            if field.name == "bounds":
+                made[-1] = html.Div(made[-1], id="of-bounded", hidden=values.get("family") != "bounded")
             if field.name == "event":
                 made.append(html.Div(prompts.offer_of_causes(data, values, "step"), id="causes", className="answers"))
             if field.name == "covariates":
@@ -145,7 +151,7 @@ def _implied(before: Form, now: Form, data: Data) -> Form:
         implied["method"] = "adaptive"
     if not edited("method") and edited(*(n for n in _FOR_KERNELS if not FIELDS[n].serves(now["method"]))):
         implied["method"] = "paper"
-    if edited(*(name for name in ("weights", "cluster") if now[name])):
+    if edited(*(name for name in ("weights", "cluster", "since") if now[name])):
         implied["method"] = "adaptive"
     return {name: value for name, value in implied.items() if value != now[name]}
 
@@ -265,6 +271,10 @@ def register(app: dash.Dash) -> None:
     @app.callback(Output({"field": "id"}, "data"), Input({"field": "id"}, "value"), prevent_initial_call=True)
     def offer_ids(id: str | None) -> Any:
         return widgets.options(choices("id", current().data, {"id": id}))
+
+    @app.callback(Output("of-bounded", "hidden"), Input({"field": "family"}, "value"), prevent_initial_call=True)
+    def offer_bounds(family: str | None) -> bool:
+        return family != "bounded"
 
     dependent = ("interactions", "categorical", "reference")
 

@@ -21,6 +21,7 @@ from tvcm.report.figures.style import Figure, graph_config
 from tvcm.report.words.names import Names
 from tvcm.request.notes import Note
 from tvcm.request.options import Option
+from tvcm.request.profiles import NEVER
 from tvcm.runtime.progress import Progress
 
 Component = Any
@@ -266,6 +267,9 @@ def profile_inputs(
         if covariate.levels:
             levels = options((level, names.labels.level(covariate.name, level)) for level in covariate.levels)
             inputs.append(dmc.Select(data=levels, value=value, allowDeselect=False, **common))
+        elif covariate.is_clock:
+            common["label"] = f"Time of {common['label']}" + (f" ({covariate.unit})" if covariate.unit else "")
+            inputs.append(dmc.TextInput(value=as_typed(value), debounce=300, placeholder=NEVER, **common | {"w": 170}))
         else:
             inputs.append(dmc.TextInput(value=as_typed(value), debounce=300, **common))
     return inputs

@@ -86,6 +86,16 @@ EXAMPLES = {
         | {"recorded_unit": "years", "method": "adaptive", "lived": 12}
         | {"response_label": "protein (ng/l)", "event_label": "diagnosis"},
     ),
+    "dialysis": Example(
+        "A score, age and a transplant (synthetic)",
+        "Synthetic: 1,200 people on dialysis rate their physical function from 0 to 100. No real patients.",
+        {"visits": "synthetic_dialysis.csv.gz"},
+        {"id": "id", "time": "date", "response": "function", "event_time": "last_date", "status": "died", "event": 1}
+        | {"covariates": ["age"], "effects": {"age": "smooth"}, "since": ["transplant"], "time_unit": "years"}
+        | {"method": "adaptive", "family": "bounded", "bounds": (0, 100), "slices": (3, 5, 7)}
+        | {"response_label": "physical function"}
+        | {"profiles": {"No transplant": {"transplant": "none"}, "Transplant at 2 years": {"transplant": 2}}},
+    ),
     "simulation": Example(
         "The paper's simulation (synthetic)",
         "Synthetic: 4,000 subjects drawn as in section 4 of Wang, Nan and Kalbfleisch.",

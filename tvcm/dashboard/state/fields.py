@@ -12,6 +12,7 @@ EFFECT_CHOICES = (
     ("time", "Changes with {clock}"),
     ("time_to_event", "Changes with time before the event"),
     ("constant", "Constant"),
+    ("smooth", "A curve in it, the same at all times"),
 )
 # Help that is true of the control alone. {} is the setting's own.
 _HELP = {
@@ -28,7 +29,10 @@ _INTERACTIONS = Option(
 
 
 # Of each step, what most analyses need, in this order. The rest is folded.
-_FIRST = {"model": ("response", "covariates", "family", "transform"), "smoothing": ("method", "grid", "gamma", "folds")}
+_FIRST = {
+    "model": ("response", "covariates", "family", "bounds", "transform"),
+    "smoothing": ("method", "grid", "gamma", "folds"),
+}
 
 
 def _of(step: Step) -> tuple[Option, ...]:

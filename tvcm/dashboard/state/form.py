@@ -120,6 +120,7 @@ def to_request(form: Mapping[str, Any], data: Data) -> Request:
         "event": options.get("event") if options.get("status") else None,
         "keep": [read_rule(text, data.tables.columns) for text in options.get("keep") or []],
         "grid": read_grid(options.get("grid") or ""),
+        "bounds": read_bounds(options.get("bounds") or "") if options.get("family") == "bounded" else None,
     }
     if options.get("id") and options["id"] == options.get("response"):
         raise TvcmError(f"{quote(options['id'])} is both the id and the response. Choose another.", "response")
@@ -152,6 +153,7 @@ def from_request(request: Request, columns: Sequence[str]) -> Form:
         "reference": [pair(*choice) for choice in form["reference"]],
         "keep": [f"{column}{comparison}{value}" for column, comparison, values in form["keep"] for value in values],
         "grid": ", ".join(repr(h).removesuffix(".0") for h in form["grid"] or ()),
+        "bounds": " to ".join(repr(bound).removesuffix(".0") for bound in form["bounds"] or ()),
     }
 
 
@@ -161,6 +163,16 @@ def read_rule(text: str, columns: Sequence[str]) -> str | tuple[str, ...]:
         if match := re.fullmatch(re.escape(column) + r"\s*(<=|>=|!=|==|=|<|>)(.*)", text):
             return (column, *match.groups())
     return text
+
+
+def read_bounds(text: str) -> list[Any] | None:
+    """Such as "0 to 30", "0, 30" or "0-30"."""
+    if not text.strip():
+        return None
+    bounds = [number(word) for word in re.split(r"\s+(?:to|and|[-–])\s+|[,;]\s*|(?<=\d)[-–]|\s+", text.strip())]
+    if len(bounds) != 2 or not all(isinstance(bound, float) for bound in bounds):
+        raise TvcmError(f'The floor and ceiling "{text}" cannot be read. Write them as 0 to 30.', "bounds")
+    return bounds
 
 
 def _may_hold_decimal_commas(text: str) -> bool:

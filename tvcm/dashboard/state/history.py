@@ -132,7 +132,8 @@ def comparable(
         return None, [f"{beside.title} is not drawn: it has another response, or other times."]
     if not _same_event(one, two):
         return None, [f"{beside.title} is not drawn: it is of another event."]
-    same_scale = other.link == fitted.link and not differ(one, two, ("transform", "response_scale"))
+    same_link = other.link == fitted.link and other.cohort.bounds == fitted.cohort.bounds
+    same_scale = same_link and not differ(one, two, ("transform", "response_scale"))
     if not (same_scale or (by_profile and scale == "response")):
         return None, [f"{beside.title} is on another scale. To compare the two, show groups in the response's units."]
     terms = ", ".join(term.name for term in other.cohort.terms)

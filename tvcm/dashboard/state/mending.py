@@ -14,7 +14,7 @@ from tvcm.dashboard.state.prompts import TABLE_WORDS
 from tvcm.dashboard.state.uploads import Data
 from tvcm.text import fold, quote
 
-_OF_COLUMNS = ("covariates", "categorical", "interactions", "reference", "effects", "keep", "missing")
+_OF_COLUMNS = ("covariates", "since", "categorical", "interactions", "reference", "effects", "keep", "missing")
 
 
 def is_mended(data: Data, earlier: Data) -> bool:
@@ -74,6 +74,7 @@ def carried_form(data: Data, earlier: Data, values: Form) -> tuple[Form, list[st
             dropped.append(f"{FIELDS['transform'].label}: {carried['transform']}")
             carried["transform"] = None
         kept.pop("family", None)
+        carried["bounds"] = ""
     if "family" not in kept:
         carried["family"] = form.likely_family(data, carried)
     if not dropped:
@@ -100,7 +101,7 @@ def _surviving(name: str, value: Any, spelling: Callable[[str], str | None], ear
     def one(item: Any) -> Any:
         if name == "id" and "|" in item and not spelling(item):  # it has another name in another table
             return "|".join(filter(None, map(spelling, item.split("|")))) or None
-        if _is_column(name) or name in ("covariates", "categorical"):
+        if _is_column(name) or name in ("covariates", "since", "categorical"):
             return spelling(item)
         if name == "interactions":
             columns = [spelling(column) for column in json.loads(item)]

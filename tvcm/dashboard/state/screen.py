@@ -8,6 +8,7 @@ from tvcm.dashboard.state import form
 from tvcm.dashboard.state.history import comparable
 from tvcm.dashboard.state.workspace import Workspace
 from tvcm.errors import TvcmError
+from tvcm.estimands.quantities.effect import with_curves
 from tvcm.report import answers
 from tvcm.report.answers.answer import Answer, Arguments
 from tvcm.report.presentation import Look, Presentation
@@ -85,6 +86,8 @@ def offered(option: Option, shown: Presentation) -> dict[str, tuple[str, Any]]:
     found: dict[str, tuple[str, Any]] = {value: (label, value) for value, label in option.choices}
     if option.kind == "covariate":
         found |= {c.name: (names.labels.covariate(c.name), c.name) for c in cohort.covariates if cohort.groups(c)}
+    elif option.kind == "curve" and len(curved := with_curves(shown.fitted)) > 1:
+        found |= {one.name: (names.labels.covariate(one.name), one.name) for one in curved}
     elif option.kind == "profile" and len(shown.profiles) > 1:
         groups = zip(shown.fitted.curves(shown.profiles).names, shown.profiles, strict=True)
         found |= {form.pair(name): (names.say(name), profile) for name, profile in groups}
@@ -104,7 +107,7 @@ def chosen_by(values: Values, answer: Answer, shown: Presentation) -> dict[str, 
         value = values[option.name]
         if option.is_number:
             chosen[option.name] = form.number(value)
-        elif option.kind == "times":
+        elif option.kind in ("times", "numbers"):
             chosen[option.name] = [form.number(text) for text in value or ()] or None
         else:
             chosen[option.name] = offered(option, shown).get(value, ("", None))[1]

@@ -60,7 +60,7 @@ CHOICES = {
         ),
     )
 }
-_LISTS = ("times", "compare_with", "filters")  # the arguments whose controls hold several texts
+_LISTS = ("times", "values", "compare_with", "filters")  # the arguments whose controls hold several texts
 OF_ONE_MODEL = ("arguments",)  # they may not suit other rows, units or covariates
 
 

@@ -39,7 +39,10 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     entrants = _entrants(fitted)
     fates = pd.Series(entrants.fates).map(_FATES)
     columns = _Characteristic("outcome", "", fates, [name for name in _FATES.values() if (fates == name).any()])
-    described = [_covariate(one, entrants.covariates[one.name]) for one in fitted.cohort.covariates]
+    described = [_covariate(one, entrants.covariates[one.name]) for one in fitted.cohort.as_read.covariates]
+    for name, came in entrants.since.items():
+        had = pd.Series(np.where(np.isfinite(came), "yes", "no"))
+        described.append(_Characteristic("covariate", name, had, ("no", "yes")))
     if query.by is not None:
         chosen = _grouping(described, query.by)
         described = [columns, *(one for one in described if one is not chosen)]

@@ -23,7 +23,7 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     chosen = measurements.distinct(tables, [own, *query.compare_with])
     if len(chosen) < 2:
         raise TvcmError("No other measurement is chosen to compare the response with. Choose some.", "compare_with")
-    each = replace(query, compare_with=())
+    each = replace(query, compare_with=(), pairs=False)
     responses = {}
     for k, measurement in enumerate(chosen):
         stage = f"Measurement {k + 1} of {len(chosen)}: {measurement}"
@@ -59,5 +59,5 @@ def _of_rows_and_method(fitted: FittedModel) -> list[Diagnostic]:
 
 # Each measurement's own change and onset are checked, so that one fit's fault costs only its row.
 ESTIMAND = Estimand(
-    ("compare_with", "lived", "versus", "level"), compute, complete=with_window, uses_coefficients=False
+    ("compare_with", "lived", "versus", "pairs", "level"), compute, complete=with_window, uses_coefficients=False
 )

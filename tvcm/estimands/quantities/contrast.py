@@ -50,18 +50,21 @@ def _difference(
 ) -> pd.DataFrame:
     """Each of `first` at the first point, minus its partner in `second` at the second."""
     count = len(first.names)
-    subtracted = np.broadcast_to(second.combinations, first.combinations.shape)
     t, s = np.transpose(points).copy()
+    weights = fitted.estimator.visits.subjects.weight
+    own = first.combinations_at(t[0], weights)
+    subtracted = np.broadcast_to(second.combinations_at(t[1], weights), own.shape)
+    is_unseen = first.beyond_clocks(t[:1])[:, 0] | second.beyond_clocks(t[1:])[:, 0]
     if points[0] == points[1]:
         # The difference is itself a combination, with an effective number of subjects of its own.
-        if np.array_equal(first.combinations, subtracted):
+        if np.array_equal(own, subtracted):
             raise TvcmError("Both sides of the contrast are the same. Change a time or a profile.")
-        found = fitted.estimator.at(t[:1], s[:1], first.combinations - subtracted)
+        found = fitted.estimator.at(t[:1], s[:1], own - subtracted)
     else:
-        both = fitted.estimator.at(t, s, np.vstack([first.combinations, subtracted]), with_influence_terms=True)
+        both = fitted.estimator.at(t, s, np.vstack([own, subtracted]), with_influence_terms=True)
         found = difference(both, np.s_[count:, 1:], np.s_[:count, :1])
     estimate = found.estimate[:, 0]
-    df = np.minimum(found.df[:, 0], fitted.estimator.largest_df(first.combinations - subtracted))
+    df = np.minimum(found.df[:, 0], fitted.estimator.largest_df(own - subtracted))
     se = np.where(np.isnan(estimate), np.nan, np.sqrt(found.variance[:, 0]))
     half_width = se * intervals.critical_value((1 - level) / 2, df)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -76,7 +79,7 @@ def _difference(
             "upper": estimate + half_width,
             "p_value": p_value,
             "effective_subjects": found.effective[:, 0],
-            "supported": found.supported[:, 0],
+            "supported": found.supported[:, 0] & ~is_unseen,
             "kind": Measure(form="difference"),
         }
     )

@@ -50,7 +50,7 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
 
     def against_pilot() -> PilotCheck:
         pilot = fitted.cohort.smoother.pilot(fitted.smoothing, part(progress, 0, 0.6, "Fitting a pilot"))
-        return check_against_pilot(fitted.estimator, pilot, t, s, part(progress, 0.6, 1))
+        return check_against_pilot(fitted.estimator, pilot, t, s, fitted.curves().combinations, part(progress, 0.6, 1))
 
     check = fitted.cached_large(("coverage", t.tobytes(), s.tobytes()), against_pilot)
     rows = intervals.table(check.estimates, fitted.curves(), intervals.places(t, s), query.level)

@@ -93,7 +93,7 @@ def back_transform(fitted: FittedModel, means: Floats, scale: Scale) -> Floats:
     if scale == "model":
         return observed.on_model_scale(link, means)
     measure = fitted.measures[0]
-    return measure.back(means) if link == "identity" else measure.factor * means
+    return measure.back(means) if link == "identity" else measure.of_mean(means)
 
 
 def _groups(fitted: FittedModel, by: str) -> dict[float | str, Selection]:

@@ -1,7 +1,8 @@
 """Where the pooled curve bends."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,89 +14,149 @@ from tvcm.estimands.diagnostics import Diagnostic
 from tvcm.estimands.pools import Eligible
 from tvcm.estimands.result import Estimand, Result
 from tvcm.estimands.window import with_window
+from tvcm.estimators.protocol import Estimates
 from tvcm.inference import contrast_weights
 from tvcm.inference.averages import Contrasts
+from tvcm.inference.contrast_weights import ContrastWeights
 from tvcm.inference.onset import QUANTITIES, BrokenLine, broken_line
 from tvcm.inference.scales import Measure
 from tvcm.request.query import Query
-from tvcm.runtime.arrays import stretches
+from tvcm.runtime.arrays import Floats, stretches
 from tvcm.runtime.progress import Progress, part
 
 STRAIGHT = "a straight line is not rejected"
+QUICKENS, EASES = "quickens", "eases"
 _POINTS = 81
 _EVENT_TIMES = 50
 _WIDEST = 0.25  # of the window: the bandwidth of a fit that can place a bend
 _LEAST_SHARE = 0.4  # of the grid, that must be supported without a gap
 _BLANK = np.full(len(QUANTITIES), np.nan)
-_NO_LINE = BrokenLine(_BLANK, _BLANK, _BLANK, _BLANK, np.nan, False)
+_NO_LINE = BrokenLine(_BLANK, _BLANK, _BLANK, _BLANK, np.nan)
+
+
+@dataclass(frozen=True)
+class Bend:
+    term: str
+    lines: tuple[BrokenLine, ...]  # by each of `PooledCurves.sums`
+    used: slice  # of the times
+    reason: str  # why it is not supported
+    event_times: Floats  # of the points behind it
+
+    @property
+    def line(self) -> BrokenLine:
+        """With the limits of all the fits, and the test of the last."""
+        lower = np.min([one.lower for one in self.lines], axis=0)
+        upper = np.max([one.upper for one in self.lines], axis=0)
+        return self.lines[0]._replace(lower=lower, upper=upper, p_value=self.lines[-1].p_value)
+
+    @property
+    def pace(self) -> str:
+        if self.reason:
+            return ""
+        return QUICKENS if self.line.quickens else EASES
+
+
+@dataclass(frozen=True)
+class PooledCurves:
+    """On an even grid over the window."""
+
+    times: Floats
+    # The paper's method flattens a curve at its ends, and a wide window makes a parabola of it. Either would give
+    # a bend that is precise and misplaced, so the test and the limits also ask a second fit that does neither.
+    sums: tuple[Contrasts, ...]
+    rows: pd.DataFrame  # of the first
+    event_times: Floats
+
+    @classmethod
+    def of(cls, fitted: FittedModel, query: Query, progress: Progress) -> "PooledCurves":
+        lived = query.lived
+        assert lived
+        eligible = Eligible.of_window(fitted, query, lived, 0.0)
+        unseen = fitted.cohort.unseen_before_event
+        if lived <= unseen:
+            raise TvcmError(
+                f"Visits do not reach the last {unseen:.2g} before the event, so the last {lived:g} has no curve. Ask "
+                "for a longer window.",
+                "lived",
+            )
+        times = np.linspace(unseen, lived, _POINTS)
+
+        def points_of(fit: FittedModel) -> ContrastWeights:
+            return contrast_weights.before_event(replace(eligible, fitted=fit).pool(_EVENT_TIMES, _POINTS), times)
+
+        points = points_of(fitted)
+        sums = [pools.summed(fitted, query, points, part(progress, 0, 0.5))]
+        sharp = fitted.with_bandwidth_at_most(_WIDEST * lived, part(progress, 0.5, 0.7))
+        if sharp is not fitted:
+            sums.append(pools.summed(sharp, query, points_of(sharp), part(progress, 0.7, 1)))
+        rows = sums[0].table({"time_to_event": times, "lived": np.full(_POINTS, lived)}, query.level)
+        return cls(times, tuple(sums), rows, points.t + points.s)
+
+    def rows_of(self, curve: int) -> pd.DataFrame:
+        return self.rows.iloc[curve * _POINTS : (curve + 1) * _POINTS]
+
+    def bends(self, curves: list[int], level: float) -> list[Bend]:
+        """Over the longest run of times that all these curves support."""
+        names = self.sums[0].curves.names
+        known = self.sums[0].found.supported[curves] & np.isfinite(self.sums[-1].found.estimate[curves])
+        used = slice(*max(stretches(np.logical_and.reduce(known)).tolist(), key=np.ptp, default=(0, 0)))
+        if used.stop - used.start < _LEAST_SHARE * _POINTS:
+            reasons = pd.concat(self.rows_of(k)["reason"][~own] for k, own in zip(curves, known, strict=True))
+            reason = max(reasons.mode()) or "too few subjects to test"
+            return [Bend(names[k], (_NO_LINE,), slice(0), reason, self.event_times) for k in curves]
+        bends = []
+        for k in curves:
+            lines = tuple(self._line(sums.found, k, used, level) for sums in self.sums)
+            reason = "" if lines[-1].p_value < 1 - level else STRAIGHT
+            bends.append(Bend(names[k], lines, used, reason, self.event_times))
+        return bends
+
+    def _line(self, found: Estimates, curve: int, used: slice, level: float) -> BrokenLine:
+        df = float(np.median(found.df[curve, used]))
+        return broken_line(self.times[used], found.estimate[curve, used], found.influence_terms[curve, used], df, level)
 
 
 def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
-    """Its part is the pooled `curves` that the lines describe."""
-    lived = query.lived
-    assert lived
-    eligible = Eligible.of_window(fitted, query, lived, 0.0)
-    unseen = fitted.cohort.unseen_before_event
-    if lived <= unseen:
-        raise TvcmError(
-            f"Visits do not reach the last {unseen:.2g} before the event, so the last {lived:g} has no curve. Ask for "
-            "a longer window.",
-            "lived",
-        )
-    times = np.linspace(unseen, lived, _POINTS)
+    curves = PooledCurves.of(fitted, query, progress)
+    bends = [curves.bends([k], query.level)[0] for k in range(len(curves.sums[0].curves.names))]
+    return described(fitted, query, curves, bends)
 
-    def pooled_by(fit: FittedModel, share: Progress) -> Contrasts:
-        pool = replace(eligible, fitted=fit).pool(_EVENT_TIMES, _POINTS)
-        return pools.summed(fit, query, contrast_weights.before_event(pool, times), share)
 
-    sums = sharp = pooled_by(fitted, part(progress, 0, 0.5))
-    # The paper's method flattens a curve at its ends, and a wide window makes a parabola of it. Either would give
-    # a bend that is precise and misplaced, so the test and the limits also ask a fit that does neither.
-    other = fitted.with_bandwidth_at_most(_WIDEST * lived, part(progress, 0.5, 0.7))
-    if other is not fitted:
-        sharp = pooled_by(other, part(progress, 0.7, 1))
-    curves = sums.table({"time_to_event": times, "lived": np.full(_POINTS, lived)}, query.level)
-
+def described(fitted: FittedModel, query: Query, curves: PooledCurves, bends: list[Bend]) -> Result:
+    """Its part is the pooled `curves` that the lines describe, and its details are the `bends`."""
     tables = []
-    at_an_end: list[Diagnostic] = []
-    for k, name in enumerate(sums.curves.names):
-        own = curves.iloc[k * _POINTS : (k + 1) * _POINTS]
-        line, columns = _bend(sums, sharp, k, own, query.level)
-        if line.at_an_end and columns["supported"]:
-            at_an_end.append(diagnostics.BendAtEnd(name))
-        numbers = {key: value for key, value in line._asdict().items() if key != "at_an_end"}
-        counts = own.iloc[0].filter(["subjects", "left_out", "controls"]).to_dict()
-        tables.append(pd.DataFrame({"term": name, "quantity": QUANTITIES, "lived": lived} | numbers | columns | counts))
+    for k, bend in enumerate(bends):
+        line = bend.line
+        times = curves.times[bend.used]
+        columns = {
+            "term": bend.term,
+            "quantity": QUANTITIES,
+            "lived": query.lived,
+            **{name: getattr(line, name) for name in ("estimate", "se", "lower", "upper", "p_value")},
+            "start": times[-1] if len(times) else np.nan,
+            "stop": times[0] if len(times) else np.nan,
+            "supported": not bend.reason,
+            "reason": bend.reason,
+            **curves.rows_of(k).iloc[0].filter(["subjects", "left_out", "controls"]).to_dict(),
+            "pace": bend.pace,
+        }
+        tables.append(pd.DataFrame(columns))
     rows = pd.concat(tables, ignore_index=True).assign(kind=Measure(form="difference"))
-    found = (*_of_span(rows), *at_an_end, *_of_smoothing(fitted, rows), *other_fits.of_controls(fitted, query))
-    return Result(query, rows, found, {"curves": Result(query, curves)})
+    of_shape = (one for bend in bends if not bend.reason for one in _of_shape(bend))
+    found = (*_of_span(rows), *of_shape, *_of_smoothing(fitted, rows), *other_fits.of_controls(fitted, query))
+    return Result(query, rows, found, {"curves": Result(query, curves.rows)}, tuple(bends))
 
 
-def _bend(
-    sums: Contrasts, sharp: Contrasts, curve: int, rows: pd.DataFrame, level: float
-) -> tuple[BrokenLine, dict[str, object]]:
-    """The line over the longest run of supported times, and the columns that say which those are."""
-    times = rows["time_to_event"].to_numpy()
-    known = sums.found.supported[curve] & np.isfinite(sharp.found.estimate[curve])
-    used = slice(*max(stretches(known).tolist(), key=np.ptp, default=(0, 0)))
-    if used.stop - used.start < _LEAST_SHARE * len(times):
-        reason = max(rows["reason"][~known].mode()) or "too few subjects to test"
-        return _NO_LINE, {"start": np.nan, "stop": np.nan, "supported": False, "reason": reason}
-
-    def line_of(contrasts: Contrasts) -> BrokenLine:
-        found = contrasts.found
-        df = float(np.median(found.df[curve, used]))
-        return broken_line(times[used], found.estimate[curve, used], found.influence_terms[curve, used], df, level)
-
-    line = line_of(sums)
-    if sharp is not sums:
-        other = line_of(sharp)
-        lower = np.minimum(line.lower, other.lower)
-        upper = np.maximum(line.upper, other.upper)
-        line = line._replace(lower=lower, upper=upper, p_value=other.p_value)
-    bends = bool(line.p_value < 1 - level)
-    reason = "" if bends else STRAIGHT
-    return line, {"start": times[used][-1], "stop": times[used][0], "supported": bends, "reason": reason}
+def _of_shape(bend: Bend) -> Iterator[Diagnostic]:
+    line = bend.line
+    if not line.quickens:
+        yield diagnostics.BendEases(bend.term)
+    if line.at_an_end:
+        yield diagnostics.BendAtEnd(bend.term)
+    if line.fits_badly:
+        yield diagnostics.NotTwoPieces(bend.term)
+    if line.in_shorter_window:
+        yield diagnostics.BendMoves(bend.term, *line.in_shorter_window)
 
 
 def onset_rows(rows: pd.DataFrame) -> pd.DataFrame:

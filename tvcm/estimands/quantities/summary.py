@@ -5,6 +5,7 @@ from dataclasses import replace
 from tvcm.analysis.fitted_model import FittedModel
 from tvcm.estimands import diagnostics
 from tvcm.estimands.evaluate import evaluate
+from tvcm.estimands.quantities.effect import with_curves
 from tvcm.estimands.result import Estimand, Result
 from tvcm.estimands.window import times_within, window_end, with_window
 from tvcm.request.query import WHOLE_CURVE, Query
@@ -23,8 +24,8 @@ def complete(fitted: FittedModel, query: Query) -> Query:
 
 
 def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
-    """Its rows are the levels. Its parts are the `change` and the `effects`; over stays, the `totals`; and the effects
-    over the `whole` of follow-up, if the window cannot tell one.
+    """Its rows are the levels. Its parts are the `change` and the `effects`; over stays, the `totals`; any `curves`;
+    and the effects over the `whole` of follow-up, if the window cannot tell one.
     """
     assert query.lived
     levels = evaluate(fitted, replace(query, quantity="before_event"), part(progress, 0, 0.3))
@@ -40,6 +41,8 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
         if not parts["effects"].rows["supported"].iloc[1:].all():
             whole = replace(effects, last=None, lived=None, stop=0.0, pool_of=())
             parts["whole"] = evaluate(fitted, whole, part(progress, 0.8, 1))
+    if with_curves(fitted):
+        parts["curves"] = evaluate(fitted, Query("effect", scale="response", level=query.level))
     of_change = [one for one in parts["change"].diagnostics if not isinstance(one, diagnostics.LeftOut)]
     return Result(query, levels.rows, (*of_change, *levels.diagnostics), parts)
 

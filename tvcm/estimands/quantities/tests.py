@@ -33,7 +33,7 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
 
 def _worth_asking(fitted: FittedModel, rows: pd.DataFrame) -> pd.DataFrame:
     """Nobody asks whether a mean is zero, nor about what the model was told to assume."""
-    effects = fitted.estimator.effects
+    effects = fitted.effects
     is_open = [hypothesis not in _ASSUMED[effect] for effect in effects for hypothesis in HYPOTHESES]
     varies = [effect != "constant" for effect in effects for _ in HYPOTHESES]
     rows = rows.assign(time=rows["time"].where(varies))

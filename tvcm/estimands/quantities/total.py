@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from tvcm.analysis.fitted_model import FittedModel
@@ -44,7 +43,7 @@ def _as_totals(fitted: FittedModel, query: Query) -> tuple[Curves, Floats | None
     curves = curves.on_response_scale(total, total.subtracted())
     if fitted.estimator.link == "identity" or curves.are_profiles.all() or isinstance(query.versus, Profile):
         return curves, None
-    intercept = ~curves.are_profiles[:, None] * np.eye(len(fitted.cohort.terms))[0]
+    intercept = ~curves.are_profiles[:, None] * fitted.curves().combinations[0]
     return replace(curves, combinations=curves.combinations + intercept), intercept
 
 

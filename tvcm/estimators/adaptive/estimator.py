@@ -19,7 +19,7 @@ from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import AT_EDGES, Basis
 from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, varying_rows
 from tvcm.estimators.adaptive.fitting import Solution, solve
-from tvcm.estimators.adaptive.hypotheses import test_shapes
+from tvcm.estimators.adaptive.hypotheses import test_bends, test_shapes
 from tvcm.estimators.adaptive.individual import Individual
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, pearson, predictors, weights_at
@@ -259,6 +259,12 @@ class AdaptiveEstimator:
     @blas.one_thread()
     def tests(self, progress: Progress = silent) -> list[list[TestResult]]:
         return test_shapes(replace(self, visits=self.fitted), self.basis, self.layout, self.solution, progress)
+
+    @blas.one_thread()
+    def test_curve(self, terms: Ints, df: float) -> float:
+        own = np.isin(self.layout.term, terms) & self.layout.penalised[self.layout.term]
+        is_one_fit = self.spline.imputation is None
+        return test_bends(own, self.coefficients, self.root, self.solution.posterior, df, is_one_fit)
 
     @blas.one_thread()
     def expected_under(self, pilot: Estimator) -> "AdaptiveEstimator":

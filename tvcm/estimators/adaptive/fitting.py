@@ -11,7 +11,7 @@ from tvcm.estimators.adaptive.basis import CONSTANT, FINE, OWN, Basis
 from tvcm.estimators.adaptive.equations import Exchangeable
 from tvcm.estimators.adaptive.individual import Individual
 from tvcm.estimators.adaptive.information import threads_at_most
-from tvcm.estimators.adaptive.layout import Layout
+from tvcm.estimators.adaptive.layout import CURVE, Layout
 from tvcm.estimators.adaptive.leverage import Leverage
 from tvcm.estimators.adaptive.likelihood import ROUGH_TOLERANCE, Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
@@ -34,7 +34,8 @@ _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
 _VANISHING = -7.0
 _EXTREME = 13.0  # of η from its mean: odds or a ratio of 400,000
 # ν: the degrees of freedom that a component keeps in reserve. More widens the intervals where it might be hiding.
-_FLOORS, _OTHER_FLOOR = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25, FINE: 0.2}, 0.05
+_FLOORS = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25, FINE: 0.2, CURVE: 0.2}
+_OTHER_FLOOR = 0.05
 _MOST_DISPERSION = 30.0  # among independent people, and its inverse the least
 _STAGE = "Fitting the components"
 
@@ -188,7 +189,7 @@ class _Fit:
             start.courses.shapes, factor @ factor.T * start.courses.noise / np.mean(weights**2), self.linear
         )
         layout, prior = old.layout.on(basis), self.posterior.prior
-        kept = np.isin(layout.component, list(old.basis.components))
+        kept = np.isin(layout.component, [*old.basis.components, CURVE])
         self.coefficients, before = np.zeros(len(kept)), self.coefficients
         self.coefficients[kept] = before
         self.prior = _first_prior(layout, self.unit, self.linear)
@@ -209,7 +210,7 @@ class _Fit:
             leverage = Leverage.of(self.visits, self.equations.layout, mean, self.correlation)
             scores = leverage.adjusted(scores, self.information, posterior)
             meat = blas.cross_product(subjects.merged().by_unit(scores))
-            edf = max(edf - len(self.equations.layout.runs), 0)  # the leverages allow for each term's constant
+            edf = max(edf - len(leverage.terms), 0)  # the leverages allow for each term's constant
         inflation = self._inflation(edf)
         scores *= math.sqrt(inflation) / self.dispersion
         return Solution(

@@ -15,7 +15,7 @@ from scipy import special
 from tvcm.estimators.adaptive.basis import BEFORE_EVENT, CONSTANT, OWN, SINCE_ENTRY, Basis
 from tvcm.estimators.adaptive.fitting import Solution
 from tvcm.estimators.adaptive.layout import Layout
-from tvcm.estimators.adaptive.variances import Prior, estimate_variances
+from tvcm.estimators.adaptive.variances import Posterior, Prior, estimate_variances
 from tvcm.estimators.maxima import DRAWS, draw_maxima
 from tvcm.estimators.protocol import HYPOTHESES, Estimates, Estimator, TestResult
 from tvcm.estimators.visits import Visits, on_own_scale, triangle
@@ -32,7 +32,7 @@ _MOST_UNITS = 1000  # more subjects or clusters than this flip their signs in gr
 def test_shapes(
     estimator: Estimator, basis: Basis, layout: Layout, solution: Solution, progress: Progress
 ) -> list[list[TestResult]]:
-    visits, terms = estimator.visits, np.eye(len(layout.runs))
+    visits, terms = estimator.visits, np.eye(len(layout.runs))[: layout.own_terms]
     units = visits.subjects.units
     t, s, groups = _grid(visits, visits.subjects.quantile(visits.event_time, 0.99))
     flips = np.random.default_rng(0).integers(2, size=(_FLIPS, min(units, _MOST_UNITS))).astype(np.float32) * 2 - 1
@@ -49,18 +49,34 @@ def test_shapes(
     return outcomes
 
 
-def test_by_maxima(estimator: Estimator, latest: float, progress: Progress) -> list[list[TestResult]]:
+def test_by_maxima(estimator: Estimator, layout: Layout, latest: float, progress: Progress) -> list[list[TestResult]]:
     """The largest standardised departure from each hypothesis, against the largest that the estimates' errors give,
     over the event times up to `latest`.
     """
     t, s, groups = _grid(estimator.visits, latest)
-    terms = np.eye(len(estimator.effects))
+    terms = np.eye(len(layout.runs))[: layout.own_terms]
     outcomes: list[list[TestResult]] = []
     for k, term in enumerate(terms):
         progress(k / len(terms), "Testing")
         found = estimator.at(t, s, term[None], with_influence_terms=True)
         outcomes.append([_outcome(_p_of_maximum(found, group), found, group, t, s) for group in groups])
     return outcomes
+
+
+def test_bends(own: Flags, coefficients: Floats, root: Floats, posterior: Posterior, df: float, exact: bool) -> float:
+    """The score test that the variance of one penalised block, `own`, is zero (Lin 1997), with the sandwich's errors.
+
+    With the other coefficients eliminated, the block's score at zero is C⁻¹b, where C is its part of the inverse.
+    Unless the errors are `exact`ly this posterior's, the block's own prior stays among them, which is conservative.
+    """
+    to_score = np.linalg.inv(posterior.inverse[np.ix_(own, own)])
+    score = to_score @ coefficients[own]
+    errors = root[:, own] @ to_score.T
+    covariance = errors.T @ errors - exact * np.diag(posterior.prior.precision[own])
+    weights = np.maximum(np.linalg.eigvalsh(covariance), 0)
+    rng = np.random.default_rng(0)
+    draws = rng.chisquare(1, (DRAWS, len(weights))) @ weights / (rng.chisquare(df, DRAWS) / df)
+    return (np.count_nonzero(draws >= score @ score) + 1) / (DRAWS + 1)
 
 
 def _p_of_maximum(found: Estimates, group: Ints | None) -> float:

@@ -1,7 +1,8 @@
 """Which coefficient belongs to which term and component, and the standardised covariates that they multiply."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,16 @@ from tvcm.estimators.visits import Visits
 from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints, varies_within
 
+CURVE = "curve"  # the component of a penalised term, which is one function of a curve in a covariate or a clock
+
 
 @dataclass(frozen=True)
 class Layout:
     effects: tuple[Effect, ...]  # (terms,)
     standardise: Floats  # (terms, terms) z = standardise @ (1, visits.x)
     covariate: Ints  # (terms,) the covariate or interaction that each belongs to
+    penalised: Flags  # (terms,)
+    own_terms: int  # the first so many mean something alone. The rest are the functions of curves
     runs: Ints  # (terms, 3) each term's first function of the basis, how many it has, and its first coefficient
     term: Ints  # (coefficients,)
     function: Ints  # (coefficients,) of the basis
@@ -29,35 +34,19 @@ class Layout:
     def of(cls, visits: Visits, terms: Sequence[Term], effects: Sequence[Effect], basis: Basis) -> "Layout":
         covariates = covariate_terms(terms)
         moments, changes = _moments(visits)
-        standardise = _standardiser(moments, covariates, effects)
+        penalised = np.array([term.is_penalised for term in terms])
+        standardise = _standardiser(moments, covariates, effects, penalised)
         covariate = np.empty(len(terms), np.int64)
         for k, places in enumerate(covariates.values()):
             covariate[places] = k
-        return cls._on(basis, tuple(effects), standardise, covariate, (standardise != 0) @ changes)
+        own_terms = sum(term.function is None for term in terms)
+        coefficients = _coefficients(basis, effects, covariate, penalised, (standardise != 0) @ changes)
+        return cls(tuple(effects), standardise, covariate, penalised, own_terms, **coefficients)
 
     def on(self, basis: Basis) -> "Layout":
         """The same terms on another basis."""
-        return self._on(basis, self.effects, self.standardise, self.covariate, self.unweighted[self.runs[:, 2]])
-
-    @classmethod
-    def _on(
-        cls, basis: Basis, effects: tuple[Effect, ...], standardise: Floats, covariate: Ints, changes: Flags
-    ) -> "Layout":
-        runs = [basis.functions(effect, k == 0) for k, effect in enumerate(effects)]
-        counts = [run.stop - run.start for run in runs]
-        term, function = np.repeat(np.arange(len(effects)), counts), np.r_[tuple(runs)]
-        part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
-        return cls(
-            effects=effects,
-            standardise=standardise,
-            covariate=covariate,
-            runs=np.column_stack([[run.start for run in runs], counts, np.cumsum(counts) - counts]),
-            term=term,
-            function=function,
-            component=np.array(list(basis.components))[part],
-            block=np.unique(covariate[term] * len(basis.components) + part, return_inverse=True)[1],
-            unweighted=changes[term],
-        )
+        changes = self.unweighted[self.runs[:, 2]]
+        return replace(self, **_coefficients(basis, self.effects, self.covariate, self.penalised, changes))
 
     @property
     def varying(self) -> Flags:
@@ -70,14 +59,41 @@ class Layout:
         return table
 
 
-def _standardiser(moments: Floats, covariates: dict[tuple[str, ...], list[int]], effects: Sequence[Effect]) -> Floats:
+def _coefficients(
+    basis: Basis, effects: Sequence[Effect], covariate: Ints, penalised: Flags, changes: Flags
+) -> dict[str, Any]:
+    """The fields of `Layout` that depend on the basis."""
+    runs = [basis.functions(effect, k == 0) for k, effect in enumerate(effects)]
+    counts = [run.stop - run.start for run in runs]
+    term = np.repeat(np.arange(len(effects)), counts)
+    function = np.r_[tuple(runs)]
+    components = np.array([*basis.components, CURVE])
+    part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
+    part = np.where(penalised[term], len(components) - 1, part)
+    return {
+        "runs": np.column_stack([[run.start for run in runs], counts, np.cumsum(counts) - counts]),
+        "term": term,
+        "function": function,
+        "component": components[part],
+        "block": np.unique(covariate[term] * len(components) + part, return_inverse=True)[1],
+        "unweighted": changes[term],
+    }
+
+
+def _standardiser(
+    moments: Floats, covariates: dict[tuple[str, ...], list[int]], effects: Sequence[Effect], penalised: Flags
+) -> Floats:
     """Each covariate's terms, less their regression on the intercept, with unit variance and no correlation.
 
     An interaction also loses its regression on its parts, where they can vary as it does. The prior is then the same
-    whatever the units, origins and reference levels are.
+    whatever the units, origins and reference levels are. A curve's penalised terms lose their regression on its first,
+    and keep their scale, which is their penalty.
     """
     standardise = np.eye(len(moments))
-    for columns, own in list(covariates.items())[1:]:
+    for columns, all_own in list(covariates.items())[1:]:
+        own = [place for place in all_own if not penalised[place]]
+        if bends := [place for place in all_own if penalised[place]]:
+            standardise[bends] = _less_regression(moments, bends, [0, *own])
         effect = effects[own[0]]
         lower = [
             place
@@ -85,14 +101,20 @@ def _standardiser(moments: Floats, covariates: dict[tuple[str, ...], list[int]],
             if set(others) < set(columns) and (effect == "constant" or effects[places[0]] in ("surface", effect))
             for place in places
         ]
-        rows = np.eye(len(moments))[own]
-        rows[:, lower] = -np.linalg.solve(moments[np.ix_(lower, lower)], moments[np.ix_(lower, own)]).T
+        rows = _less_regression(moments, own, lower)
         covariance = rows @ moments @ rows.T
         # The symmetric root keeps each column as like its own term as it can be.
         spread = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
         standardise[own] = (vectors / np.sqrt(values)) @ vectors.T @ (rows / spread[:, None])
     return standardise
+
+
+def _less_regression(moments: Floats, own: list[int], others: list[int]) -> Floats:
+    """(own, terms)"""
+    rows = np.eye(len(moments))[own]
+    rows[:, others] = -np.linalg.solve(moments[np.ix_(others, others)], moments[np.ix_(others, own)]).T
+    return rows
 
 
 def _moments(visits: Visits) -> tuple[Floats, Flags]:

@@ -89,23 +89,24 @@ class _Tier(NamedTuple):
 class Leverage:
     layout: Layout
     unit: Ints  # (people,)
-    units: _Units  # for all the terms
+    terms: Ints  # that leverage is taken among. Nobody can hold much of a penalised one
+    units: _Units  # for all of those
 
     @classmethod
     def of(cls, visits: Visits, layout: Layout, mean: Mean, correlation: float) -> "Leverage":
         subjects = visits.subjects
-        terms = len(layout.runs)
+        terms = np.flatnonzero(~layout.penalised)
         limits.require_memory(
-            8 * 6 * len(subjects.person) * terms**2,
-            f"Weighting or clustering {subjects.headcount:,} subjects with {terms} terms",
+            8 * 6 * len(subjects.person) * len(terms) ** 2,
+            f"Weighting or clustering {subjects.headcount:,} subjects with {len(terms)} terms",
             "Use fewer covariates.",
         )
         design_effect = 1 + (np.diff(visits.offsets) - 1) * correlation
-        by_block = _products(visits, layout, mean) * (subjects.weight / design_effect)[:, None, None]
+        by_block = _products(visits, layout.standardise[terms], mean) * (subjects.weight / design_effect)[:, None, None]
         information = subjects.by_person(by_block)
         people = subjects.merged()
         variance = information * people.weight[:, None, None]
-        return cls(layout, people.unit, _Units.of(people.by_unit(information), people.by_unit(variance)))
+        return cls(layout, people.unit, terms, _Units.of(people.by_unit(information), people.by_unit(variance)))
 
     def adjusted(self, scores: Floats, information: Floats, posterior: Posterior) -> Floats:
         """(people, coefficients). T acts on the move C û that a score makes, one function of the basis at a time.
@@ -115,7 +116,7 @@ class Leverage:
         """
         penalised = information + np.diag(posterior.prior.precision)
         moves = blas.product(scores, posterior.inverse.T)
-        tiers = _tiers(self.layout, penalised)
+        tiers = _tiers(self.layout, self.terms, penalised)
         for tier in tiers:
             moves[:, tier.wider] += moves[:, tier.columns] @ tier.regression.T
         extra = np.zeros_like(moves)
@@ -129,14 +130,14 @@ class Leverage:
 
     def df(self, combinations: Floats) -> Floats:
         """(...) of combinations (..., terms) of the standardised terms."""
-        return self._df_along(combinations @ np.linalg.inv(self.units.root).T)
+        return self._df_along(combinations[..., self.terms] @ np.linalg.inv(self.units.root).T)
 
     def df_of_sums(self, combinations: Floats, starts: Ints) -> Floats:
         """(curves, sums) of runs of (curves, points, terms), each along its points' principal direction.
 
         Their plain sum would not do: that of a change is zero.
         """
-        whitened = combinations @ np.linalg.inv(self.units.root).T
+        whitened = combinations[..., self.terms] @ np.linalg.inv(self.units.root).T
         runs = np.split(whitened, starts[1:-1], axis=1)
         moments = np.stack([run.transpose(0, 2, 1) @ run for run in runs], axis=1)
         values, vectors = np.linalg.eigh(np.nan_to_num(moments))
@@ -157,10 +158,11 @@ class Leverage:
         return _Units.of(back @ self.units.information @ back.T, back @ self.units.variance @ back.T)
 
 
-def _tiers(layout: Layout, penalised: Floats) -> list[_Tier]:
+def _tiers(layout: Layout, terms: Ints, penalised: Floats) -> list[_Tier]:
     """Those of the fewest terms come first. The intercept has every function, so its block gives their products."""
     place = np.full((len(layout.runs), layout.function.max() + 1), -1)
     place[layout.term, layout.function] = np.arange(len(layout.term))
+    place = place[terms]
     has = place >= 0
     tiers = []
     for pattern in sorted(np.unique(has[:, has[0]], axis=1).T, key=np.sum):
@@ -172,14 +174,14 @@ def _tiers(layout: Layout, penalised: Floats) -> list[_Tier]:
     return tiers
 
 
-def _products(visits: Visits, layout: Layout, mean: Mean) -> Floats:
+def _products(visits: Visits, standardise: Floats, mean: Mean) -> Floats:
     """(blocks, terms, terms) Σ z z' over each one's visits, with z weighted as in the estimating equations."""
-    terms = len(layout.runs)
+    terms = len(standardise)
     products = np.empty((len(visits.event_time), terms, terms))
     cuts = np.searchsorted(visits.offsets, np.arange(0, len(visits.time), _BLOCK_ROWS))
     for first, stop in itertools.pairwise(np.union1d(cuts, [len(products)])):
         rows = slice(visits.offsets[first], visits.offsets[stop])
-        z = layout.standardise[:, :1] + layout.standardise[:, 1:] @ visits.x[:, rows]
+        z = standardise[:, :1] + standardise[:, 1:] @ visits.x[:, rows]
         if mean.link != IDENTITY:
             z *= pearson(visits, mean, rows)[0]
         for term in range(terms):

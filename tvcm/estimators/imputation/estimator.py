@@ -94,7 +94,7 @@ class ImputedEstimator(AdaptiveEstimator):
         The latest events are passed over. They keep some of the bias of censoring, which would pass for shape.
         """
         latest = min(self.visits.subjects.quantile(self.visits.event_time, _TESTED_EVENTS), self.facts.horizon)
-        return test_by_maxima(self, latest, progress)
+        return test_by_maxima(self, self.layout, latest, progress)
 
     def expected_under(self, pilot: Estimator) -> AdaptiveEstimator:
         """Of the complete cases: the pilot is a truth on their visits alone."""

@@ -1,18 +1,19 @@
 """The response beside other measurements, each under the same model."""
 
+import math
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from tvcm.analysis.measurements import as_rule
-from tvcm.estimands.comparison import Standardised, comparison
+from tvcm.estimands.comparison import NO_SD, Standardised, comparison
 from tvcm.estimands.result import Result
 from tvcm.report.answers.answer import Answer, Words, call
 from tvcm.report.figures.comparison import curves_figure
 from tvcm.report.presentation import Presentation
-from tvcm.report.words import order
+from tvcm.report.words import order, phrases
 from tvcm.report.words.names import number, percent
+from tvcm.report.words.quantities import Interval, with_interval
 
 _UNSUITED = {"transform": "Its values do not suit the transform.", "family": "Its values do not suit the family."}
 
@@ -38,23 +39,32 @@ def _reason(shown: Presentation, one: Standardised) -> str:
     if one.error:
         return one.error.text
     said = []
-    if one.no_change:
+    if one.no_change == NO_SD:
+        said.append(f"The change is in its own units alone: {NO_SD}.")
+    elif one.no_change:
         said.append(f"No estimate: {one.no_change}.")
     elif one.stop:
         unit = shown.names.unit or "time units"
         said.append(f"The change ends {one.stop:.2g} {unit} before the event, as the visits do.")
-    if one.no_onset:
+    if not math.isnan(one.eases_at):
+        said.append(f"No onset: {one.no_onset}, {shown.names.duration(one.eases_at, 2)} before the event.")
+    elif one.no_onset:
         said.append(f"No onset: {one.no_onset}.")
     return " ".join(said)
 
 
 def table(shown: Presentation, result: Result) -> pd.DataFrame:
-    found = result.table.assign(reason=[_reason(shown, result.details[name]) for name in result.rows["response"]])
+    if result.query.pairs:
+        found = result.parts["pairs"].table
+    else:
+        found = result.table.assign(reason=[_reason(shown, result.details[name]) for name in result.rows["response"]])
     found.attrs["lived"] = result.query.lived
     return found
 
 
 def note(shown: Presentation, result: Result) -> str:
+    if result.query.pairs:
+        return f"{order.window(result.query, shown.names)}: how much earlier each response bends than the other."
     return f"{order.window(result.query, shown.names)}, in standard deviations of the values at first visits."
 
 
@@ -62,13 +72,14 @@ def _with_limits(estimate: float, lower: float, upper: float) -> str:
     return "" if pd.isna(estimate) else f"{estimate:z.2f} ({lower:z.2f} to {upper:z.2f})".replace("-", "−")
 
 
-def _chance(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+def _in_own_units(one: Standardised) -> str:
+    return "" if math.isnan(one.in_own_units[0]) else with_interval(Interval(*one.in_own_units))
 
 
 def _scale(shown: Presentation) -> str:
+    if bounds := shown.fitted.cohort.bounds:
+        scale = f"from {bounds[0]:g} to {bounds[1]:g}"
+        return f"Every measurement is fitted as a score {scale}, and its change is in its mean."
     if shown.fitted.link != "identity":
         family = shown.fitted.smoothing.family
         return f"Every measurement is fitted with the {family} family, and its change is in its mean."
@@ -86,17 +97,18 @@ def words(shown: Presentation, result: Result) -> Words:
         if one.error or one.no_change:
             reasons.append(f"{name}: {_reason(shown, one)}")
         if one.error:
-            rows.append([name, "", "", "", "not fitted", "", ""])
+            rows.append([name, "", "", "", "not fitted", "", "", ""])
         else:
             sizes = [f"{one.visits:,}", f"{one.subjects:,}", number(one.sd)]
-            rows.append([name, *sizes, _with_limits(*one.change), _chance(row.p_value), _chance(row.q_value)])
+            changes = [_with_limits(*one.change), _in_own_units(one)]
+            rows.append([name, *sizes, *changes, phrases.chance(row.p_value), phrases.chance(row.q_value)])
     change = "Difference in change" if result.query.versus else "Change"
     key = (
         "A change is that of the cohort's mean, in standard deviations (SD) of the measurement at the first visits of "
         f"those who had the event. {_scale(shown)} The {percent(result.query.level)} confidence intervals and p hold "
         "for one measurement at a time, and q allows for them all (Benjamini and Hochberg)."
     )
-    header = ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "p", "q")
+    header = ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "In own units", "p", "q")
     return Words(order.changes(result, shown.names), header, rows, reasons, [key])
 
 

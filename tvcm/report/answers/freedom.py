@@ -10,7 +10,10 @@ def words(shown: Presentation, result: Result) -> Words:
     names = shown.names
     places = result.parts["places"].rows
     header = ["Term", "In all", *(capital(place).replace("the event", names.the_event) for place in places)]
-    rows = [[names.terms[term], *(f"{edf:.1f}" for edf in (own.sum(), *own))] for term, own in places.iterrows()]
+    rows = [
+        [names.terms.get(term) or names.labels.covariate(term), *(f"{edf:.1f}" for edf in (own.sum(), *own))]
+        for term, own in places.iterrows()
+    ]
     lead = (
         f"The fit has {result.rows['degrees_of_freedom'].sum():.1f} effective degrees of freedom. A constant has one."
     )

@@ -29,9 +29,9 @@ def words(shown: Presentation, result: Result) -> Words:
             return f"the onset cannot be told ({onset.reason})."
         at, _, limits = with_interval(onset, onset_places).partition(" ")
         return (
-            f"the mean curve bends {at} {names.unit or 'time units'} before {names.the_event} {limits}. Its slope per "
-            f"{names.unit.removesuffix('s') or 'time unit'} goes from {with_interval(before, slope_places)} to "
-            f"{with_interval(after, slope_places)}."
+            f"the mean curve bends {at} {names.unit or 'time units'} before {names.the_event} {limits}. There the "
+            f"change {onset.pace}: its slope per {names.unit.removesuffix('s') or 'time unit'} goes from "
+            f"{with_interval(before, slope_places)} to {with_interval(after, slope_places)}."
         )
 
     assert query.lived
@@ -42,8 +42,7 @@ def words(shown: Presentation, result: Result) -> Words:
     for term, rows in result.rows.groupby("term", sort=False):
         lead.append(phrases.of_group(term, said(*rows.itertuples()), names))
     notes = [
-        "A bend is where the pace changes, which may be after the change itself begins. It moves with the window, so "
-        "try another.",
+        "A bend is where the pace changes, which may be after the change itself begins.",
         "The onset is the bend in the line of two pieces that is nearest to the mean curve. It is not the mean of each "
         "person's own bend.",
     ]

@@ -6,7 +6,7 @@ from tvcm.estimands.diagnostics import Blurred
 from tvcm.estimands.result import Result
 from tvcm.report.answers.answer import Answer, Words, call
 from tvcm.report.presentation import Presentation
-from tvcm.report.words import censoring, phrases
+from tvcm.report.words import censoring, curves, phrases
 from tvcm.report.words.names import Names, capital, percent
 from tvcm.report.words.phrases import EVERYONE
 from tvcm.report.words.quantities import decimals, relative, with_interval
@@ -106,8 +106,20 @@ def _other_pool(row: Any, levels: Result) -> str:
 def _effects(shown: Presentation, result: Result) -> list[str]:
     names = shown.names
     said = [_totals(result, names)] if "totals" in result.parts else []
-    if "effects" not in result.parts:
-        return said
+    if "effects" in result.parts:
+        said += _of_terms(shown, result)
+    if "curves" in result.parts:
+        for name, rows in result.parts["curves"].parts["quote"].rows.groupby("term", sort=False):
+            finding = curves.finding(str(name), rows, names, result.query.level)
+            said.append(
+                f"{finding} {curves.chosen_for(str(name), names)}" if name in shown.fitted.cohort.came else finding
+            )
+    return said
+
+
+def _of_terms(shown: Presentation, result: Result) -> list[str]:
+    names = shown.names
+    said = []
     effects = result.parts["effects"]
     assert effects.query.last
     span = phrases.over(effects.query.last, effects.query.stop, names)

@@ -77,6 +77,14 @@ def _value_range(responses: Responses) -> list[float]:
     return [float(low - 0.04 * (high - low)), float(high + 0.04 * (high - low))]
 
 
+def _why_no_onset(one: Standardised) -> str:
+    if one.error:
+        return "not fitted"
+    if not math.isnan(one.eases_at):
+        return f"eases at {number(one.eases_at, 2)}"
+    return "no clear bend" if one.no_onset == STRAIGHT else "too few data"
+
+
 def onsets_figure(comparison: Result, names: Names) -> Figure:
     order = in_order_of_onset(comparison.details)
     lived = comparison.query.lived or 0
@@ -88,7 +96,7 @@ def onsets_figure(comparison: Result, names: Names) -> Figure:
         name_row(panels, name, height)
         onset, lower, upper = one.onset
         if math.isnan(onset):
-            said = "not fitted" if one.error else "no clear bend" if one.no_onset == STRAIGHT else "too few data"
+            said = _why_no_onset(one)
         else:
             said = f"{number(onset, 2)} ({number(lower, 2)} to {number(upper, 2)})"
             bar = style.line([lower, upper], [height] * 2, colour, width=3, hoverinfo="skip")

@@ -76,6 +76,13 @@ def draw_observed(
     panels.add(*spot, {**dots, **details, **pen.tags("observed")})
 
 
+def draw_partial_means(panels: Panels, spot: Spot, bins: pd.DataFrame, pen: Pen) -> None:
+    hover = "<b>Observed %{y:.3~r}</b><br>%{customdata:,} subjects<extra></extra>"
+    dots = style.line(bins["value"], bins["observed"], pen.colour, mode="markers", marker=_dot(pen.colour, panels))
+    details = {"customdata": style.values(bins["subjects"]), "hovertemplate": hover}
+    panels.add(*spot, {**dots, **details, **pen.tags("observed")})
+
+
 def draw_counts(
     panels: Panels, spot: Spot, groups: Sequence[tuple[pd.DataFrame, Pen]], along: str, labelled: bool
 ) -> None:

@@ -7,7 +7,7 @@ from tvcm.analysis.fitted_model import FittedModel
 from tvcm.cohort.index_times import FEWEST_CONTROLS
 from tvcm.estimands import diagnostics as found
 from tvcm.estimands.diagnostics import Diagnostic
-from tvcm.report.words import fit_warnings, phrases
+from tvcm.report.words import curves, fit_warnings, phrases
 from tvcm.report.words.fit_warnings import USE_ADAPTIVE
 from tvcm.report.words.names import Names, capital, number
 from tvcm.report.words.quantities import Interval, point_value, with_interval
@@ -61,6 +61,8 @@ def _of_result(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> str
         case found.OutsideCovariate(covariate):
             name = names.labels.covariate(covariate)
             return f'A profile sets "{name}" outside the range of the data, so it is an extrapolation.'
+        case found.ChosenFor(clock):
+            return curves.chosen_for(clock, names)
         case found.OutsideEvents(first, last):
             return (
                 f"The analysed events lie between T = {number(first, 2)} and {number(last, 2)}. Estimates for other "
@@ -97,6 +99,21 @@ def _of_result(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> str
             return (
                 f"The bend of {names.say(term)} lies at an end of the times that were tried, and may lie beyond it. "
                 "Try another window."
+            )
+        case found.BendEases(term):
+            return (
+                f"At the bend of {names.say(term)} the change eases, as it does when a score reaches its floor. That "
+                "is no onset: the change began earlier, and a longer window may show when."
+            )
+        case found.NotTwoPieces(term):
+            return (
+                f"Two straight pieces describe the curve of {names.say(term)} badly, so it has no one onset. It may "
+                "bend twice. Read the curve itself, or choose a window that holds one bend."
+            )
+        case found.BendMoves(term, window, onset):
+            return (
+                f"The bend of {names.say(term)} moves with the window: over the last {names.duration(window, 2)} it "
+                f"lies at {names.duration(onset, 2)}. The pace changes gradually, so quote the onset with its window."
             )
         case found.BendMovedEarlier():
             return (
@@ -168,6 +185,10 @@ def _in_comparison(diagnostic: found.InComparison, names: Names) -> str:
                 f"The bend lies at an end of the times that were tried, and may lie beyond it, for {plain}. Try "
                 "another window."
             )
+        case "not two pieces":
+            return f"Two straight pieces describe the curve badly, so that it has no one onset, for {plain}."
+        case "bend moves":
+            return f"The pace changes gradually, and the bend moves with the window, for {plain}."
     return (
         f"The bandwidth is longer than the window or the time from the onset, and blurs the change, for {plain}. The "
         "adaptive method follows it better."

@@ -34,11 +34,15 @@ def note(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> Note | No
             return Note("method", f"The fit did not converge, so it supports no estimate. {_SIMPLIFY}")
         case found.Separation(is_binary):
             limit = "0 or 1" if is_binary else "zero, or far above the rest"
+            if fitted.cohort.bounds:
+                limit = "at the floor or the ceiling"
             text = (
                 f"Some fitted means are all but {limit}. The covariates or the times may predict the response "
                 f"perfectly (separation), and estimates and intervals there cannot be trusted. {_SIMPLIFY}"
             )
             return Note("method", text)
+        case found.PiledUp():
+            return _piled_up(diagnostic, names)
         case found.FewWeights(group, subjects, effective, is_withheld):
             text = (
                 f"A few weights dominate the group with {group}: its {counted(subjects, 'subject')} count as "
@@ -71,6 +75,19 @@ def note(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> Note | No
         case found.Influential():
             return _influence(diagnostic, names)
     return _of_kernel(diagnostic, names)
+
+
+def _piled_up(pile: found.PiledUp, names: Names) -> Note:
+    text = (
+        f"{pile.share:.0%} of the values of {names.response} are at its {'greatest' if pile.is_ceiling else 'least'}, "
+        f"{number(pile.value, 6)}. A Gaussian fit does not know of that limit, and its curves and intervals may cross "
+        'it. If it is a score with a floor and a ceiling, choose the family "bounded" and give them as its bounds.'
+    )
+    if pile.bounds is None:
+        return Note("method", text)
+    changes = {"method": "adaptive", "family": "bounded", "bounds": pile.bounds, "response_scale": 1, "censored": None}
+    label = f"Fit a score from {number(pile.bounds[0], 6)} to {number(pile.bounds[1], 6)}"
+    return Note("method", text, (Remedy(label, tuple(changes.items())),))
 
 
 def _of_kernel(diagnostic: Diagnostic, names: Names) -> Note | None:

@@ -12,7 +12,7 @@ from tvcm.cohort.cohort import Covariate, Term
 from tvcm.cohort.profiles import covariate_value, describe
 from tvcm.errors import TvcmError
 from tvcm.request.display import Display
-from tvcm.request.profiles import Profile
+from tvcm.request.profiles import NEVER, Profile
 
 Value = float | str
 _SEXES = ("female", "male", "women", "men")  # levels that need no name of a column, unless two columns have them
@@ -61,6 +61,8 @@ class Labels:
 
     def group(self, column: str, value: Value) -> str:
         """Such as "Placebo" or "trt 0". A name that could be any covariate's, as "Yes" could, follows its own."""
+        if self.covariates[column].is_clock:
+            return f"no {self.covariate(column)}" if value == NEVER else self._came(column, self.level(column, value))
         name = self.level(column, value)
         is_shared = any(label == name and other != column for (other, _), label in self.levels.items())
         is_shared |= any(name in other.levels for other in self.covariates.values() if other.name != column)
@@ -68,13 +70,17 @@ class Labels:
         stands_alone = is_known and not is_shared and name.casefold() not in ("yes", "no")
         return name if stands_alone else f"{self.covariate(column)} {name}"
 
+    def _came(self, clock: str, time: str) -> str:
+        unit = self.covariates[clock].unit or ""
+        return f"{self.covariate(clock)} at {time} {unit.removesuffix('s') if time == '1' else unit}".strip()
+
     def describe(self, values: Mapping[str, Value]) -> str:
         return ", ".join(self.group(column, value) for column, value in values.items()) or describe({})
 
     def base(self, column: str) -> Value:
         """The value that the intercept stands for."""
-        levels = self.covariates[column].levels
-        return levels[0] if levels else 0.0
+        covariate = self.covariates[column]
+        return covariate.typical if covariate.levels or covariate.curve else 0.0
 
     def at_base(self, column: str) -> str:
         return f"{self.covariate(column)} is {self.level(column, self.base(column))}"
@@ -82,7 +88,7 @@ class Labels:
     @property
     def unseen_zeros(self) -> list[str]:
         """The covariates that are never 0, so that the intercept describes nobody."""
-        return [c.name for c in self.covariates.values() if c.span and not c.span[0] <= 0 <= c.span[1]]
+        return [c.name for c in self.covariates.values() if c.span and not (c.curve or c.span[0] <= 0 <= c.span[1])]
 
     def term(self, term: Term) -> str:
         if term.name in self.given and term.name not in self.covariates:
@@ -121,7 +127,11 @@ class Labels:
         """A table's `term` in the user's names: a term, a profile called by its values, or a difference of two."""
 
         def renamed(match: re.Match[str]) -> str:
-            return self._by_key.get(match[0]) or f"{self.covariate(match['column'])} {match['number']}"
+            if match[0] in self._by_key:
+                return self._by_key[match[0]]
+            if self.covariates[match["column"]].is_clock:
+                return self._came(match["column"], match["number"])
+            return f"{self.covariate(match['column'])} {match['number']}"
 
         return self._keys.sub(renamed, key)
 
@@ -129,6 +139,7 @@ class Labels:
     def _by_key(self) -> dict[str, str]:
         groups: list[tuple[str, Value]] = [(c.name, level) for c in self.covariates.values() for level in c.levels]
         groups += [(c.name, value) for c in self.covariates.values() for value in c.values]
+        groups += [(c.name, NEVER) for c in self.covariates.values() if c.is_clock]
         named = {describe({column: value}): self.group(column, value) for column, value in groups}
         return named | {term.name: self.term(term) for term in self.terms}
 

@@ -44,6 +44,8 @@ def sentence(fitted: FittedModel) -> str:
     name = METHOD_NAMES[fitted.smoothing.method]
     if fitted.bandwidth is None:
         family = "" if fitted.smoothing.family == "gaussian" else f", {fitted.smoothing.family} family"
+        if bounds := fitted.cohort.bounds:
+            family += f" from {bounds[0]:g} to {bounds[1]:g}"
         imputed = ", with the censored subjects' event times imputed" if fitted.imputation else ""
         return f"{name}{family}{imputed}."
     how = "as given" if fitted.search is None else "by cross-validation"
@@ -60,7 +62,8 @@ def notes(fitted: FittedModel, names: Names | None = None) -> list[Note]:
     for term, taken in evaluate(fitted, Query("freedom")).parts["places"].rows.iterrows():
         parts = [f"{value:.1f} {place}" for place, value in taken.iloc[1:].items() if value >= 0.5]
         where = ", ".join(parts).replace("whole course", "over the whole course")
-        terms.append(f"{names.say(term)} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
+        label = names.say(term) if term in names.terms else names.labels.covariate(str(term))
+        terms.append(f"{label} {taken.sum():.1f}{f' (of which {where})' if where else ''}")
     why = f" It is the simpler one, because {fitted.why_exchangeable}." if fitted.why_exchangeable else ""
     covariance = Note("covariance", f"The equations have {_covariance(fitted)}.{why}")
     freedom = Note("freedom", f"Degrees of freedom: {'; '.join(terms)}.")
@@ -85,7 +88,7 @@ def _constant_edges(fitted: FittedModel, names: Names) -> list[Note]:
             else "at"
         )
         text = (
-            f"The response is {edge.value:g} in all {counted(edge.rows, 'row')} {where} "
+            f"The response is {fitted.measures[0].of_mean(edge.value):g} in all {counted(edge.rows, 'row')} {where} "
             f"{names.the_event if edge.before_event else 'entry'}. That is its mean there in totals and pooled "
             "curves, and the curves are fitted to the other rows."
         )
@@ -163,6 +166,11 @@ def _adaptive_paragraph(fitted: FittedModel, names: Names, level: float) -> list
         "logit": ", a logit link",
         "log": f", a log link, a variance proportional to the mean to the power {spline.variance_power:.2f}",
     }[fitted.link]
+    if bounds := fitted.cohort.bounds:
+        link = (
+            f", a logit link for the mean's place between {bounds[0]:g} and {bounds[1]:g} (a fractional logit; Papke "
+            "and Wooldridge 1996)"
+        )
     tests = f"are score tests with the {'cluster' if cluster else 'subject'}s' signs flipped at random"
     if spline.imputation:
         tests = "use that deviation too, over all but the latest tenth of the observed event times"
@@ -173,6 +181,7 @@ def _adaptive_paragraph(fitted: FittedModel, names: Names, level: float) -> list
         "maximum likelihood (Wood 2011), "
         f"with {sum(spline.edf.values()):.1f} effective degrees of freedom in all.",
         *([f"We took the effect of {', '.join(limited)}."] if limited else []),
+        *_curves(fitted, names),
         f"The equations had marginal means{link} and {_covariance(fitted)}.",
         *([_CHANGING_COVARIATES] if spline.has_changing_covariates else []),
         "Visits were assumed to be missing at random, given the subject's earlier values, the covariates and the event "
@@ -187,6 +196,20 @@ def _adaptive_paragraph(fitted: FittedModel, names: Names, level: float) -> list
         "Simultaneous confidence bands use the largest standardised deviation under that covariance.",
         f"Tests {tests}, and are not adjusted for one another.",
     ]
+
+
+def _curves(fitted: FittedModel, names: Names) -> list[str]:
+    said = []
+    for covariate in fitted.cohort.covariates:
+        label = names.labels.covariate(covariate.name)
+        if covariate.is_clock:
+            said.append(
+                f"From the time of {label}, the model added a jump and a penalised cubic spline in the logarithm of "
+                "the time since. Those who had it were chosen for it, so this is no causal effect."
+            )
+        elif covariate.curve:
+            said.append(f"The effect of {label} was a penalised cubic spline, the same at all times.")
+    return said
 
 
 def _imputation(fitted: FittedModel, names: Names) -> list[str]:

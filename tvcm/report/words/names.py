@@ -69,6 +69,8 @@ class Names:
         if scaled.endswith(")"):  # a unit, which would give brackets within brackets
             forms |= {"log": "log of {}", "sqrt": "square root of {}"}
         linked = {"identity": "", "logit": f"log-odds of {scaled}", "log": f"log of mean {scaled}"}[link]
+        if cohort.bounds and linked:
+            linked = f"logit of mean {response}"
         return cls(
             response=response,
             modelled=linked or forms[data.transform].format(scaled),

@@ -1,7 +1,10 @@
-"""A comparison of responses in words. No order is claimed that the intervals do not allow."""
+"""A comparison of responses in words. No order is claimed that a test of the difference does not allow."""
 
 from collections.abc import Iterable, Sequence
 
+import pandas as pd
+
+from tvcm.estimands.comparison import MOST_ORDERED
 from tvcm.estimands.result import Result
 from tvcm.report.words import phrases
 from tvcm.report.words.names import Names, number, percent
@@ -34,41 +37,57 @@ def changes(result: Result, names: Names) -> list[str]:
     among = f"{count(len(tested), 'measurement')}, at a false discovery rate of {percent(rate)}"
     if clear.empty:
         return [f"{lead}, no change is shown among {among}. That does not rule one out."]
+    size = clear["estimate"].fillna(clear["change"])
     moves = [
         f"{_listed(rows['response'])} {verb}{'s' if len(rows) == 1 else ''}"
-        for verb, rows in (("rise", clear[clear["estimate"] > 0]), ("fall", clear[clear["estimate"] < 0]))
+        for verb, rows in (("rise", clear[size > 0]), ("fall", clear[size < 0]))
         if len(rows)
     ]
+    finding = f"{lead}, {', while '.join(moves)} ({len(clear):,} of {among})."
     first = clear.iloc[0]
+    if pd.isna(first["estimate"]):
+        return [finding]
     return [
-        f"{lead}, {', while '.join(moves)} ({len(clear)} of {among}). The largest estimate is for {first['response']}: "
+        f"{finding} The largest estimate is for {first['response']}: "
         f"{number(first['estimate'], 2)} standard deviations ({percent(result.query.level)} confidence interval "
         f"{number(first['lower'], 2)} to {number(first['upper'], 2)})."
     ]
 
 
 def onsets(result: Result, names: Names) -> list[str]:
-    bent = result.rows.dropna(subset="onset").sort_values("onset", ascending=False)
+    easing = [name for name, one in result.details.items() if not pd.isna(one.eases_at)]
+    said = [_order(result, names)]
+    if easing:
+        said.append(
+            f"In {_listed(easing)} the change eases at the bend, as at a floor or a ceiling. That is no onset, so it "
+            "is not ranked: it began earlier, perhaps before all the others. A longer window may show when."
+        )
+    return said
+
+
+def _order(result: Result, names: Names) -> str:
+    bent = result.rows.dropna(subset="onset")
     lead = window(result.query, names)
     if bent.empty:
-        return [f"{lead}, no mean curve shows a clear bend, so there is no order to tell."]
+        return f"{lead}, no mean curve shows a clear onset, so there is no order to tell."
     if len(bent) == 1:
         one = bent.iloc[0]
-        return [
-            f"{lead}, only the mean curve of {one['response']} shows a clear bend, with "
+        return (
+            f"{lead}, only the mean curve of {one['response']} shows a clear onset, with "
             f"{names.duration(one['onset'], 2)} left ({number(one['onset_lower'], 2)} to "
             f"{number(one['onset_upper'], 2)}), so there is no order to tell."
-        ]
-    lead = f"{lead}, {len(bent)} of {len(result.rows)} mean curves show a clear bend."
+        )
+    lead = f"{lead}, {len(bent):,} of {len(result.rows):,} mean curves show a clear onset."
+    if len(bent) > MOST_ORDERED:
+        lead += f" The {MOST_ORDERED} whose change is clearest are set against each other."
+    pairs = result.parts["pairs"].rows
     earlier: dict[Sequence[str], list[str]] = {}
-    for name, lower in zip(bent["response"], bent["onset_lower"], strict=True):
-        if later := tuple(bent.loc[bent["onset_upper"] < lower, "response"]):
-            earlier.setdefault(later, []).append(name)
+    for name, own in pairs[pairs["q_value"] < 1 - result.query.level].groupby("response", sort=False):
+        earlier.setdefault(tuple(own["versus"]), []).append(str(name))
     if not earlier:
-        return [f"{lead} Their confidence intervals overlap, so the data do not say which comes first."]
+        return f"{lead} No two onsets clearly differ, so the data do not say which comes first."
     claims = [f"in {_listed(first)} before {_listed(later)}" for later, first in earlier.items()]
-    rest = " The figure shows more such pairs." if len(claims) > _MOST_ORDERED else ""
-    return [
-        f"{lead} Judged by confidence intervals that do not overlap, it comes "
-        f"{'; '.join(claims[:_MOST_ORDERED])}.{rest} Where they overlap, the order is open."
-    ]
+    rest = "The table has more such pairs." if len(claims) > _MOST_ORDERED else "Any other order is open."
+    return (
+        f"{lead} Judged by their differences in the same people, it comes {'; '.join(claims[:_MOST_ORDERED])}. {rest}"
+    )

@@ -23,8 +23,15 @@ def listed(items: Sequence[str], most: int | None = None) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
 
 
+def chance(p_value: float) -> str:
+    """For a table's cell."""
+    if pd.isna(p_value):
+        return ""
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
 def p_text(p_value: float) -> str:
-    text = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+    text = f"p {'' if p_value < 0.001 else '= '}{chance(p_value)}"
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
