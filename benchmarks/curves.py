@@ -15,7 +15,7 @@ from tests.synthetic.truths import MODEL
 
 ADAPTIVE = MODEL | {"method": "adaptive"}
 AGES = np.linspace(52, 88, 19)
-SINCE = np.array([0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4])
+SINCE = np.array([0, 0.1, 0.25, 0.5, 1, 1.5, 2, 3, 4])
 LIVED = 4
 SCHEDULES = (("regular", 400), ("waves", 400), ("regular", 80))
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import tvcm
 from tests import cohorts
@@ -18,6 +19,7 @@ from tvcm.cli import main
 from tvcm.dashboard.state.examples import EXAMPLES
 from tvcm.dashboard.state.jobs import Busy
 from tvcm.estimands.comparison import Standardised, comparison
+from tvcm.estimands.onset_order import Onset
 from tvcm.estimands.quantities import compare
 from tvcm.report import answers, exports, page
 from tvcm.report.figures import static
@@ -149,7 +151,7 @@ def test_what_cannot_be_fitted_has_its_reason_and_the_report_names_nobody(visits
     assert "id patient-" in table["reason"]["noise"]
     assert 'Did you mean "size"' in table["reason"]["sise"]
     assert "no standard deviation" in table["reason"]["<b>"]
-    assert table["q_value"].notna().tolist() == [True, False, False, False]
+    assert table["q_value"].notna().tolist() == [True, False, False, True]
     shown = (
         page._Writer(replace(found._shown(), is_shared=True)).section(answers.named(n))
         for n in ("compare", "compare_onsets")
@@ -206,18 +208,24 @@ def test_a_comparison_is_offered_only_with_other_measurements(fits):
     assert exports.titles(chosen).keys() - exports.titles(plain).keys() == {"compare", "compare_onsets"}
 
 
-def test_an_order_is_claimed_only_where_intervals_part(fits):
+def test_an_order_is_claimed_only_where_the_difference_is_clear(fits):
     names = fits["y"]._shown().names
+    normal = stats.norm.ppf((np.arange(500) + 0.5) / 500)
 
-    def sentence(**onsets):
-        found = comparison(
-            Query("compare", lived=5), {name: Standardised(onset=onset) for name, onset in onsets.items()}
-        )
-        return order.onsets(found, names)[0]
+    def sentence(shared=0.0, **onsets):
+        """Each onset has a standard error of 0.5, and any two have the correlation `shared`."""
+        responses = {"none": Standardised()}
+        for k, (name, onset) in enumerate(onsets.items()):
+            influence = np.sqrt(shared) * np.eye(4)[0] + np.sqrt(1 - shared) * np.eye(4)[k + 1]
+            errors = Onset(onset, onset + 0.5 * normal[None], np.arange(4), np.arange(4), influence)
+            responses[name] = Standardised(onset=(onset, onset - 1, onset + 1), for_pairs=errors)
+        return order.onsets(comparison(Query("compare", lived=5), responses), names)[0]
 
-    assert "do not say which comes first" in sentence(A=(3, 1.9, 4), B=(1, 0.5, 2))
-    assert "comes in A before C. Where" in sentence(C=(1, 0.5, 1.5), A=(3, 2, 4), B=(2, 1, 3), D=(np.nan,) * 3)
-    assert "no order to tell" in sentence(A=(3, 2, 4), B=(np.nan,) * 3)
+    assert "do not say which comes first" in sentence(A=3, B=1.8)
+    assert "comes in A before B." in sentence(0.8, A=3, B=1.8)
+    assert "comes in A before B." in sentence(A=3, B=1.4)  # though their own intervals overlap
+    assert "comes in A before C. Any other" in sentence(C=1, A=3, B=2)
+    assert "no order to tell" in sentence(A=3)
 
 
 def test_thirty_responses_are_drawn_and_saved(fits):

@@ -62,7 +62,7 @@ class Desk:
         with self.application.test_request_context(headers={"Cookie": f"{self.cookie.key}={self.cookie.value}"}):
             return function(self.workspace, *arguments)
 
-    def ask(self, tab, name, **values):
+    def ask(self, tab, name, /, **values):
         """The answer to a question, once its work is done."""
         question = next(one for one in tabs.QUESTIONS[tab](self.workspace) if one.name == name)
         while "Working on it" in text(drawn := self.call(question.draw, values)):

@@ -43,6 +43,10 @@ QUESTIONS = {
     "against_survivors": (lambda fit: fit._ask("against_survivors", **OWN), FLAGS),
     "change": (lambda fit: fit.change(800, differences=True, **OWN), f"--start 800 --differences {FLAGS}"),
     "onset": (lambda fit: fit.onset(profiles=GROUPS), FLAGS),
+    "onset_difference": (
+        lambda fit: fit.onset_difference(profiles={"trt": 1}, versus={"trt": 0}),
+        "--profile trt=1 --versus trt=0",
+    ),
     "compare": (tvcm.compare, ""),
     "compare_onsets": (lambda fit: tvcm.compare(fit).sort_values("onset", ascending=False, kind="stable"), ""),
     "average": (lambda fit: fit.average(last=800, differences=True, **OWN), f"--last 800 --differences {FLAGS}"),
@@ -63,7 +67,8 @@ QUESTIONS = {
     "visits": (lambda fit: fit._ask("visits"), ""),
     "residuals": (lambda fit: fit._ask("residuals"), ""),
 }
-NOT_OF_THIS_FIT = {"cv", "predict", "censoring"}  # they need a kernel, rows of the user's, and a Gaussian response
+# They need a kernel, rows of the user's, a Gaussian response, and a curve.
+NOT_OF_THIS_FIT = {"cv", "predict", "censoring", "effect"}
 
 
 @pytest.fixture(scope="module")

@@ -36,6 +36,8 @@ def figure_of():
         match name:
             case "bandwidth":
                 return exports.figure(found.refit(method="paper", grid=[1, 2, 4])._shown(), name)
+            case "effect":
+                return exports.figure(found.refit(effects={"age": "smooth"})._shown(), name)
             case "courses":
                 return raw.courses_figure(raw_values(cohort), shown.names)
             case "event times":

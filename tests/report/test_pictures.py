@@ -23,7 +23,9 @@ def test_every_figure_saves_with_the_datas_name_and_the_date(fitted, frame, name
     fitted = fitted.refit(method="adaptive") if name == "spread" else fitted
     fitted = fit(frame, covariates=["x2"], bandwidth=1.5, compare_with=["x3"]) if name.startswith("compare") else fitted
     fitted = fit(frame, covariates=[], bandwidth=1.5) if name == "censoring" else fitted
-    fitted.save_figure(tmp_path / "figure.svg", name, data_label="$5 <trial> $6")
+    fitted = fitted.refit(method="adaptive", effects={"x2": "smooth"}) if name == "effect" else fitted
+    groups = {"profiles": [{"x2": 0}, {"x2": 1}]} if name == "onset_difference" else {}
+    fitted.save_figure(tmp_path / "figure.svg", name, **groups, data_label="$5 <trial> $6")
     assert f"Data: $5 &lt;trial&gt; $6 (synthetic). tvcm, {datetime.date.today()}." in words(tmp_path / "figure.svg")
 
 

@@ -104,7 +104,9 @@ def test_each_option_changes_a_study(option):
 
 
 def test_threads_change_nothing():
-    assert tvcm.coverage_study(**SMALL, threads=1).equals(tvcm.coverage_study(**SMALL, threads=4))
+    """Vector instructions add in an order that follows an array's address, so a last digit may differ."""
+    alone, shared = (tvcm.coverage_study(**SMALL, threads=threads) for threads in (1, 4))
+    pd.testing.assert_frame_equal(alone, shared, rtol=1e-13, atol=1e-14)
 
 
 def test_memory_does_not_grow_with_replications():

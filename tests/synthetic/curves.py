@@ -1,6 +1,6 @@
 """Synthetic cohorts for bounded scores, curves in age, second clocks and onsets, each with its truth.
 
-The curves' basis and penalty were chosen on "hinge" and "step". The other shapes had no say in them.
+The curves' basis and penalty were chosen on "hinge", "spike" and "step". The other shapes had no say in them.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ CLOCKS = {
     "recovery": lambda since: 0.8 - 1.8 * np.exp(-since / 0.5),
     "fading": lambda since: 1.2 - 0.25 * since,
     "jump": lambda since: 0.7 + 0 * since,
+    "spike": lambda since: 0.3 + 1.5 * np.exp(-since / 0.2),
     "step": lambda since: special.expit((since - 1.5) / 0.4),
 }
 
@@ -39,7 +40,7 @@ def with_transplant(frame, shape, seed):
 class Score:
     """A normal state, rounded and cut off at 0 and 30. With the usual `top`, half of the values are at 30."""
 
-    def __init__(self, top=33.2):
+    def __init__(self, top=31.8):
         self.top = top
 
     def _state(self, t, s, group):

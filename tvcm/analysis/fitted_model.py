@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from tvcm.analysis import censored
 from tvcm.analysis.model_terms import modelled
 from tvcm.analysis.prepared import PreparedCohort
+from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.facts import ImputationFacts, KernelFacts, SplineFacts
 from tvcm.estimators.imputation.estimator import ImputedEstimator
 from tvcm.estimators.kernel.search import Search
@@ -112,6 +113,13 @@ class FittedModel:
             return tested
         narrower = replace(tested.smoothing, bandwidth=bandwidth)
         return self._large.get(narrower, lambda: FittedModel.of(self.cohort, narrower, part(progress, 0.7, 1)))
+
+    def undersmoothed(self) -> "FittedModel | None":
+        """For a difference in shape between groups. A kernel shares no shape between them, and needs none."""
+        estimator = self.estimator
+        if not isinstance(estimator, AdaptiveEstimator):
+            return None
+        return self._large.get("undersmoothed", lambda: replace(self, estimator=estimator.undersmoothed()))
 
     @property
     def search(self) -> Search | None:

@@ -40,7 +40,8 @@ def compare(
     divided by the response's standard deviation at the first visits of those who had the event, which is taken as known
     and uses any sampling weights. After a transform, change and standard deviation are on the transformed scale. Under
     a logit or log link a single value may have no log-odds or log, so both are in the response's own units: the change
-    is in the probability or the mean. The onset is always on the model's scale.
+    is in the probability or the mean. The onset is always on the model's scale. If all first values are the same,
+    the change is in the response's own units alone, and its test is of a change that way anywhere in the window.
 
     Only a bend at which the change quickens is an onset. A response that changes steadily, or whose change eases, has
     none, though it may have begun first. Whether one begins before another is told by `pairs`, and not by whether

@@ -12,7 +12,7 @@ import numpy as np
 from tvcm.runtime.arrays import Floats
 
 _KNOTS = 12
-_FINEST = 0.1  # the share of the rows after an intermediate event that lie within its finest scale
+_FINEST = 0.01  # the share of the rows after an intermediate event that lie within its finest scale
 _SLOPE = 3.0  # the prior standard deviation of a clock's whole slope, over that of its bends
 _BLOCK = 2**16
 

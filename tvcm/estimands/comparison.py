@@ -18,8 +18,10 @@ from tvcm.estimands.quantities.onset import QUICKENS
 from tvcm.estimands.result import Result
 from tvcm.estimands.window import window_end
 from tvcm.inference import contrast_weights, intervals
+from tvcm.inference.averages import Contrasts
 from tvcm.request.profiles import COHORT
 from tvcm.request.query import Query
+from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part, silent
 
 _CURVE_POINTS = 41
@@ -87,6 +89,8 @@ def standardised(fitted: FittedModel, query: Query, progress: Progress = silent)
     in_own_units = change
     if fitted.link == "identity" and (fitted.cohort.data.transform or fitted.cohort.data.response_scale != 1):
         in_own_units = evaluate(fitted, replace(changes.query, scale="response")).rows.iloc[0]
+    times = np.linspace(lived, stop, _CURVE_POINTS)
+    course = _since_start(fitted, of_cohort, times, part(progress, 0.8, 1))
     quickens = onset["supported"] and onset["pace"] == QUICKENS
     return Standardised(
         subjects=int(change["subjects"]),
@@ -95,9 +99,9 @@ def standardised(fitted: FittedModel, query: Query, progress: Progress = silent)
         sd=sd,
         change=tuple(change[_LIMITS] / sd) if sd and change["supported"] else _UNKNOWN,
         in_own_units=tuple(in_own_units[_LIMITS]) if in_own_units["supported"] else _UNKNOWN,
-        p_value=_p_value(fitted, change, sd) if change["supported"] else math.nan,
+        p_value=_p_value(fitted, change, course, sd) if change["supported"] else math.nan,
         stop=stop,
-        curve=_curve(fitted, of_cohort, stop, sd, part(progress, 0.8, 1)),
+        curve=_curve(fitted, course, times, sd, query.level),
         onset=tuple(onset[_LIMITS]) if quickens else _UNKNOWN,
         for_pairs=Onset.of(fitted, query, onsets.details[0]) if quickens else None,
         eases_at=onset["estimate"] if onset["supported"] and not quickens else math.nan,
@@ -107,13 +111,21 @@ def standardised(fitted: FittedModel, query: Query, progress: Progress = silent)
     )
 
 
-def _p_value(fitted: FittedModel, change: pd.Series, sd: float) -> float:
-    """Where the model allows no change, estimate and error are both round-off, whose ratio is no evidence."""
-    spread = sd or np.ptp(fitted.estimator.visits.y) * _own_unit(fitted)
-    if not spread:
+def _p_value(fitted: FittedModel, change: pd.Series, course: Contrasts, sd: float) -> float:
+    """Of the change from end to end. With no `sd`, of a change in that direction anywhere in the window, which does not
+    hang on the few visits at its very end.
+    """
+    if sd:
+        # Where the model allows no change, estimate and error are both round-off, whose ratio is no evidence.
+        statistic = change["estimate"] / max(change["se"], 1e-9 * sd)
+        return float(intervals.p_value(np.array(statistic), np.array(change["df"])))
+    spread = float(np.ptp(fitted.estimator.visits.y)) * _own_unit(fitted)
+    known = course.found.supported[0]
+    if not (spread and known.any()):
         return math.nan
-    statistic = change["estimate"] / max(change["se"], 1e-9 * spread)
-    return float(intervals.p_value(np.array(statistic), np.array(change["df"])))
+    that_way = np.maximum(course.found.estimate[0, known] * np.sign(change["estimate"]), 0)
+    errors = course.found.influence_terms[0, known]
+    return intervals.p_of_largest(that_way, errors @ errors.T, spread, change["df"])
 
 
 def _own_unit(fitted: FittedModel) -> float:
@@ -130,13 +142,15 @@ def _first_visits_sd(fitted: FittedModel) -> float:
     return math.sqrt(np.cov(first, aweights=visits.subjects.weight)) * _own_unit(fitted)
 
 
-def _curve(fitted: FittedModel, query: Query, stop: float, sd: float, progress: Progress) -> pd.DataFrame:
-    """The change since the start of the window, in units of `sd`, which is taken as known."""
-    assert query.lived
-    times = np.linspace(query.lived, stop, _CURVE_POINTS)
-    pool = Eligible.of_window(fitted, query, query.lived, stop).pool(_CURVE_EVENT_TIMES, _CURVE_POINTS)
-    levels = pools.summed(fitted, query, contrast_weights.before_event(pool, times), progress)
-    rows = levels.change(0, slice(None)).table({"time_to_event": times}, query.level)
+def _since_start(fitted: FittedModel, query: Query, times: Floats, progress: Progress) -> Contrasts:
+    """The change from the first of these times before the event to each of them."""
+    pool = Eligible.of_window(fitted, query, times[0], times[-1]).pool(_CURVE_EVENT_TIMES, _CURVE_POINTS)
+    return pools.summed(fitted, query, contrast_weights.before_event(pool, times), progress).change(0, slice(None))
+
+
+def _curve(fitted: FittedModel, course: Contrasts, times: Floats, sd: float, level: float) -> pd.DataFrame:
+    """In units of `sd`, which is taken as known."""
+    rows = course.table({"time_to_event": times}, level)
     rows.loc[0, _LIMITS] = 0.0
     is_shown = rows["supported"] & fitted.estimator.converged
     return (rows[_LIMITS].where(is_shown) / (sd or np.nan)).assign(time_to_event=times)

@@ -40,6 +40,16 @@ def p_value(statistic: Floats, df: Floats) -> Floats:
     return 2 * np.where(np.isinf(df), special.ndtr(-abs(statistic)), special.stdtr(df, -abs(statistic)))
 
 
+def p_of_largest(values: Floats, covariance: Floats, size: float, df: float) -> float:
+    """Of the largest standardised value, against the largest by chance. `size` is that of the curve they come from."""
+    # Where the model allows no departure, value and error are both round-off. Their ratio must not pass for evidence.
+    covariance = covariance + np.eye(len(values)) * (1e-12 * np.abs(covariance).max() + (1e-9 * size) ** 2 + 1e-300)
+    alone = float(p_value(np.max(np.abs(values) / np.sqrt(np.diag(covariance))), np.array(df)))
+    maxima = draw_maxima(covariance)
+    exceeding = (1 + int((maxima >= -special.ndtri(alone / 2)).sum())) / (1 + len(maxima))
+    return max(min(exceeding, alone * len(values)), alone)
+
+
 def q_values(p_values: Floats) -> Floats:
     """Benjamini and Hochberg's, over those that are not NaN."""
     from scipy import stats  # its import takes a second, which every other answer would pay

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tvcm.estimators.maxima import draw_maxima
-from tvcm.inference.intervals import critical_value, p_value
+from tvcm.inference.intervals import critical_value, p_of_largest
 from tvcm.runtime.arrays import Floats
 
 QUANTITIES = ("onset", "slope_before", "slope_after")
@@ -86,13 +85,13 @@ def broken_line(s: Floats, curve: Floats, influence_terms: Floats, df: float, le
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     order = np.argsort(draws[:, 0], kind="stable")
     direction = _normal_scores() @ _normals(len(s))[order] / _DRAWS
-    gains = lines.bent @ curve
+    gains = lines.bent @ curve  # a straight line has no bend to estimate, so its test takes the clearest of them all
     return BrokenLine(
         estimate,
         draws.std(axis=0),
         np.minimum(lower, estimate),
         np.maximum(upper, estimate),
-        _straightness(gains, lines.bent @ covariance @ lines.bent.T, float(np.abs(curve).max()), df),
+        p_of_largest(gains, lines.bent @ covariance @ lines.bent.T, float(np.abs(curve).max()), df),
         at_an_end=estimate[0] in lines.bends[[0, -1]],
         fits_badly=_fits_badly(lines, curve, estimate[0], errors, level),
         in_shorter_window=_in_shorter_window(s, curves, found[:, 0], level),
@@ -174,13 +173,3 @@ def _in_shorter_window(s: Floats, curves: Floats, onsets: Floats, level: float) 
         return None
     moves = (lines.nearest(curves[1:, kept])[:, 0] - onsets[1:]) * np.sign(shorter - onsets[0])
     return (float(s[kept][-1]), float(shorter)) if np.mean(moves > 0) > level else None
-
-
-def _straightness(gains: Floats, covariance: Floats, size: float, df: float) -> float:
-    """A straight line has no bend to estimate, so the clearest of all bends is set against the largest by chance."""
-    # Where the model allows no bend, gain and error are both round-off. Their ratio must not pass for evidence.
-    covariance = covariance + np.eye(len(gains)) * (1e-12 * np.abs(covariance).max() + (1e-9 * size) ** 2 + 1e-300)
-    alone = float(p_value(np.max(np.abs(gains) / np.sqrt(np.diag(covariance))), np.array(df)))
-    maxima = draw_maxima(covariance)
-    exceeding = (1 + int((maxima >= -special.ndtri(alone / 2)).sum())) / (1 + len(maxima))
-    return max(min(exceeding, alone * len(gains)), alone)

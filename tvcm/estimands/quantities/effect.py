@@ -88,8 +88,13 @@ class _Curve:
         return np.maximum(low + steps * (high - low), 0) if self.covariate.is_clock else low + steps * (high - low)
 
     def round_values(self) -> list[float]:
-        low, high = self._seen
-        step = round_step((high - low) / 5) if high > low else 1.0
+        """Short of the thin tails."""
+        sample = self._values[curve_support.sampled_rows(self._visits)]
+        shares = (0, 0.95) if self.covariate.is_clock else (0.02, 0.98)
+        low, high = np.clip(np.quantile(sample[sample >= self._seen[0]], shares), *self._seen).tolist()
+        if self.covariate.is_clock:
+            low = max(self._seen[0], 0)
+        step = round_step((high - low) / 10) if high > low else 1.0
         inside = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
         return [float(f"{value + 0.0:.12g}") for value in inside] or [low]
 

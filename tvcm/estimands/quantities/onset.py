@@ -65,7 +65,7 @@ class PooledCurves:
     # a bend that is precise and misplaced, so the test and the limits also ask a second fit that does neither.
     sums: tuple[Contrasts, ...]
     rows: pd.DataFrame  # of the first
-    event_times: Floats
+    points: ContrastWeights  # the same
 
     @classmethod
     def of(cls, fitted: FittedModel, query: Query, progress: Progress) -> "PooledCurves":
@@ -90,7 +90,7 @@ class PooledCurves:
         if sharp is not fitted:
             sums.append(pools.summed(sharp, query, points_of(sharp), part(progress, 0.7, 1)))
         rows = sums[0].table({"time_to_event": times, "lived": np.full(_POINTS, lived)}, query.level)
-        return cls(times, tuple(sums), rows, points.t + points.s)
+        return cls(times, tuple(sums), rows, points)
 
     def rows_of(self, curve: int) -> pd.DataFrame:
         return self.rows.iloc[curve * _POINTS : (curve + 1) * _POINTS]
@@ -98,17 +98,18 @@ class PooledCurves:
     def bends(self, curves: list[int], level: float) -> list[Bend]:
         """Over the longest run of times that all these curves support."""
         names = self.sums[0].curves.names
+        event_times = self.points.t + self.points.s
         known = self.sums[0].found.supported[curves] & np.isfinite(self.sums[-1].found.estimate[curves])
         used = slice(*max(stretches(np.logical_and.reduce(known)).tolist(), key=np.ptp, default=(0, 0)))
         if used.stop - used.start < _LEAST_SHARE * _POINTS:
             reasons = pd.concat(self.rows_of(k)["reason"][~own] for k, own in zip(curves, known, strict=True))
             reason = max(reasons.mode()) or "too few subjects to test"
-            return [Bend(names[k], (_NO_LINE,), slice(0), reason, self.event_times) for k in curves]
+            return [Bend(names[k], (_NO_LINE,), slice(0), reason, event_times) for k in curves]
         bends = []
         for k in curves:
             lines = tuple(self._line(sums.found, k, used, level) for sums in self.sums)
             reason = "" if lines[-1].p_value < 1 - level else STRAIGHT
-            bends.append(Bend(names[k], lines, used, reason, self.event_times))
+            bends.append(Bend(names[k], lines, used, reason, event_times))
         return bends
 
     def _line(self, found: Estimates, curve: int, used: slice, level: float) -> BrokenLine:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tvcm.analysis.fitted_model import FittedModel
 from tvcm.errors import TvcmError
-from tvcm.estimands import diagnostics
+from tvcm.estimands import diagnostics, pools
 from tvcm.estimands.quantities.onset import EASES, STRAIGHT, Bend, PooledCurves, described
 from tvcm.estimands.result import Estimand, Result
 from tvcm.estimands.window import with_window
@@ -43,20 +43,23 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     curves = PooledCurves.of(fitted, of_all, progress)
     bends = curves.bends(list(range(len(of_all.profiles))), query.level)
     onsets = described(fitted, of_all, curves, bends)
-    pools = curves.sums[0].minus_first(fitted.estimator)
+    pooled = curves.sums[0].minus_first(fitted.estimator)
+    # The penalty draws the groups' bends together, so the limits and the test also ask a fit that leaves them apart.
+    if freed := fitted.undersmoothed():
+        curves = replace(curves, sums=(*curves.sums, pools.summed(freed, of_all, curves.points)))
     other = bends[0]
     rows = []
     for k, bend in enumerate(bends[1:], 1):
-        subjects = int(pools.kept[k - 1].sum())
+        subjects = int(pooled.kept[k - 1].sum())
         rows.append(
             {
-                "term": pools.curves.names[k - 1],
+                "term": pooled.curves.names[k - 1],
                 "lived": query.lived,
                 **_difference(fitted, curves, k, bend, other, query.level)._asdict(),
                 "supported": not _no_onset(bend, other),
                 "reason": _no_onset(bend, other),
                 "subjects": subjects,
-                "left_out": int(pools.eligible[k - 1].sum()) - subjects,
+                "left_out": int(pooled.eligible[k - 1].sum()) - subjects,
                 "kind": Measure(form="difference"),
             }
         )

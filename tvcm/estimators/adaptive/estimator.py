@@ -36,6 +36,7 @@ from tvcm.runtime.progress import Progress, silent
 
 _PILOT_VARIANCE = 3.0  # over the fit's
 _PILOT_EVIDENCE = 9.0  # Wald's statistic for an edge component that a pilot keeps
+_UNDERSMOOTHING = 50.0  # times each variance of the covariates' terms
 _FEW_POINTS, _BLOCK_POINTS, _BLOCK_ROWS = 30, 8192, 2**16
 _SINGLE_PRECISION_ROWS = 2e7  # residuals serve only the checks, so a vast cohort keeps them in half the memory
 
@@ -290,6 +291,23 @@ class AdaptiveEstimator:
         target = information @ self.coefficients + precision * self.coefficients
         relaxed = np.linalg.solve(information + np.diag(precision / variances), target)
         return replace(self, coefficients=np.asarray(relaxed, float))
+
+    @blas.one_thread()
+    def undersmoothed(self) -> "AdaptiveEstimator":
+        """With room for each group to bend in a place of its own, where the penalty draws it towards the rest.
+
+        With R the precision that is removed and C the new inverse, b becomes (I + CR) b, and its errors lose C R C'.
+        """
+        posterior = self.solution.posterior
+        precision = posterior.prior.precision
+        is_freed = posterior.prior.free[self.layout.block] & (self.layout.term > 0)
+        removed = precision * is_freed * (1 - 1 / _UNDERSMOOTHING)
+        inverse = np.linalg.inv(self.solution.information + np.diag(precision - removed))
+        undo = np.eye(len(precision)) + inverse * removed
+        errors = self.root @ undo.T
+        variances, axes = np.linalg.eigh(errors.T @ errors - (inverse * removed) @ inverse.T)
+        root = (axes * np.sqrt(np.maximum(variances, 0))).T
+        return replace(self, coefficients=undo @ self.coefficients, root=root)
 
     def edf(self) -> dict[tuple[int, str], float]:
         """The effective degrees of freedom of each component of each term."""

@@ -34,7 +34,7 @@ _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
 _VANISHING = -7.0
 _EXTREME = 13.0  # of η from its mean: odds or a ratio of 400,000
 # ν: the degrees of freedom that a component keeps in reserve. More widens the intervals where it might be hiding.
-_FLOORS = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25, FINE: 0.2, CURVE: 0.2}
+_FLOORS = {"t": 0.3, "s": 0.3, "t by s": 0.2, "edge t": 0.1, "edge s": 0.25, FINE: 0.2, CURVE: 0.5}
 _OTHER_FLOOR = 0.05
 _MOST_DISPERSION = 30.0  # among independent people, and its inverse the least
 _STAGE = "Fitting the components"

@@ -40,7 +40,7 @@ def _reason(shown: Presentation, one: Standardised) -> str:
         return one.error.text
     said = []
     if one.no_change == NO_SD:
-        said.append(f"The change is in its own units alone: {NO_SD}.")
+        said.append(f"The change is in its own units alone: {NO_SD}. Its test is over the whole window.")
     elif one.no_change:
         said.append(f"No estimate: {one.no_change}.")
     elif one.stop:
@@ -57,7 +57,9 @@ def table(shown: Presentation, result: Result) -> pd.DataFrame:
     if result.query.pairs:
         found = result.parts["pairs"].table
     else:
-        found = result.table.assign(reason=[_reason(shown, result.details[name]) for name in result.rows["response"]])
+        found = result.table
+        reasons = [_reason(shown, result.details[name]) for name in result.rows["response"]]
+        found.insert(list(found.columns).index("change"), "reason", reasons)
     found.attrs["lived"] = result.query.lived
     return found
 

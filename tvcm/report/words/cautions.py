@@ -112,7 +112,7 @@ def _of_result(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> str
             )
         case found.BendMoves(term, window, onset):
             return (
-                f"The bend of {names.say(term)} moves with the window: over the last {names.duration(window, 2)} it "
+                f"The bend of {names.say(term)} moves with the window: in one of {names.duration(window, 2)} it "
                 f"lies at {names.duration(onset, 2)}. The pace changes gradually, so quote the onset with its window."
             )
         case found.BendMovedEarlier():

@@ -84,6 +84,7 @@ def _piled_up(pile: found.PiledUp, names: Names) -> Note:
         'it. If it is a score with a floor and a ceiling, choose the family "bounded" and give them as its bounds.'
     )
     if pile.bounds is None:
+        text += ' If it is a count, choose the family "count".' if pile.value == 0 else ""
         return Note("method", text)
     changes = {"method": "adaptive", "family": "bounded", "bounds": pile.bounds, "response_scale": 1, "censored": None}
     label = f"Fit a score from {number(pile.bounds[0], 6)} to {number(pile.bounds[1], 6)}"
