@@ -1,6 +1,8 @@
-"""Compiles the inner loops, or loads them from the cache: `python -m tvcm.warm`."""
+"""Compiles the inner loops and fits the first example, or loads both from the cache: `python -m tvcm.warm`."""
 
 from tvcm.analysis.warming import warm_up
+from tvcm.dashboard.state.examples import Examples
 
 if __name__ == "__main__":
     warm_up()
+    Examples().first_fit()

@@ -30,6 +30,7 @@ from tvcm.simulation.ageing import simulate_ageing
 from tvcm.tables import reading
 
 LIMITS, ONSET = ["estimate", "lower", "upper"], ["onset", "onset_lower", "onset_upper"]
+OWN_UNITS = ["change", "change_lower", "change_upper"]
 MODEL = {**ROLES, "covariates": ["group"], "method": "adaptive", "recorded_unit": "years"}
 
 
@@ -90,7 +91,7 @@ def test_sampling_weights_hold_in_the_change_and_in_the_standard_deviation(visit
 
 def test_the_p_value_is_where_the_interval_touches_zero_and_q_is_benjamini_and_hochbergs(fits):
     table = tvcm.compare(fits, 2)
-    assert list(table) == ["response", "subjects", *LIMITS, "p_value", "q_value", *ONSET, "reason"]
+    assert list(table) == ["response", "subjects", *LIMITS, "p_value", "q_value", *ONSET, "reason", *OWN_UNITS]
     assert table["reason"].tolist() == ["", "No onset: a straight line is not rejected.", ""]
     touching = fits["noise"].change(2, profiles="cohort", level=1 - table["p_value"][1]).iloc[0]
     assert min(abs(touching["lower"]), abs(touching["upper"])) == pytest.approx(0, abs=1e-8)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import tvcm
 from tests.cohorts import fit
-from tvcm.simulation import workers
+from tvcm.runtime import workers
 from tvcm.simulation.paper import draw
 from tvcm.simulation.study import Study, run_study
 

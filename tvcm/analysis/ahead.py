@@ -27,6 +27,10 @@ def start_if_nothing_is_compiled() -> None:
         on_lattice(np.zeros(1), 1.0)
 
 
+def has_started() -> bool:
+    return bool(_started)
+
+
 def wait() -> None:
     for child in _started:
         child.wait()

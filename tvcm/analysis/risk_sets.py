@@ -14,6 +14,7 @@ from tvcm.cohort.cohort import Cohort
 from tvcm.cohort.index_times import FEWEST_CONTROLS, AtRisk, as_controls
 from tvcm.cohort.rows.terms import require_independent
 from tvcm.errors import TvcmError, within
+from tvcm.estimators.adaptive.estimator import AdaptiveEstimator
 from tvcm.estimators.subjects import Subjects
 from tvcm.inference.controls import Controls
 from tvcm.request.smoothing import Smoothing
@@ -25,7 +26,6 @@ from tvcm.runtime.progress import Progress, part, silent
 class RiskSets:
     fitted: FittedModel  # of the controls
     controls: Controls
-    ids: np.ndarray  # of `controls.everyone`
 
     def require_some_at(self, event_times: Floats) -> None:
         _require_enough(self.controls.size_at(event_times), event_times)
@@ -57,10 +57,12 @@ def _fitted(cases: PreparedCohort, smoothing: Smoothing, progress: Progress) -> 
     same = np.array([[own == term for own in fitted.cohort.smoother.terms] for term in terms])
     cause = cases.cause
     of_cause = np.array([cause is not None and term.involves(cause.name) for term in terms])
-    people = Subjects.of(np.arange(len(everyone.ids)), everyone.weight, everyone.cluster)
     lacking = ~same.any(axis=1) & ~of_cause
-    controls = Controls(fitted.estimator, same.astype(float), lacking, people, _places(cases, everyone), size_at)
-    return RiskSets(fitted, controls, everyone.ids)
+    estimator = fitted.estimator
+    assert isinstance(estimator, AdaptiveEstimator)
+    unit = _units_of_cases(cases, everyone)[estimator.visits.subjects.people]
+    errors = estimator.split_errors(unit, cases.smoother.visits.subjects.units)
+    return RiskSets(fitted, Controls(estimator, same.astype(float), lacking, *errors, size_at))
 
 
 def _require_enough(sizes: Ints, event_times: Floats) -> None:
@@ -100,13 +102,16 @@ def _without_absent_levels(controls: Cohort) -> Cohort:
     return replace(controls, terms=terms, covariates=covariates, x=x)
 
 
-def _places(cases: PreparedCohort, everyone: Cohort) -> Ints:
-    ids = cases.ids[cases.smoother.visits.subjects.first_block]
-    places = pd.Index(everyone.ids).get_indexer(pd.Index(ids))
+def _units_of_cases(cases: PreparedCohort, everyone: Cohort) -> Ints:
+    """(everyone,) each one's place among the cases' independent units, or −1 if theirs has no case."""
+    places = pd.Index(everyone.ids).get_indexer(pd.Index(cases.ids))
     if (places < 0).any():
         raise TvcmError(
             "The survivors cannot be matched to the analysed subjects, since the rules for keeping rows read "
             "differently for them. Select the rows before the fit.",
             "keep",
         )
-    return places
+    own = Subjects.of(np.arange(len(everyone.ids)), cluster=everyone.cluster).unit
+    among_cases = np.full(own.max() + 1, -1)
+    among_cases[own[places]] = cases.smoother.visits.subjects.unit
+    return among_cases[own]

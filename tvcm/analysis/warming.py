@@ -40,6 +40,9 @@ def warm_up(first: Callable[[], object] | None = None) -> None:
     with when_compiling(ahead.start):
         if first:
             first()
+            if not ahead.has_started():  # it was kept, or all is compiled
+                time.sleep(_DRAWING_SECONDS)
+                ahead.start_if_nothing_is_compiled()
             ahead.wait()
         for step in (_adaptive, _checks, _large_kernel, _kernel):
             step()

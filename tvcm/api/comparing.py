@@ -32,6 +32,7 @@ def compare(
     versus: Versus = None,
     level: float | None = None,
     pairs: bool = False,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
     """Which of several responses change before the event, by how much, and from when.
@@ -63,6 +64,10 @@ def compare(
     pairs : bool, default False
         Give the differences between the onsets in their place, each from the errors of both in the same people. Of more
         than 30 onsets, those of the 30 clearest changes are taken.
+    scheduler : str, optional
+        The address of a Dask cluster whose workers have this tvcm, for a fit with `compare_with`. This sends the
+        patients' data to it: the columns that the model uses, and each measurement. The table is the same as without
+        it, but for round-off. It needs the extra `cluster`.
     progress : callable, optional
         Called with the fraction done and the stage. It may raise to stop the work.
 
@@ -85,7 +90,7 @@ def compare(
     ['Marker']
     """
     with watched(progress) as report:
-        given = {"lived": lived, "versus": versus, "level": level, "pairs": pairs}
+        given = {"lived": lived, "versus": versus, "level": level, "pairs": pairs, "scheduler": scheduler}
         return ANSWER.noted_table(*_compared(fits, given, report))
 
 
@@ -139,6 +144,12 @@ def _compared(
     named = {"": fits} if isinstance(fits, Fit) else fits
     if not (isinstance(named, Mapping) and named and all(isinstance(one, Fit) for one in named.values())):
         raise TvcmError('Give the fits by name, as {"GFR": one, "Haematocrit": other}.', "fits")
+    if given.get("scheduler") and not isinstance(fits, Fit):
+        raise TvcmError(
+            "These fits are made already, so a cluster has nothing to do. Give one fit with compare_with, or leave the "
+            "scheduler out.",
+            "scheduler",
+        )
     require_one_cohort({str(name): one._fitted for name, one in named.items()})
     shown = next(iter(named.values()))._shown()
     if given["lived"] is None:

@@ -232,7 +232,7 @@ def fit(
         The data's name, which every report and figure carries.
     compare_with : list of str, optional
         Other measurements, which the report compares with the response under the same model: columns, or values of a
-        name-and-value table, such as "test=Weight".
+        name-and-value table, such as "test=Weight". In a pattern such as "protein_*", the * stands for anything.
 
     Returns
     -------

@@ -43,7 +43,7 @@ def run(flags: dict[str, Any]) -> None:
     request, checksums = _request(flags)
     if not all(one.is_wanted(request.display) for one in (answer, drawn) if one):
         raise TvcmError("A comparison needs other measurements. Name their columns or values.", "compare_with")
-    fit_share = 0.8 / (1 + len(request.display.compare_with))  # of the whole work
+    fit_share = 0.1 if request.display.compare_with else 0.8  # of the whole work
     with progress_bar() as progress:
         paths = {name: flags.get(name) for name in TABLES}
         analysis = analysing.run(request, paths, part(progress, 0, fit_share), checksums)

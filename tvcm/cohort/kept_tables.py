@@ -1,5 +1,6 @@
 """The tables that a fit keeps for later questions. They are its own, and a pickle holds only the columns in use."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +16,9 @@ from tvcm.tables.column import date_orders
 from tvcm.tables.readers.arrow import is_arrow_table
 from tvcm.tables.reading import Source, read_table
 from tvcm.tables.table import Table, Tables
+from tvcm.text import fold
 
+ANYTHING = "*"  # in a pattern of names
 _NOT_PICKLED = "nothing, since a pickled fit keeps only the columns that it used. Fit again from the whole table."
 _BY_COLUMN = ("labels", "titles", "orders", "calendars", "doubts")
 
@@ -43,21 +46,58 @@ class KeptTables(Tables):
     compare_with: tuple[str, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        used = self._used_columns()
-        tables = {"visits": self.visits, "subjects": self.subjects, "changes": self.changes}
-        return Tables, tuple(table and _with_only(table, used[role]) for role, table in tables.items())
+        used = narrowed(self, self.options, self.compare_with)
+        return Tables, (used.visits, used.subjects, used.changes)
 
-    def _used_columns(self) -> dict[str, set[str]]:
-        """By the table's role. The rows are read again, because a column such as an interval's start may be implied."""
-        joined = read_rows(self, self.options, silent, None)[0]
-        names = {*joined.names_read, *named_columns(self.options), *self.compare_with}
-        names |= {rule.partition("=")[0].strip() for rule in (*self.compare_with, *self.options.missing)}
-        used: dict[str, set[str]] = {role: {str(t.find(self.options.id))} for role, t in self.by_role().items()}
-        for name in names:
-            used["visits"].update(wave_columns(self.visits, name).values())
-            for role, column in self.holders(name).items():
-                used[role].add(column)
-        return used
+
+def narrowed(tables: Tables, options: DataOptions, measurements: Iterable[str] = ()) -> Tables:
+    """With only the columns that these options and measurements use.
+
+    The rows are read again, because a column such as an interval's start may be implied.
+    """
+    joined = read_rows(tables, options, silent, None)[0]
+    names = {*joined.names_read, *named_columns(options)}
+    names |= {rule.partition("=")[0].strip() for rule in options.missing}
+    used = {role: {str(table.find(options.id))} for role, table in tables.by_role().items()}
+    for name in names:
+        used["visits"].update(wave_columns(tables.visits, name).values())
+        for role, column in tables.holders(name).items():
+            used[role].add(column)
+    used["visits"].update(column for one in measurements for column in measured_columns(tables, one))
+    return Tables(**{role: _with_only(table, used[role]) for role, table in tables.by_role().items()})
+
+
+def measured_columns(tables: Tables, measurement: str) -> list[str]:
+    """Of the visits: a column, its waves, the columns that fit a pattern, or a rule's column of names."""
+    visits = tables.visits
+    for name in (measurement, measurement.partition("=")[0].strip()):
+        if column := tables.holders(name).get("visits"):
+            return [column]
+    return list(wave_columns(visits, measurement).values()) or matching(visits.columns, measurement)
+
+
+def matching(names: Iterable[str], pattern: str) -> list[str]:
+    """Those that fit a pattern in which * stands for anything, whatever their letter case."""
+    fits = re.compile(".*".join(re.escape(part) for part in fold(pattern).split(ANYTHING)), re.DOTALL).fullmatch
+    return [name for name in names if fits(fold(name))]
+
+
+def column_part(table: Table, columns: list[str]) -> Table:
+    """These columns alone, with no word of the others."""
+    details: dict[str, Any] = {
+        field: {name: detail for name in columns if (detail := getattr(table, field).get(name)) is not None}
+        for field in (*_BY_COLUMN, "unusable")
+    }
+    frame = table.frame[columns].reset_index(drop=True)
+    return replace(table, frame=frame, factors=table.factors.intersection(columns), **details)
+
+
+def with_columns(table: Table, part: Table) -> Table:
+    """`part` has more columns of the same rows."""
+    new = {name: values.set_axis(table.frame.index) for name, values in part.frame.items()}
+    details: dict[str, Any] = {field: {**getattr(table, field), **getattr(part, field)} for field in _BY_COLUMN}
+    frame = pd.DataFrame({**dict(table.frame.items()), **new}, copy=False)
+    return replace(table, frame=frame, factors=table.factors | part.factors, unusable={}, **details)
 
 
 def _with_only(table: Table, used: Iterable[str]) -> Table:

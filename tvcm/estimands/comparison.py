@@ -29,6 +29,7 @@ _CURVE_EVENT_TIMES = 50
 _LIMITS = ["estimate", "lower", "upper"]
 _ONSET = ["onset", "onset_lower", "onset_upper"]
 _IN_OWN_UNITS = ["change", "change_lower", "change_upper"]
+MANY = 36  # measurements, beyond which they are screened: one map, and a table to search
 MOST_ORDERED = 30  # onsets that are set against each other, of the clearest changes
 NO_SD = "all first values are the same, so they have no standard deviation"
 _UNKNOWN = (math.nan,) * 3
@@ -97,12 +98,12 @@ def standardised(fitted: FittedModel, query: Query, progress: Progress = silent)
         left_out=int(change["left_out"]),
         visits=fitted.cohort.account.rows_used,
         sd=sd,
-        change=tuple(change[_LIMITS] / sd) if sd and change["supported"] else _UNKNOWN,
-        in_own_units=tuple(in_own_units[_LIMITS]) if in_own_units["supported"] else _UNKNOWN,
+        change=tuple(change[name] / sd for name in _LIMITS) if sd and change["supported"] else _UNKNOWN,
+        in_own_units=tuple(in_own_units[name] for name in _LIMITS) if in_own_units["supported"] else _UNKNOWN,
         p_value=_p_value(fitted, change, course, sd) if change["supported"] else math.nan,
         stop=stop,
         curve=_curve(fitted, course, times, sd, query.level),
-        onset=tuple(onset[_LIMITS]) if quickens else _UNKNOWN,
+        onset=tuple(onset[name] for name in _LIMITS) if quickens else _UNKNOWN,
         for_pairs=Onset.of(fitted, query, onsets.details[0]) if quickens else None,
         eases_at=onset["estimate"] if onset["supported"] and not quickens else math.nan,
         no_change=change["reason"] or ("" if sd else NO_SD),
@@ -151,9 +152,11 @@ def _since_start(fitted: FittedModel, query: Query, times: Floats, progress: Pro
 def _curve(fitted: FittedModel, course: Contrasts, times: Floats, sd: float, level: float) -> pd.DataFrame:
     """In units of `sd`, which is taken as known."""
     rows = course.table({"time_to_event": times}, level)
-    rows.loc[0, _LIMITS] = 0.0
-    is_shown = rows["supported"] & fitted.estimator.converged
-    return (rows[_LIMITS].where(is_shown) / (sd or np.nan)).assign(time_to_event=times)
+    limits = np.array([rows[name] for name in _LIMITS])
+    limits[:, 0] = 0
+    is_shown = rows["supported"].to_numpy() & fitted.estimator.converged
+    columns = np.where(is_shown, limits, np.nan) / (sd or np.nan)
+    return pd.DataFrame({**dict(zip(_LIMITS, columns, strict=True)), "time_to_event": times})
 
 
 def comparison(query: Query, responses: Responses) -> Result:
@@ -171,8 +174,7 @@ def comparison(query: Query, responses: Responses) -> Result:
             **dict(zip(_IN_OWN_UNITS, np.transpose([one.in_own_units for one in found]), strict=True)),
         }
     )
-    clearest = sorted(responses.items(), key=lambda named: np.nan_to_num(named[1].p_value, nan=1))
-    onsets = [(name, one.for_pairs) for name, one in clearest if one.for_pairs]
+    onsets = [(name, onset) for name in clearest_first(responses) if (onset := responses[name].for_pairs)]
     pairs = Result(query, onset_order.pairs(dict(onsets[:MOST_ORDERED]), query.level))
     return Result(query, rows, (*_gathered(responses), *_of_each(responses)), {"pairs": pairs}, responses)
 
@@ -201,8 +203,16 @@ def _of_each(responses: Responses) -> Iterator[Diagnostic]:
         for diagnostic in one.diagnostics:
             if not isinstance(diagnostic, _GATHERED):
                 holders.setdefault(diagnostic, []).append(name)
-    for diagnostic, names in holders.items():
-        yield OfMeasurement(tuple(names), diagnostic)
+    commonest = sorted(holders, key=lambda one: -len(holders[one])) if len(holders) > MANY else list(holders)
+    for diagnostic in commonest[:MANY]:
+        yield OfMeasurement(tuple(holders[diagnostic]), diagnostic)
+    if rest := dict.fromkeys(name for diagnostic in commonest[MANY:] for name in holders[diagnostic]):
+        yield InComparison("more", tuple((name, ()) for name in rest))
+
+
+def clearest_first(responses: Responses) -> list[str]:
+    """By the change's p-value. Those that have none come last."""
+    return sorted(responses, key=lambda name: p if (p := responses[name].p_value) <= 1 else 2)
 
 
 def in_order_of_onset(responses: Responses) -> list[str]:

@@ -260,7 +260,9 @@ class DifferentPeople(Remark):
 class InComparison(Diagnostic):
     """What holds for some of the compared measurements. Each is named, with any numbers of its own."""
 
-    what: Literal["not fitted", "ends early", "left out", "bend at end", "not two pieces", "bend moves", "blurred"]
+    what: Literal[
+        "not fitted", "ends early", "left out", "bend at end", "not two pieces", "bend moves", "blurred", "more"
+    ]
     measurements: tuple[tuple[str, tuple[float, ...]], ...]
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from tvcm.analysis.fitted_model import FittedModel
-from tvcm.analysis.risk_sets import risk_sets
 from tvcm.estimands.quantities.onset import Bend
 from tvcm.inference import intervals
 from tvcm.inference.onset import Difference, onset_difference, paired_onsets
@@ -29,24 +28,20 @@ class Onset:
 
     @classmethod
     def of(cls, fitted: FittedModel, query: Query, bend: Bend) -> "Onset":
-        if query.versus == SURVIVORS:
-            at_risk = risk_sets(fitted)
-            subjects = at_risk.controls.everyone
-            ids = at_risk.ids
+        subjects = fitted.estimator.visits.subjects
+        if query.versus == SURVIVORS:  # the first terms of a joint error are those of the cases' units
             influence = bend.line.influence[: subjects.units]
         else:
-            subjects = fitted.estimator.visits.subjects
-            ids = fitted.cohort.ids
             by_person, _ = fitted.estimator.by_subject(bend.line.influence[None, None], bend.event_times)
             influence = subjects.by_unit(by_person[0, 0])
         shares = (np.arange(_KEPT_DRAWS) + 0.5) / _KEPT_DRAWS
         draws = [line.draws[(shares * len(line.draws)).astype(np.int64)] for line in bend.lines]
-        people = pd.util.hash_array(ids.astype(str).astype(object))
+        people = pd.util.hash_array(fitted.cohort.ids.astype(str).astype(object))
         unit = subjects.unit.astype(np.int32)
         return cls(float(bend.line.estimate[0]), np.array(draws), people, unit, influence.astype(np.float32))
 
     def minus(self, other: "Onset", level: float) -> Difference:
-        """The errors that belong to nobody, as those of smoothing, are taken as independent."""
+        """The errors that belong to no case, as those of smoothing do, are taken as independent."""
         correlation = self._correlation(other)
         draws = [paired_onsets(self.draws[fit], other.draws[fit], correlation) for fit in (0, -1)]
         return onset_difference(self.estimate - other.estimate, draws, level)

@@ -20,9 +20,10 @@ def of_controls(fitted: FittedModel, query: Query) -> tuple[Diagnostic, ...]:
     own = risk_sets(fitted).fitted
 
     def compute() -> list[Diagnostic]:
-        return [*_new_in_data(own, fitted), *fit_checks.of_method(own), *fit_checks.against_data(own)]
+        found = [*_new_in_data(own, fitted), *fit_checks.of_method(own)]
+        return found if query.is_screening else [*found, *fit_checks.against_data(own)]
 
-    return tuple(InOtherFit("controls", one) for one in own.cached("checks as controls", compute))
+    return tuple(InOtherFit("controls", one) for one in own.cached(("as controls", query.is_screening), compute))
 
 
 def _new_in_data(own: FittedModel, fitted: FittedModel) -> list[Diagnostic]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tvcm.analysis.fitted_model import FittedModel
@@ -45,15 +46,15 @@ class Result:
     def pool(self) -> Pooled | None:
         if "left_out" not in self.rows:
             return None
-        supported = self.rows[self.rows["supported"]]
-        shown = self.rows if supported.empty else supported
-        eligible = (self.rows["subjects"] + self.rows["left_out"]).unique()
+        supported, subjects, left_out = (self.rows[name].to_numpy() for name in ("supported", "subjects", "left_out"))
+        shown = supported if supported.any() else ~supported
+        eligible = np.unique(subjects + left_out)
         return Pooled(
             lived=float(self.rows["lived"].iat[0]),
             eligible=int(eligible[0]) if len(eligible) == 1 else 0,
-            fewest=int(shown["subjects"].min()),
-            most=int(shown["subjects"].max()),
-            is_whole=not shown["left_out"].any(),
+            fewest=int(subjects[shown].min()),
+            most=int(subjects[shown].max()),
+            is_whole=not left_out[shown].any(),
         )
 
 

@@ -171,6 +171,9 @@ class Estimator(Protocol):
     ) -> Estimates:
         """Each combination (count, terms), in the covariates' own units, at each point."""
 
+    def values_at(self, t: Floats, s: Floats, combinations: Floats, progress: Progress = silent) -> Estimates:
+        """The same for the points of a sum, whose variances and degrees of freedom nobody reads. It may be quicker."""
+
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
         """As (curves, sums), with influence terms. Support is judged on each sum as a whole."""
 

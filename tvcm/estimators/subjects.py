@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from tvcm.runtime.arrays import Floats, Ints
@@ -26,16 +27,16 @@ class Subjects(NamedTuple):
     def of(cls, person: Ints, weight: Floats | None = None, cluster: Ints | None = None) -> "Subjects":
         """Each is (blocks,). Weights may be on any scale."""
         person = np.array(person, np.int64)
-        _, first, by_number = np.unique(person, return_index=True, return_inverse=True)
-        first_block = np.sort(first).astype(np.int64)
-        place = np.searchsorted(first_block, first)[by_number].astype(np.int64)
+        place, numbers = pd.factorize(person)
+        first_block = np.empty(len(numbers), np.int64)
+        first_block[place[::-1]] = np.arange(len(person))[::-1]  # the last to be written is each one's first
         weight = np.ones(len(person)) if weight is None else np.array(weight, np.float64)
         if weight.shape != person.shape or not (np.isfinite(weight) & (weight > 0)).all():
             raise ValueError("Each block needs a finite weight above 0. Leave out the blocks that have none.")
         cluster = np.array(() if cluster is None else cluster, np.int64)
         if len(cluster) and (cluster != cluster[first_block][place]).any():
             raise ValueError("A person's blocks are in different clusters. Give each person one.")
-        return cls(person, weight / (weight.sum() / len(first_block)), cluster, place, first_block)
+        return cls(person, weight / (weight.sum() / len(first_block)), cluster, place.astype(np.int64), first_block)
 
     def take(self, blocks: Ints | slice) -> "Subjects":
         cluster = self.cluster[blocks] if self.is_clustered else None

@@ -39,14 +39,15 @@ class Contrasts:
     sides: tuple["Contrasts", ...] = ()  # the cases and their controls, of which these are the difference
 
     def table(self, where: Mapping[str, Floats], level: float, banded: bool = False) -> pd.DataFrame:
-        table = intervals.table(*self._for_intervals(), where, level, banded).drop(columns="degree")
         results = self.found.estimate.shape[1]
+        counts = {}
         if self.pool:
-            table["subjects"] = np.repeat(self.kept.sum(axis=1), results).astype(np.int64)
-            table["left_out"] = np.repeat((self.eligible - self.kept).sum(axis=1), results).astype(np.int64)
+            counts = {"subjects": self.kept.sum(axis=1), "left_out": (self.eligible - self.kept).sum(axis=1)}
         if self.controls is not None:
-            table["controls"] = np.repeat(self.controls, results)
-        return table
+            counts["controls"] = self.controls
+        columns = intervals.columns(*self._for_intervals(), where, level, banded)
+        del columns["degree"]
+        return pd.DataFrame(columns | {name: np.repeat(one, results).astype(np.int64) for name, one in counts.items()})
 
     def change(self, earlier: int, later: int | slice, what: str = "change") -> "Contrasts":
         """One result or several minus another, which so are of the same subjects."""
@@ -123,11 +124,12 @@ def summarise(
     """
     people = OwnCovariates(estimator.visits, contrast, one_slice) if curves.of_cohort else None
     sides = _Sides.of(curves, versus, people)
-    points = estimator.at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))
+    at = estimator.at if one_slice else estimator.values_at
+    points = at(contrast.t, contrast.s, sides.stacked, progress=part(progress, 0, 0.5))
     points = _within_clocks(points, curves, contrast.t)
     coverage = in_both = sides.coverage(points, estimator.extrapolates)
     if controls:
-        their_points = controls.at(contrast.t, contrast.s, sides.stacked)
+        their_points = controls.at(contrast.t, contrast.s, sides.stacked, one_slice)
         their_coverage = sides.coverage(their_points, controls.estimator.extrapolates)
         in_both = coverage.joined(their_coverage)
 
@@ -162,7 +164,7 @@ def summarise(
 def reached(estimator: Estimator, curves: Curves, contrast: ContrastWeights, progress: Progress = silent) -> Flags:
     """(members of the pool,) those whom all of these profiles' results would keep."""
     sides = _Sides.of(curves, None, None)
-    points = estimator.at(contrast.t, contrast.s, sides.stacked, progress=progress)
+    points = estimator.values_at(contrast.t, contrast.s, sides.stacked, progress)
     coverage = sides.coverage(points, estimator.extrapolates)
     eligible, _ = _eligible(estimator, curves, contrast.pool)
     kept = pooling.members(contrast, coverage, curves.are_profiles, eligible)

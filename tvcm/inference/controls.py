@@ -7,8 +7,8 @@ import numpy as np
 
 from tvcm.cohort.index_times import FEWEST_CONTROLS
 from tvcm.estimators.protocol import Estimates, Estimator, Reason, WeightedSums
-from tvcm.estimators.subjects import Subjects
 from tvcm.estimators.support import SHARE_OUTSIDE
+from tvcm.runtime import blas
 from tvcm.runtime.arrays import Flags, Floats, Ints
 
 
@@ -17,12 +17,13 @@ class Controls:
     estimator: Estimator
     terms: Floats  # (the cases' terms, its own) 1 where they are the same. A cause's terms have none
     lacking: Flags  # (the cases' terms,) levels that no control has
-    everyone: Subjects  # cases and controls, once each. The controls' people are numbered by their place here
-    cases: Ints  # each one's place among everyone
+    to_cases: Floats  # (its error terms, the cases' independent units) the part of each that is those people's
+    to_rest: Floats  # (its error terms, as many) the rest, as terms that are independent
     size_at: Callable[[Floats], Ints]  # of the risk set, by event time
 
-    def at(self, t: Floats, s: Floats, combinations: Floats) -> Estimates:
-        found = self.estimator.at(t, s, combinations @ self.terms)
+    def at(self, t: Floats, s: Floats, combinations: Floats, with_errors: bool) -> Estimates:
+        at = self.estimator.at if with_errors else self.estimator.values_at
+        found = at(t, s, combinations @ self.terms)
         is_lacking = combinations[:, self.lacking].any(axis=1, keepdims=True)
         are_few = is_lacking | (self.size_at(t + s) < FEWEST_CONTROLS)
         return replace(
@@ -38,14 +39,13 @@ class Controls:
         reason = sums.reasons(are_few * Reason.FEW_CONTROLS, SHARE_OUTSIDE)
         return replace(found, reason=np.maximum(found.reason, reason))
 
+    @blas.one_thread()
     def subtracted(self, estimator: Estimator, event_times: Floats, cases: Estimates, controls: Estimates) -> Estimates:
         """The cases minus their controls. A late case is a control of an early one, so errors are joined by person."""
         as_case, rest_of_cases = estimator.by_subject(cases.influence_terms, event_times)
-        as_control, rest_of_controls = self.estimator.by_subject(controls.influence_terms, event_times)
-        by_person = np.zeros((*as_case.shape[:2], self.everyone.headcount))
-        by_person[..., self.cases] = as_case
-        by_person[..., self.estimator.visits.subjects.people] -= as_control
-        errors = np.concatenate([self.everyone.by_unit(by_person, 2), rest_of_cases, -rest_of_controls], axis=2)
+        by_unit = estimator.visits.subjects.merged().by_unit(as_case, 2)
+        theirs = np.nan_to_num(controls.influence_terms)
+        errors = np.concatenate([by_unit - theirs @ self.to_cases, rest_of_cases, -theirs @ self.to_rest], axis=2)
 
         estimate = cases.estimate - controls.estimate
         variance = (errors**2).sum(axis=2)

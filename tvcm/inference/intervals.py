@@ -40,11 +40,16 @@ def p_value(statistic: Floats, df: Floats) -> Floats:
     return 2 * np.where(np.isinf(df), special.ndtr(-abs(statistic)), special.stdtr(df, -abs(statistic)))
 
 
-def p_of_largest(values: Floats, covariance: Floats, size: float, df: float) -> float:
-    """Of the largest standardised value, against the largest by chance. `size` is that of the curve they come from."""
+def p_of_largest(values: Floats, covariance: Floats, size: float, df: float, enough: float = 1) -> float:
+    """Of the largest standardised value, against the largest by chance. `size` is that of the curve they come from.
+
+    One that is surely above `enough` is given only by a lower bound.
+    """
     # Where the model allows no departure, value and error are both round-off. Their ratio must not pass for evidence.
     covariance = covariance + np.eye(len(values)) * (1e-12 * np.abs(covariance).max() + (1e-9 * size) ** 2 + 1e-300)
     alone = float(p_value(np.max(np.abs(values) / np.sqrt(np.diag(covariance))), np.array(df)))
+    if alone * len(values) < 1 / (1 + DRAWS) or alone >= enough:  # no draws could say more
+        return alone if alone >= enough else alone * len(values)
     maxima = draw_maxima(covariance)
     exceeding = (1 + int((maxima >= -special.ndtri(alone / 2)).sum())) / (1 + len(maxima))
     return max(min(exceeding, alone * len(values)), alone)
@@ -80,6 +85,12 @@ def table(
     found: Estimates, curves: Curves, where: Mapping[str, Floats], level: float, banded: bool = False
 ) -> pd.DataFrame:
     """A row for each curve at each point. `where` places the points. A band needs influence terms."""
+    return pd.DataFrame(columns(found, curves, where, level, banded))
+
+
+def columns(
+    found: Estimates, curves: Curves, where: Mapping[str, Floats], level: float, banded: bool
+) -> dict[str, np.ndarray]:
     (count, points), se = found.estimate.shape, np.sqrt(found.variance)
 
     def carried(values: Floats) -> Floats:
@@ -94,24 +105,22 @@ def table(
     if banded:
         tails = parallel.each(lambda influence_terms: band_tail(influence_terms, level), list(found.influence_terms))
         band = limits(np.array(tails)[:, None], "band_")
-    return pd.DataFrame(
-        {
-            "term": np.repeat(np.array(curves.names, object), points),
-            **{column: np.tile(values, count) for column, values in where.items()},
-            "estimate": carried(found.estimate),
-            "se": (se * [m.slope(row) for m, row in zip(curves.measures, found.estimate, strict=True)]).ravel(),
-            **limits((1 - level) / 2, ""),
-            "subjects": np.tile(found.subjects, count),
-            **band,
-            "effective_subjects": found.effective.ravel(),
-            "supported": found.supported.ravel(),
-            "reason": _REASON_TEXTS[found.reason.ravel()].astype(str),
-            "degree": np.tile(found.polynomial_degree, count),
-            **({"measure": np.repeat([one.name for one in curves.measures], points)} if curves.names_measures else {}),
-            "kind": np.repeat(np.array(curves.measures, object), points),
-            "df": found.df.ravel(),
-        }
-    )
+    return {
+        "term": np.repeat(np.array(curves.names, object), points),
+        **{column: np.tile(values, count) for column, values in where.items()},
+        "estimate": carried(found.estimate),
+        "se": (se * [m.slope(row) for m, row in zip(curves.measures, found.estimate, strict=True)]).ravel(),
+        **limits((1 - level) / 2, ""),
+        "subjects": np.tile(found.subjects, count),
+        **band,
+        "effective_subjects": found.effective.ravel(),
+        "supported": found.supported.ravel(),
+        "reason": _REASON_TEXTS[found.reason.ravel()].astype(str),
+        "degree": np.tile(found.polynomial_degree, count),
+        **({"measure": np.repeat([one.name for one in curves.measures], points)} if curves.names_measures else {}),
+        "kind": np.repeat(np.array(curves.measures, object), points),
+        "df": found.df.ravel(),
+    }
 
 
 def places(t: Floats, s: Floats) -> dict[str, Floats]:

@@ -64,7 +64,7 @@ class _Lines:
     def nearest(self, curves: Floats) -> Floats:
         """(curves, QUANTITIES)"""
         gains = curves @ self.bent.T
-        best = np.abs(gains).argmax(axis=1)
+        best = np.concatenate([np.abs(some).argmax(axis=1) for some in np.array_split(gains, len(gains) // 256 + 1)])
         turn = gains[np.arange(len(best)), best] / self._size[best]
         before = curves @ self._to_line[1] - turn * self._own_lines[best, 1]
         return np.column_stack([self.bends[best], before, before + turn])
@@ -73,10 +73,21 @@ class _Lines:
         return curve - self._line @ (self._to_line @ curve)
 
 
-def broken_line(s: Floats, curve: Floats, influence_terms: Floats, df: float, level: float) -> BrokenLine:
+_BLANK = np.full(len(QUANTITIES), np.nan)
+NO_LINE = BrokenLine(_BLANK, _BLANK, _BLANK, _BLANK, np.nan)
+
+
+def broken_line(
+    s: Floats, curve: Floats, influence_terms: Floats, df: float, level: float, only_if_bent: bool = False
+) -> BrokenLine:
     """`s` ascends, and `influence_terms` is (points, error terms). Limits are quantiles over draws of the curve."""
     lines = _Lines(s)
     covariance = influence_terms @ influence_terms.T
+    # A straight line has no bend to estimate, so its test takes the clearest of them all.
+    gains = lines.bent @ curve, lines.bent @ covariance @ lines.bent.T
+    p_value = p_of_largest(*gains, float(np.abs(curve).max()), df, 1 - level if only_if_bent else 1)
+    if only_if_bent and p_value >= 1 - level:
+        return NO_LINE._replace(p_value=p_value)
     root, whitening = _roots(covariance)
     errors = _normals(len(s)) @ root * _widening(df, level)
     curves = np.vstack([curve, curve + errors])
@@ -85,13 +96,12 @@ def broken_line(s: Floats, curve: Floats, influence_terms: Floats, df: float, le
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
     order = np.argsort(draws[:, 0], kind="stable")
     direction = _normal_scores() @ _normals(len(s))[order] / _DRAWS
-    gains = lines.bent @ curve  # a straight line has no bend to estimate, so its test takes the clearest of them all
     return BrokenLine(
         estimate,
         draws.std(axis=0),
         np.minimum(lower, estimate),
         np.maximum(upper, estimate),
-        p_of_largest(gains, lines.bent @ covariance @ lines.bent.T, float(np.abs(curve).max()), df),
+        p_value,
         at_an_end=estimate[0] in lines.bends[[0, -1]],
         fits_badly=_fits_badly(lines, curve, estimate[0], errors, level),
         in_shorter_window=_in_shorter_window(s, curves, found[:, 0], level),

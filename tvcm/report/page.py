@@ -60,6 +60,12 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table><thead><tr>{''.join(_tag('th', name) for name in header)}</tr></thead><tbody>{body}</tbody></table>"
 
 
+def _searched_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    box = f"<label>Search the {len(rows):,} rows <input type=search></label>"
+    parts = f"{box}{_table(header, [])}<p class=small role=status></p>"
+    return f'<div class=searched data-rows="{escape(json.dumps(rows))}">{parts}</div>'
+
+
 def _figure(figure: Figure) -> str:
     drawn = {"data": figure["data"], "layout": {**figure["layout"], "width": _WIDTH}, "config": graph_config()}
     encoded = escape(json.dumps(drawn, separators=(",", ":")), quote=False).replace("'", "&#39;")
@@ -69,7 +75,8 @@ def _figure(figure: Figure) -> str:
 def _document(title: str, parts: Iterable[str]) -> str:
     from plotly.offline import get_plotlyjs
 
-    scripts = [get_plotlyjs().replace("\r\n", "\n"), _DRAW]
+    search = (shipped("assets") / "search.js").read_text(encoding="utf-8")
+    scripts = [get_plotlyjs().replace("\r\n", "\n"), _DRAW, search]
     allowed = " ".join(f"'sha256-{base64.b64encode(hashlib.sha256(s.encode()).digest()).decode()}'" for s in scripts)
     policy = f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; img-src data: blob:"
     sheet = (shipped("assets") / "report.css").read_text(encoding="utf-8")
@@ -109,7 +116,7 @@ class _Writer:
             *(_tag("p", sentence) for sentence in words.lead),
             *(_tag("p", text, "warning") for text in cautions),
             _figure(reading.figure) if reading.figure else "",
-            _table(words.header, words.rows) if words.rows else "",
+            (_searched_table if words.is_searched else _table)(words.header, words.rows) if words.rows else "",
             _list(words.points) if words.points else "",
             *(_tag("p", text, "small") for text in (*remarks, *words.notes)),
         ]

@@ -42,7 +42,8 @@ class Display:
         "typical", "choice", "Other covariates", "Those that a group leaves out.",
         choices=(("typical", "At their typical value"), ("cohort", "Each subject's own")))
     compare_with: tuple[str, ...] = setting(
-        (), "several", "Other measurements", "To compare with the response: columns, or values such as test=Weight.",
+        (), "several", "Other measurements",
+        "To compare with the response: columns, patterns such as protein_*, or values such as test=Weight.",
         "None", metavar="C")
     response_label: str = setting("", "text", "Name of the response", "For sentences and figures.")
     event_label: str = setting("", "text", "Name of the event", "Such as 'graft failure'.")

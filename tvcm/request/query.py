@@ -49,6 +49,14 @@ QUANTITIES = (
 )
 SURVIVORS: Literal["survivors"] = "survivors"
 WHOLE_CURVE: Literal["all"] = "all"
+_SCHEDULER = Option(
+    "scheduler",
+    "text",
+    "Dask scheduler",
+    "Fits the measurements on that cluster, and so sends it the patients' data.",
+    "None: this machine",
+    metavar="ADDRESS",
+)
 
 Point = tuple[float, float]  # time since entry, and time before the event
 Versus = Profile | Literal["survivors"] | None
@@ -104,8 +112,11 @@ class Query:
     profiles: tuple[Profile, ...] = field(default=(), metadata={"option": replace(SETTINGS["profiles"], label="Who")})
     compare_with: tuple[str, ...] = field(default=(), metadata={"option": SETTINGS["compare_with"]})
     level: float = field(default=0.95, metadata={"option": SETTINGS["level"]})
+    scheduler: str | None = field(default=None, compare=False, metadata={"option": _SCHEDULER})
     # With no profiles, those whose pool the terms are to share. No front end offers it.
     pool_of: tuple[Profile, ...] = ()
+    # For one of very many measurements, among which the checks of misfit and influence would raise false alarms.
+    is_screening: bool = False
 
     @property
     def event_time(self) -> float | None:

@@ -16,7 +16,7 @@ from threadpoolctl import OpenBLASController, ThreadpoolController
 from tvcm.runtime import accelerate, openmp, parallel
 from tvcm.runtime.arrays import Floats
 
-_BLOCK_ROWS = 1536
+_BLOCK_ROWS, _TRIANGLE_ROWS = 1536, 128
 _WORTH_THREADS = 2e7  # multiplications
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -67,6 +67,18 @@ def product(one: Floats, other: Floats) -> Floats:
 
     parallel.each(fill, parts)
     return out.reshape(*one.shape[:-1], other.shape[1])
+
+
+def triangular_product(upper: Floats, other: Floats) -> Floats:
+    """With a square `upper` that has zeros below its diagonal, which are passed over."""
+    out = np.empty((len(upper), other.shape[1]))
+
+    def fill(first: int) -> None:
+        rows = slice(first, first + _TRIANGLE_ROWS)
+        np.matmul(upper[rows, first:], other[first:], out=out[rows])
+
+    parallel.each(fill, range(0, len(upper), _TRIANGLE_ROWS), upper.size * other.shape[1] > _WORTH_THREADS)
+    return out
 
 
 def cross_product(matrix: Floats) -> Floats:

@@ -13,7 +13,7 @@ from tvcm.runtime import cgroups
 GIGABYTE = 1024**3
 FILE_BYTES = 4 * GIGABYTE
 UNPACKED_BYTES = 8 * GIGABYTE
-COLUMNS = 2000
+COLUMNS = 12_000  # the widest panels of proteins have 11,000
 LEVELS = 20
 TERMS = 30
 GRID_LENGTH = 100

@@ -22,10 +22,10 @@ from tvcm.request import checks
 from tvcm.request.smoothing import Correlation, Method, Smoothing
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, silent
+from tvcm.runtime.workers import Mapper, workers
 from tvcm.simulation.clinic import Clinic
 from tvcm.simulation.designs import DESIGNS, Scheme, resolve, scheme_of, subject_count
 from tvcm.simulation.paper import Design
-from tvcm.simulation.workers import Mapper, workers
 
 SEARCHES = ("pilot", "each")
 PILOTS = 10
@@ -232,7 +232,8 @@ def run_study(
         if smoothing.searches and study.search == "pilot":
             progress(0, "Choosing the bandwidth on pilot data")
             smoothing = replace(smoothing, bandwidth=_pilot_bandwidth(study, mapper))
-        with contextlib.closing(mapper(functools.partial(_replicate, study, smoothing), study.replications)) as results:
+        task = functools.partial(_replicate, study, smoothing)
+        with contextlib.closing(mapper(task, range(study.replications))) as results:
             for replication in results:
                 tally = tally.add(replication)
                 yield tally
@@ -240,7 +241,7 @@ def run_study(
 
 
 def _pilot_bandwidth(study: Study, mapper: Mapper) -> float:
-    searches = [search for search in mapper(functools.partial(_pilot, study), PILOTS) if search]
+    searches = [search for search in mapper(functools.partial(_pilot, study), range(PILOTS)) if search]
     if not searches:
         raise TvcmError(f"With {study.n} subjects there are too few deaths to choose a bandwidth. Use more.", "n")
     mean = replace(searches[0], scores=np.mean([search.scores for search in searches], axis=0))

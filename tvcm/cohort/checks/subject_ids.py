@@ -29,7 +29,7 @@ def refuse_wrong_id(joined: Joined, role: str, end: Column) -> None:
 
 
 def warn_of_row_numbers(joined: Joined, rows_each: NDArray[np.int64]) -> None:
-    if rows_each[:-1].max(initial=0) > 1 or joined.tables.subjects is not None:
+    if rows_each[:-1].max(initial=0) > 1 or joined.tables.subjects is not None or joined.beyond is not None:
         return
     table = joined.tables.visits
     frame, end = table.frame.head(_HEAD), table.find(joined.options.event_time)
@@ -45,7 +45,10 @@ def _columns_with_one_each(joined: Joined, frame: pd.DataFrame, ends: pd.Series)
     options, found = joined.options, []
     taken = {joined.tables.visits.find(name) or name for name in (options.id, options.event_time, options.time)}
     for name in frame.columns.drop(list(taken), errors="ignore"):
-        codes, values = pd.factorize(frame[name])
+        column = frame[name]
+        if column.dtype.kind == "f" and (column.to_numpy()[:100] % 1 > 0).mean() > 0.5:  # a measurement, and no id
+            continue
+        codes, values = pd.factorize(column)
         repeats = (codes >= 0).mean() > 0.9 and _FEWEST_SUBJECTS <= len(values) <= 0.8 * len(frame)
         if repeats and ends[codes >= 0].groupby(codes[codes >= 0]).nunique().max() == 1:
             found.append(str(name))

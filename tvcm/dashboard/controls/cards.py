@@ -28,7 +28,7 @@ from tvcm.request.query import ARGUMENTS
 from tvcm.runtime.progress import Progress
 
 _MOST_TIMES = 8
-_CHOSEN_ELSEWHERE = ("level", "differences", "pairs")
+_CHOSEN_ELSEWHERE = ("level", "differences", "pairs", "scheduler")
 
 
 def of_place(shown: Presentation, place: Place) -> list[Question]:
@@ -170,11 +170,12 @@ def _answered(workspace: Workspace, name: str, answer: Answer, shown: Presentati
 def reading(name: str, found: Reading) -> list[Component]:
     words = found.words
     rows = [[*row[:-1], html.B(row[-1])] if k in words.stressed else row for k, row in enumerate(words.rows)]
+    draw_table: Any = widgets.searched_table if words.is_searched else widgets.table
     return [
         *map(html.P, words.lead),
         *widgets.cautions(found.notes),
         widgets.chart({"figure": name}, found.figure) if found.figure else None,
-        widgets.table(words.header, rows) if rows else None,
+        draw_table(words.header, rows) if rows else None,
         html.Ul([html.Li(point) for point in words.points]) if words.points else None,
         widgets.remarks(found.notes),
         *map(widgets.note, words.notes),

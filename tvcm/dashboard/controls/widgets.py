@@ -1,5 +1,6 @@
 """Pieces that the sidebar and the tabs share."""
 
+import json
 import operator
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -155,6 +156,14 @@ def table(header: Sequence[Any], rows: Iterable[Sequence[Any]], label: str = "Ta
     body = html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])
     region: dict[str, Any] = {"role": "group", "tabIndex": 0, "aria-label": label}  # so that keys can scroll it
     return html.Div(html.Table([head, body], **more), className="table", **region)
+
+
+def searched_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Component:
+    """`assets/search.js` draws the rows that are found. Thousands of components would take the page many seconds."""
+    box = dmc.TextInput(label=f"Search the {len(rows):,} rows", size="xs", w=260)
+    held: dict[str, Any] = {"data-rows": json.dumps(rows), "key": str(hash(tuple(map(tuple, rows))))}
+    found = html.P(className="note", role="status")
+    return html.Div([toolbar(box), table(header, []), found], className="searched", **held)
 
 
 def options(pairs: Iterable[tuple[str, str]]) -> list[dict[str, str]]:

@@ -8,10 +8,14 @@ from typing import Any
 from tvcm.analysis import checksums
 from tvcm.analysis.fitted_model import FittedModel
 from tvcm.analysis.run import analyse
+from tvcm.dashboard.state.fits import Shown
 from tvcm.dashboard.state.uploads import Data, Upload
 from tvcm.estimands.truths import Truth, true_curves
+from tvcm.report import exports
+from tvcm.report.words import headline
 from tvcm.request.query import Query
 from tvcm.request.request import Request
+from tvcm.runtime import saved_work
 from tvcm.runtime.files import shipped
 from tvcm.runtime.memo import Memo
 from tvcm.runtime.progress import silent
@@ -135,9 +139,22 @@ class Examples:
             return self._memo.get(key, read)
 
     def first_fit(self) -> FittedModel:
-        asked = EXAMPLES[FIRST].request
         with self._lock:
-            return self._memo.get("fit", lambda: analyse(self.data(FIRST).tables, asked))
+            return self._memo.get("fit", self._kept_first_fit)
+
+    def _kept_first_fit(self) -> FittedModel:
+        """With all that the opening view asks of it, so that the first chart needs no compiled code."""
+        data = self.data(FIRST)
+        asked = EXAMPLES[FIRST].request
+
+        def compute() -> FittedModel:
+            shown = Shown(analyse(data.tables, asked), data, asked, asked.display)
+            shown.presentation.warnings()
+            exports.reading(shown.presentation, "groups")
+            headline.of_groups(shown.presentation, shown.picked)
+            return shown.fitted
+
+        return saved_work.kept(saved_work.FIRST_FIT, str(data.checksums), compute)
 
 
 def truth(example: str | None, fitted: FittedModel, query: Query) -> Truth | None:

@@ -102,7 +102,8 @@ def chosen_by(values: Values, answer: Answer, shown: Presentation) -> dict[str, 
         return _of_contrast(values, shown) if values else {}
     chosen = {}
     for option in answer.arguments:
-        if option.name not in values or option.name == OTHERS:
+        # No page and no project may say where the data are sent.
+        if option.name not in values or option.name in (OTHERS, "scheduler"):
             continue
         value = values[option.name]
         if option.is_number:

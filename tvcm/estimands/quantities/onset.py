@@ -18,7 +18,7 @@ from tvcm.estimators.protocol import Estimates
 from tvcm.inference import contrast_weights
 from tvcm.inference.averages import Contrasts
 from tvcm.inference.contrast_weights import ContrastWeights
-from tvcm.inference.onset import QUANTITIES, BrokenLine, broken_line
+from tvcm.inference.onset import NO_LINE, QUANTITIES, BrokenLine, broken_line
 from tvcm.inference.scales import Measure
 from tvcm.request.query import Query
 from tvcm.runtime.arrays import Floats, stretches
@@ -26,12 +26,11 @@ from tvcm.runtime.progress import Progress, part
 
 STRAIGHT = "a straight line is not rejected"
 QUICKENS, EASES = "quickens", "eases"
+_COUNTS = ("subjects", "left_out", "controls")
 _POINTS = 81
 _EVENT_TIMES = 50
 _WIDEST = 0.25  # of the window: the bandwidth of a fit that can place a bend
 _LEAST_SHARE = 0.4  # of the grid, that must be supported without a gap
-_BLANK = np.full(len(QUANTITIES), np.nan)
-_NO_LINE = BrokenLine(_BLANK, _BLANK, _BLANK, _BLANK, np.nan)
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class PooledCurves:
     def rows_of(self, curve: int) -> pd.DataFrame:
         return self.rows.iloc[curve * _POINTS : (curve + 1) * _POINTS]
 
-    def bends(self, curves: list[int], level: float) -> list[Bend]:
+    def bends(self, curves: list[int], query: Query) -> list[Bend]:
         """Over the longest run of times that all these curves support."""
         names = self.sums[0].curves.names
         event_times = self.points.t + self.points.s
@@ -104,22 +103,23 @@ class PooledCurves:
         if used.stop - used.start < _LEAST_SHARE * _POINTS:
             reasons = pd.concat(self.rows_of(k)["reason"][~own] for k, own in zip(curves, known, strict=True))
             reason = max(reasons.mode()) or "too few subjects to test"
-            return [Bend(names[k], (_NO_LINE,), slice(0), reason, event_times) for k in curves]
+            return [Bend(names[k], (NO_LINE,), slice(0), reason, event_times) for k in curves]
         bends = []
         for k in curves:
-            lines = tuple(self._line(sums.found, k, used, level) for sums in self.sums)
-            reason = "" if lines[-1].p_value < 1 - level else STRAIGHT
+            lines = tuple(self._line(sums.found, k, used, query) for sums in self.sums)
+            reason = "" if lines[-1].p_value < 1 - query.level else STRAIGHT
             bends.append(Bend(names[k], lines, used, reason, event_times))
         return bends
 
-    def _line(self, found: Estimates, curve: int, used: slice, level: float) -> BrokenLine:
+    def _line(self, found: Estimates, curve: int, used: slice, query: Query) -> BrokenLine:
         df = float(np.median(found.df[curve, used]))
-        return broken_line(self.times[used], found.estimate[curve, used], found.influence_terms[curve, used], df, level)
+        values = found.estimate[curve, used], found.influence_terms[curve, used]
+        return broken_line(self.times[used], *values, df, query.level, query.is_screening and len(self.sums) == 1)
 
 
 def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     curves = PooledCurves.of(fitted, query, progress)
-    bends = [curves.bends([k], query.level)[0] for k in range(len(curves.sums[0].curves.names))]
+    bends = [curves.bends([k], query)[0] for k in range(len(curves.sums[0].curves.names))]
     return described(fitted, query, curves, bends)
 
 
@@ -138,13 +138,14 @@ def described(fitted: FittedModel, query: Query, curves: PooledCurves, bends: li
             "stop": times[0] if len(times) else np.nan,
             "supported": not bend.reason,
             "reason": bend.reason,
-            **curves.rows_of(k).iloc[0].filter(["subjects", "left_out", "controls"]).to_dict(),
+            **{name: curves.rows[name].iat[k * _POINTS] for name in _COUNTS if name in curves.rows},
             "pace": bend.pace,
+            "kind": [Measure(form="difference")] * len(QUANTITIES),
         }
         tables.append(pd.DataFrame(columns))
-    rows = pd.concat(tables, ignore_index=True).assign(kind=Measure(form="difference"))
+    rows = pd.concat(tables, ignore_index=True)
     of_shape = (one for bend in bends if not bend.reason for one in _of_shape(bend))
-    found = (*_of_span(rows), *of_shape, *_of_smoothing(fitted, rows), *other_fits.of_controls(fitted, query))
+    found = (*_of_span(curves, bends), *of_shape, *_of_smoothing(fitted, bends), *other_fits.of_controls(fitted, query))
     return Result(query, rows, found, {"curves": Result(query, curves.rows)}, tuple(bends))
 
 
@@ -164,20 +165,20 @@ def onset_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["quantity"] == QUANTITIES[0]]
 
 
-def _of_span(rows: pd.DataFrame) -> list[Diagnostic]:
-    short = onset_rows(rows).query("stop > 0 or start < lived")
-    spans = tuple((row.term, row.start, row.stop) for row in short.itertuples())
-    return [diagnostics.PartOfWindow(spans)] if spans else []
+def _of_span(curves: PooledCurves, bends: list[Bend]) -> list[Diagnostic]:
+    spans = [(bend.term, float(used[-1]), float(used[0])) for bend in bends if len(used := curves.times[bend.used])]
+    short = tuple((term, start, stop) for term, start, stop in spans if stop > 0 or start < curves.times[-1])
+    return [diagnostics.PartOfWindow(short)] if short else []
 
 
-def _of_smoothing(fitted: FittedModel, rows: pd.DataFrame) -> list[Diagnostic]:
-    onsets = onset_rows(rows).query("supported")["estimate"]
-    if onsets.empty:
+def _of_smoothing(fitted: FittedModel, bends: list[Bend]) -> list[Diagnostic]:
+    onsets = [bend.line.estimate[0] for bend in bends if not bend.reason]
+    if not onsets:
         return []
     if fitted.flattens:
         return [diagnostics.BendMovedEarlier()]
     bandwidth = fitted.estimator.bandwidth or 0
-    return [diagnostics.BendBlurred(bandwidth)] if bandwidth > onsets.min() else []
+    return [diagnostics.BendBlurred(bandwidth)] if bandwidth > min(onsets) else []
 
 
 def contradictions(own: Result, sharp: Result) -> list[Diagnostic]:

@@ -41,7 +41,7 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     assert isinstance(query.versus, Profile)
     of_all = replace(query, quantity="onset", profiles=(query.versus, *query.profiles), versus=None)
     curves = PooledCurves.of(fitted, of_all, progress)
-    bends = curves.bends(list(range(len(of_all.profiles))), query.level)
+    bends = curves.bends(list(range(len(of_all.profiles))), query)
     onsets = described(fitted, of_all, curves, bends)
     pooled = curves.sums[0].minus_first(fitted.estimator)
     # The penalty draws the groups' bends together, so the limits and the test also ask a fit that leaves them apart.

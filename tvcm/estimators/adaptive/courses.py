@@ -132,6 +132,14 @@ class Courses:
         """V⁻¹r"""
         return self._filtered(visits, residuals, True) / self.noise
 
+    def whitened(self, visits: Visits, subjects: slice, columns: Floats) -> Floats:
+        """W for these subjects' rows B, (rows, columns), such that each one's W'W is σ²B'V⁻¹B."""
+        filter = self.filter(visits, subjects)
+        padded = np.zeros((len(columns), whole_vectors(columns.shape[1])))
+        padded[:, : columns.shape[1]] = columns
+        sweep(filter, 0, len(padded), False, padded, np.zeros((filter.states, padded.shape[1])))
+        return padded[:, : columns.shape[1]] * np.sqrt(filter.precision)[:, None]
+
     def deviance_parts(self, visits: Visits, residuals: Floats) -> Floats:
         """(2, subjects) log |V| and r'V⁻¹r."""
         out = np.empty((2, len(visits.event_time)))

@@ -12,6 +12,7 @@ import numpy as np
 
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled, inlined
+from tvcm.runtime.vectors import LANES, load, plus_scaled, store, times, zeros
 
 
 class Parts(NamedTuple):
@@ -23,33 +24,49 @@ class Parts(NamedTuple):
     shape_scores: Floats  # (subjects, shapes) σ² Z'V⁻¹r, whose outer product is minus the second's
 
 
-def subject_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, factor: Floats) -> Parts:
-    """`columns` is [Z r]. `sd` and `kept` are (1 + variants, rows, 2), as `Serial.terms` gives them."""
+class Wandering(NamedTuple):
+    """R at each visit. Its variants each take a small step in one parameter, in the order of `Serial`."""
+
+    sd: Floats  # (rows, 2) as `Serial.terms` gives them
+    kept: Floats  # (rows, 2)
+    gaps: Floats  # (rows,)
+    lateness: Floats  # (rows,)
+    step: float
+    rates: tuple[float, float]  # one over each process's range
+    variants: int
+
+
+def subject_parts(offsets: Ints, columns: Floats, serial: Wandering, factor: Floats) -> Parts:
+    """`columns` is [Z r], filled up with zeros to one vector."""
     subjects = len(offsets) - 1
     shapes = len(factor)
     parts = Parts(
         values=np.empty((subjects, 2)),
-        differences=np.empty((subjects, 2, len(sd) - 1)),
+        differences=np.empty((subjects, 2, serial.variants)),
         shape_products=np.empty((subjects, shapes, shapes)),
         shape_scores=np.empty((subjects, shapes)),
     )
-    _fill_parts(offsets, columns, sd, kept, factor, parts)
+    _fill_parts(offsets, columns, serial, factor, parts)
     return parts
 
 
 @compiled
-def _fill_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, factor: Floats, out: Parts) -> None:
+def _fill_parts(offsets: Ints, columns: Floats, serial: Wandering, factor: Floats, out: Parts) -> None:
     subjects = len(offsets) - 1
     q = len(factor)
     longest = 0
     for i in range(subjects):  # NumPy's functions would take seconds to compile
         longest = max(longest, offsets[i + 1] - offsets[i])
-    white, turned, state = np.empty((longest, q + 1)), np.empty((longest, q + 1)), np.empty((2, q + 1))
-    a, inner, root, solved = np.empty((q + 1, q + 1)), np.empty((q, q)), np.empty((q + 1, q + 1)), np.empty((q, q + 1))
+    white, turned, squares = np.empty((longest, LANES)), np.empty((longest, LANES)), np.empty(LANES)
+    a, inner, root, solved = np.empty((LANES, LANES)), np.empty((q, q)), np.zeros((LANES, LANES)), np.empty((q, LANES))
     for i in range(subjects):
         first, count = offsets[i], offsets[i + 1] - offsets[i]
-        log_det = _whiten_serial(columns, first, sd, kept, 0, first, count, state, white)
-        _products(white, count, a)
+        log_det = _whiten_serial(columns, first, serial, 0, first, count, white, squares)
+        for j in range(q + 1):
+            total = zeros()
+            for row in range(count):
+                total = plus_scaled(total, white[row, j], load(white, row * LANES))
+            store(a, j * LANES, total)
         out.values[i, 0] = log_det + _eliminate(a, factor, inner, root, solved)
         out.values[i, 1] = a[q, q]
         for j in range(q):
@@ -59,84 +76,79 @@ def _fill_parts(offsets: Ints, columns: Floats, sd: Floats, kept: Floats, factor
 
         # A change in R acts through log |R| + tr(S A_zz), and through e'R⁻¹e with e = r − Z S A_zr.
         for row in range(count):
-            for j in range(q + 1):
-                total = 0.0
-                for k in range(q + 1):
-                    total += root[j, k] * columns[first + row, k]
-                turned[row, j] = total
+            total = zeros()
+            for k in range(q + 1):
+                total = plus_scaled(total, columns[np.uint64(first + row), k], load(root, k * LANES))
+            store(turned, row * LANES, total)
         trace_now, squares_now = float(q), a[q, q]
         for k in range(q):
             effect = 0.0
             for j in range(k, q):
                 trace_now, effect = trace_now - inner[j, k] ** 2, effect + inner[j, k] * solved[j, q]
             squares_now -= effect**2
-        for variant in range(1, len(sd)):
-            trace, squares = _whiten_serial(turned, 0, sd, kept, variant, first, count, state, white) - log_det, 0.0
-            for row in range(count):
-                squares += white[row, q] ** 2
-                for k in range(q):
-                    trace += white[row, k] ** 2
-            out.differences[i, 0, variant - 1] = trace - trace_now
-            out.differences[i, 1, variant - 1] = squares - squares_now
+        for variant in range(serial.variants):
+            trace = _whiten_serial(turned, 0, serial, variant + 1, first, count, white, squares) - log_det
+            for k in range(q):
+                trace += squares[k]
+            out.differences[i, 0, variant] = trace - trace_now
+            out.differences[i, 1, variant] = squares[q] - squares_now
 
 
 @inlined
 def _whiten_serial(
-    columns: Floats,
-    start: int,
-    sd: Floats,
-    kept: Floats,
-    variant: int,
-    first: int,
-    count: int,
-    state: Floats,
-    out: Floats,
+    columns: Floats, start: int, serial: Wandering, variant: int, first: int, count: int, out: Floats, squares: Floats
 ) -> float:
-    """A Kalman filter for R alone, on one subject's rows of `columns` from `start`. It returns log |R|."""
+    """A Kalman filter for R alone, on one subject's rows of `columns` from `start`. It returns log |R|, and `squares`
+    takes each whitened column's sum of them. Variant 0 is R itself.
+    """
     slow, quick, both, log_det, product = 1.0, 1.0, 0.0, 0.0, 1.0  # the states' variances and covariance
-    for k in range(state.shape[1]):
-        state[0, k] = state[1, k] = 0.0
+    slow_state, quick_state, total = zeros(), zeros(), zeros()
+    in_sd, in_growth, in_quick_sd = (
+        (variant == 1) * serial.step,
+        (variant == 3) * serial.step,
+        (variant == 4) * serial.step,
+    )
+    in_range = (variant == 2) * serial.step * serial.rates[0]
+    in_quick_range = (variant == 5) * serial.step * serial.rates[1]
     for row in range(count):
         at = np.uint64(first + row)
-        g, h, c, d = sd[variant, at, 0], sd[variant, at, 1], kept[variant, at, 0], kept[variant, at, 1]
+        g = serial.sd[at, 0] * (1 + in_sd + in_growth * serial.lateness[at])
+        h = serial.sd[at, 1] * (1 + in_quick_sd)
+        c = serial.kept[at, 0] * (1 + in_range * serial.gaps[at])
+        d = serial.kept[at, 1] * (1 + in_quick_range * serial.gaps[at])
         slow, quick, both = 1 + c * c * (slow - 1), 1 + d * d * (quick - 1), c * d * both
         with_slow, with_quick = slow * g + both * h, both * g + quick * h
         precision = 1 / (1 + g * with_slow + h * with_quick)
-        scale, slow_gain, quick_gain = np.sqrt(precision), with_slow * precision, with_quick * precision
-        for k in range(state.shape[1]):
-            surprise = columns[np.uint64(start + row), k] - g * c * state[0, k] - h * d * state[1, k]
-            state[0, k] = c * state[0, k] + slow_gain * surprise
-            state[1, k] = d * state[1, k] + quick_gain * surprise
-            out[row, k] = surprise * scale
+        slow_gain, quick_gain = with_slow * precision, with_quick * precision
+        surprise = plus_scaled(
+            plus_scaled(load(columns, (start + row) * LANES), -g * c, slow_state), -h * d, quick_state
+        )
+        slow_state = plus_scaled(plus_scaled(zeros(), c, slow_state), slow_gain, surprise)
+        quick_state = plus_scaled(plus_scaled(zeros(), d, quick_state), quick_gain, surprise)
+        total = plus_scaled(total, precision, times(surprise, surprise))
+        if not variant:
+            store(out, row * LANES, plus_scaled(zeros(), np.sqrt(precision), surprise))
         slow, quick, both = slow - slow_gain * with_slow, quick - quick_gain * with_quick, both - slow_gain * with_quick
         product *= precision
         if product < 1e-200:
             log_det, product = log_det - np.log(product), 1.0
+    store(squares, 0, total)
     return log_det - np.log(product)
-
-
-@inlined
-def _products(white: Floats, count: int, a: Floats) -> None:
-    for j in range(len(a)):
-        for k in range(j + 1):
-            total = 0.0
-            for row in range(count):
-                total += white[row, j] * white[row, k]
-            a[j, k] = a[k, j] = total
 
 
 @inlined
 def _eliminate(a: Floats, factor: Floats, inner: Floats, root: Floats, solved: Floats) -> float:
     """A becomes A − A_·z S A_z·, and log |CC'| is returned, where CC' = I + L'A_zz L.
 
-    `inner` is left with C⁻¹. `root` is left with C⁻¹L', whose square is S, above a last row that makes e of [Z r].
+    `inner` is left with C⁻¹. `root` is left with the transpose of C⁻¹L', whose square is S, beside a last column that
+    makes e of [Z r]. Each row of `a`, `root` and `solved` is one vector.
     """
     q, product = len(factor), 1.0
     for j in range(q):
-        for k in range(q + 1):
-            solved[j, k] = 0.0
-            for m in range(j, q):
-                solved[j, k] += factor[m, j] * a[m, k]
+        row = zeros()
+        for m in range(j, q):
+            row = plus_scaled(row, factor[m, j], load(a, m * LANES))
+        store(solved, j * LANES, row)
         for k in range(j + 1):
             total = 1.0 if j == k else 0.0
             for m in range(k, q):
@@ -151,19 +163,23 @@ def _eliminate(a: Floats, factor: Floats, inner: Floats, root: Floats, solved: F
                 total -= root[j, m] * inner[m, k]
             inner[j, k] = total * root[j, j]
     for j in range(q - 1, -1, -1):
-        for k in range(q + 1):
-            total, other = 0.0, 0.0
-            for m in range(j + 1):
-                total += inner[j, m] * solved[m, k]
-                other += inner[j, m] * factor[k, m] if k < q else 0.0
-            solved[j, k], root[j, k] = total, other
+        row = zeros()
+        for m in range(j + 1):
+            row = plus_scaled(row, inner[j, m], load(solved, m * LANES))
+        store(solved, j * LANES, row)
+    for k in range(q):
+        last = 0.0
+        for j in range(q):
+            total = 0.0
+            for m in range(min(j, k) + 1):
+                total += inner[j, m] * factor[k, m]
+            root[k, j] = total
+            last -= total * solved[j, q]
+        root[k, q] = last
+    root[q, q] = 1.0
     for j in range(q + 1):
-        root[q, j] = 1.0 if j == q else 0.0
+        row = load(a, j * LANES)
         for m in range(q):
-            root[q, j] -= root[m, j] * solved[m, q]
-        for k in range(j + 1):
-            total = a[j, k]
-            for m in range(q):
-                total -= solved[m, j] * solved[m, k]
-            a[j, k] = a[k, j] = total
+            row = plus_scaled(row, -solved[m, j], load(solved, m * LANES))
+        store(a, j * LANES, row)
     return -2 * np.log(product)

@@ -93,17 +93,21 @@ class Weighting:
 
         def shrunk(rows: slice) -> Floats:
             own = _side_by_side(sums.columns[rows], weighted) * root[rows]
+            if not independent.any():
+                return own.T @ own
             part = np.empty((own.shape[1], len(weighted)))
             _place(part, weighted, own.T @ own)
-            if independent.any():
-                own *= root[rows]
-                _place(part, independent, own.T @ _side_by_side(sums.columns[rows], independent))
+            own *= root[rows]
+            _place(part, independent, own.T @ _side_by_side(sums.columns[rows], independent))
             return part
 
-        information = np.empty_like(sums.gram)
-        information[weighted] = sums.gram[weighted] - blas.sum_over_rows(
-            shrunk, len(root), weighted.sum() * len(weighted) // 2
-        )
+        information = sums.gram.copy()
+        if self.correlation:
+            part = blas.sum_over_rows(shrunk, len(root), weighted.sum() * len(weighted) // 2)
+            done = 0
+            for start, stop in stretches(weighted):
+                information[start:stop] -= part[done : done + stop - start]
+                done += stop - start
         information[independent] = self.independent.rows
         information /= self.scale[:, None]
         return information
@@ -121,6 +125,8 @@ class Weighting:
 
     def scores(self, sums: Sums) -> Floats:
         """(subjects, coefficients), in the place of `sums.scores`."""
+        if self.weighted.all() and not self.correlation:
+            return np.divide(sums.scores, self.scale, out=sums.scores)
         shrunk_totals, independent_runs = self.shrink * sums.totals, stretches(~self.weighted)
 
         def turn(first: int) -> None:

@@ -37,7 +37,8 @@ from tvcm.runtime.progress import Progress, silent
 _PILOT_VARIANCE = 3.0  # over the fit's
 _PILOT_EVIDENCE = 9.0  # Wald's statistic for an edge component that a pilot keeps
 _UNDERSMOOTHING = 50.0  # times each variance of the covariates' terms
-_FEW_POINTS, _BLOCK_POINTS, _BLOCK_ROWS = 30, 8192, 2**16
+_FEW_POINTS = 60  # times the terms
+_BLOCK_POINTS, _BLOCK_ROWS = 8192, 2**16
 _SINGLE_PRECISION_ROWS = 2e7  # residuals serve only the checks, so a vast cohort keeps them in half the memory
 
 
@@ -192,7 +193,7 @@ class AdaptiveEstimator:
         progress: Progress = silent,
     ) -> Estimates:
         scaled = on_own_scale(self.visits, combinations)
-        if len(t) <= _FEW_POINTS:
+        if len(t) * len(self.layout.runs) <= _FEW_POINTS:
             rows = self._rows(t, s, scaled)
             estimate, influence_terms = rows @ self.coefficients, blas.product(rows, self.root.T)
             variance, influence_terms = (
@@ -201,9 +202,23 @@ class AdaptiveEstimator:
             )
         else:
             estimate, variance, influence_terms = self._at_many(t, s, scaled, with_influence_terms, progress)
-        estimate += scaled[:, :1] * self.solution.mean.offset
+        return self._at_points(t, s, combinations, estimate, variance, influence_terms)
+
+    @blas.one_thread()
+    def values_at(self, t: Floats, s: Floats, combinations: Floats, progress: Progress = silent) -> Estimates:
+        progress(0, "Estimating")
+        surfaces = self._by_function(self.coefficients, on_own_scale(self.visits, combinations))
+        estimate = (self.basis.node_weights(t, s) @ (self.basis.values @ surfaces.T)).T
+        unknown = np.full(estimate.shape, np.nan)
+        return self._at_points(t, s, combinations, estimate, unknown, np.empty((*estimate.shape, 0)))
+
+    def _at_points(
+        self, t: Floats, s: Floats, combinations: Floats, estimate: Floats, variance: Floats, influence_terms: Floats
+    ) -> Estimates:
+        """From the estimates less the offset."""
+        estimate += combinations[:, :1] * self.solution.mean.offset
         if self.edges:
-            fixed = scaled[:, :1] * self._at_edges(t, s)
+            fixed = combinations[:, :1] * self._at_edges(t, s)
             estimate, variance = np.where(fixed, fixed, estimate), np.where(fixed, 0, variance)
             influence_terms[fixed != 0] = 0
         needed = self.support.needed(combinations[:, None])
@@ -240,16 +255,31 @@ class AdaptiveEstimator:
 
     @blas.one_thread()
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
-        rows = self._rows(t, s, on_own_scale(self.visits, combinations))
-        return self._moves(blas.product(rows, self.solution.posterior.inverse))
+        by_function = self._by_function(self.solution.posterior.inverse.T, on_own_scale(self.visits, combinations))
+        return self._moves(self.basis.at(t, s) @ by_function.transpose(0, 2, 1))
 
     @blas.one_thread()
     def by_subject(self, influence_terms: Floats, event_times: Floats) -> tuple[Floats, Floats]:
         """From R C'z back to C'z, whose products with the scores are the people's part, and with √P the prior's."""
         precision, shape = self.solution.posterior.prior.precision, influence_terms.shape[:-1]
         flat = np.nan_to_num(influence_terms).reshape(-1, len(precision))
-        steps = linalg.solve_triangular(_factor(self.solution, precision), flat.T).T.reshape(*shape, -1)
+        steps = linalg.solve_triangular(self._meat_factor, flat.T, check_finite=False).T.reshape(*shape, -1)
         return self._moves(steps), steps * np.sqrt(precision)
+
+    @blas.one_thread()
+    def split_errors(self, unit: Ints, units: int) -> tuple[Floats, Floats]:
+        """Matrices that take influence terms to those of another fit's `units`, and to a few for all that is left.
+
+        `unit` (people,) is each one's place among those, or −1. So the cost of a joint error does not grow with the
+        people whom the two fits do not share.
+        """
+        shared = unit[self._fitted_people]
+        people = np.flatnonzero(shared >= 0)
+        adding = sparse.csr_array((np.ones(len(people)), (shared[people], people)), (units, len(shared)))
+        scores = adding @ self.solution.scores
+        to_units = linalg.solve_triangular(self._meat_factor, scores.T, trans="T", check_finite=False)
+        left, axes = np.linalg.eigh(np.eye(len(to_units)) - blas.cross_product(to_units.T))
+        return to_units, axes * np.sqrt(np.maximum(left, 0))
 
     @blas.one_thread()
     def largest_df(self, combinations: Floats) -> Floats:
@@ -323,12 +353,18 @@ class AdaptiveEstimator:
             table[key] = table.get(key, 0) + edf
         return table
 
+    @cached_property
+    def _meat_factor(self) -> Floats:
+        return _factor(self.solution, self.solution.posterior.prior.precision)
+
+    @property
+    def _fitted_people(self) -> Ints:
+        return self.visits.subjects.place[self.fitted_subjects[self.fitted.subjects.first_block]]
+
     def _moves(self, steps: Floats) -> Floats:
         """From C'z (..., coefficients) to (..., people). Someone seen only at a constant edge moves nothing."""
-        subjects = self.visits.subjects
-        fitted_people = subjects.place[self.fitted_subjects[self.fitted.subjects.first_block]]
-        moves = np.zeros((*steps.shape[:-1], subjects.headcount))
-        moves[..., fitted_people] = blas.product(steps, self.solution.scores.T)
+        moves = np.zeros((*steps.shape[:-1], self.visits.subjects.headcount))
+        moves[..., self._fitted_people] = blas.product(steps, self.solution.scores.T)
         return moves
 
     def _concerned(self, needed: Flags) -> Flags:
@@ -434,7 +470,7 @@ def _local_df(df: Floats, nearby: Floats, in_all: Floats) -> Floats:
 
 
 def covariance_root(solution: Solution, precision: Floats | float) -> Floats:
-    return blas.product(_factor(solution, precision), solution.posterior.inverse.T)
+    return blas.triangular_product(_factor(solution, precision), solution.posterior.inverse.T)
 
 
 def _factor(solution: Solution, precision: Floats | float) -> Floats:

@@ -15,17 +15,21 @@ from tvcm.estimators.adaptive.layout import CURVE, Layout
 from tvcm.estimators.adaptive.leverage import Leverage
 from tvcm.estimators.adaptive.likelihood import ROUGH_TOLERANCE, Likelihood
 from tvcm.estimators.adaptive.mean import Mean, mean_model, pearson, predictors
-from tvcm.estimators.adaptive.variances import Posterior, Prior, estimate_variances
+from tvcm.estimators.adaptive.variances import Posterior, Prior, backfit_variances, estimate_variances
 from tvcm.estimators.links import Link
 from tvcm.estimators.visits import Visits, spread_sample
-from tvcm.runtime import blas, limits
+from tvcm.runtime import blas, limits, parallel
 from tvcm.runtime.arrays import Floats
 from tvcm.runtime.progress import Progress, part
 
 MOST_ROUNDS = 60
 # A round's move is in standard errors, of the estimate that moved most among all that could be asked for.
 _SETTLED_MOVE, _ROUGH_MOVE = 0.1, 3.0
+_SETTLED_EXACT_MOVE = 2.0  # Gaussian single samples have no covariance to follow the step, which is then exact
 _SETTLED_CHANGE = 0.03  # in the logarithm of a variance or of the dispersion
+_BACKFITTED_CHANGE = 0.1  # that may be left in a variance which was estimated with the other covariates held
+# Covariates are updated one at a time if there are so many, and so many people for each that they hardly compete.
+_FEWEST_GROUPS, _PEOPLE_EACH = 8, 60
 _CEILING = 1e3  # of a component's variance, over the response's
 _OWN_VARIANCE = 0.1  # of a term along the shapes that subjects differ in, over the variance between subjects
 _LONGEST_MOVE = 1.5  # of η in one round, under a log or a logit
@@ -110,6 +114,8 @@ class _Fit:
         self.dispersion = 1.0
         self.design_effect = 1.0  # the part of the dispersion that clusters cause
         self.prior: Prior | None = None
+        self.meat: Floats | None = None  # among people, if the dispersion needed all of it
+        self.may_backfit = True
         self.rounds = 0
         self.converged = False
         self.mean_collapsed = False
@@ -127,7 +133,8 @@ class _Fit:
         4. Stops if b, σ² and φ have all but ceased to move.
         5. Takes Fisher's scoring step, to (M/φ + P)⁻¹(Σu + Mb)/φ.
 
-        With `roughly` it stops as soon as the residuals are good enough to choose a covariance from.
+        With many covariates, steps 3 and 5 take one at a time, and all together only once the rounds have settled. With
+        `roughly` it stops as soon as the residuals are good enough to choose a covariance from.
         """
         for done in range(MOST_ROUNDS):
 
@@ -153,8 +160,12 @@ class _Fit:
 
             # 4. Convergence
             moved = math.sqrt(abs(step @ self.information @ step + step**2 @ self.posterior.prior.precision))
-            change = max(self.posterior.remaining_change, abs(self.dispersion / old_dispersion - 1))
-            self.converged = done > 0 and moved < _SETTLED_MOVE and change < _SETTLED_CHANGE
+            is_steady = moved < _SETTLED_MOVE and abs(self.dispersion / old_dispersion - 1) < _SETTLED_CHANGE
+            if self.linear and len(self.visits.y) == len(self.visits.event_time):
+                is_steady = moved < _SETTLED_EXACT_MOVE
+            self.converged = done > 0 and is_steady and self.posterior.remaining_change < _SETTLED_CHANGE
+            if len(self._groups) > 1 and (self.converged or self.rounds == MOST_ROUNDS // 3):
+                self.converged &= self._join_groups(report)
             if self.converged:
                 self.coefficients = self.posterior.coefficients
                 return
@@ -166,6 +177,7 @@ class _Fit:
 
     def resume(self, earlier: Solution, progress: Progress) -> None:
         """A round of `iterate`, from where another fit ended."""
+        self.may_backfit = False
         self.offset = earlier.mean.offset
         self.coefficients = earlier.posterior.coefficients
         self.posterior = earlier.posterior
@@ -202,15 +214,16 @@ class _Fit:
         subjects = self.visits.subjects
         posterior = replace(self.posterior, coefficients=self.coefficients)
         mean = self._mean(self.coefficients)
-        scores = subjects.by_person(self.equations.scores)
-        meat = self.meat
+        scores = self.scores
         edf = posterior.edf.sum()
         leverage = None
         if subjects.is_clustered or subjects.is_weighted:
             leverage = Leverage.of(self.visits, self.equations.layout, mean, self.correlation)
             scores = leverage.adjusted(scores, self.information, posterior)
-            meat = blas.cross_product(subjects.merged().by_unit(scores))
             edf = max(edf - len(leverage.terms), 0)  # the leverages allow for each term's constant
+        meat = self.meat
+        if meat is None or scores is not self.scores or subjects.is_clustered:
+            meat = blas.cross_product(subjects.merged().by_unit(scores))
         inflation = self._inflation(edf)
         scores *= math.sqrt(inflation) / self.dispersion
         return Solution(
@@ -243,39 +256,74 @@ class _Fit:
         """How much noisier the coefficients are than the working model says, as serial correlation, weights and
         clusters make them. Without it the variances would follow single subjects.
 
-        It is tr(P C meat C') over tr(P C expected C'), among the components whose variance is free.
+        It is tr(P C meat C') over tr(P C expected C'), among the components whose variance is free. With many
+        covariates, C is taken as having no ties between them.
         """
         subjects = self.visits.subjects
         prior = self.posterior.prior
-        self.meat = blas.cross_product(subjects.by_person(self.equations.scores))
+        groups = self._groups
+        self.scores = subjects.by_person(self.equations.scores)
+        self.meat = None
         varying = prior.free[prior.block]
         if not varying.any():
             self.dispersion = 1.0
             return
-        bread = self.posterior.inverse[varying] * np.sqrt(prior.precision[varying])[:, None]
-        metric = blas.cross_product(bread)
-        expected = np.vdot(metric, self.equations.score_variance(self.information))
+        score_variance = self.equations.score_variance(self.information)
+
+        def traces(own: slice) -> tuple[float, float, float]:
+            bread = (self.posterior.inverse[own, own] * np.sqrt(prior.precision[own])[:, None])[varying[own]]
+            metric = blas.cross_product(bread)
+            meat = of_clusters = blas.cross_product(self.scores[:, own])
+            if len(groups) == 1:
+                self.meat = meat
+            if subjects.is_clustered:
+                of_clusters = blas.cross_product(subjects.by_unit(self.equations.scores[:, own]))
+            return np.vdot(metric, score_variance[own, own]), np.vdot(metric, meat), np.vdot(metric, of_clusters)
+
+        expected, among_people, among_clusters = np.sum(parallel.each(traces, groups), axis=0)
         if not expected > 0:
             return
-        among_people = np.vdot(metric, self.meat)
         if subjects.is_clustered and among_people > 0:
-            among_clusters = np.vdot(metric, blas.cross_product(subjects.by_unit(self.equations.scores)))
             # A few clusters can agree by chance, and are no more informative for it than independent people.
             self.design_effect = max(float(among_clusters / among_people), 1.0)
         ratio = float(np.clip(among_people / expected, 1 / _MOST_DISPERSION, _MOST_DISPERSION))
         self.dispersion = ratio * self.design_effect
+
+    @property
+    def _groups(self) -> list[slice]:
+        layout = self.equations.layout
+        groups = layout.groups
+        if self.may_backfit and _FEWEST_GROUPS <= len(groups) <= self.visits.subjects.units / _PEOPLE_EACH:
+            return groups
+        return [slice(0, len(layout.term))]
 
     def _estimate_variances(self, progress: Progress) -> Floats:
         """With the coefficients that go with them, as a step from the present ones."""
         tolerance, steps = (_SETTLED_CHANGE, 8 if self.linear else 3) if self.prior else (0.7, 4)
         prior = self.prior or _first_prior(self.equations.layout, self.unit, self.linear)
         self.information /= self.dispersion
-        target = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
-        self.posterior = estimate_variances(
-            self.information, target, prior, tolerance, steps, progress, self.equations.independent_scale
-        )
+        self.target = self.equations.scores.sum(axis=0) / self.dispersion + self.information @ self.coefficients
+        search = tolerance, steps, progress, self.equations.independent_scale
+        if len(groups := self._groups) > 1:
+            self.posterior = backfit_variances(self.information, self.target, prior, self.coefficients, groups, *search)
+        else:
+            self.posterior = estimate_variances(self.information, self.target, prior, *search)
         self.prior = self.posterior.prior
         return self.posterior.coefficients - self.coefficients
+
+    def _join_groups(self, progress: Progress) -> bool:
+        """Whether the dispersion holds for all the covariates together. If not, the rounds go on so."""
+        self.may_backfit = False
+        search = _BACKFITTED_CHANGE, 8, progress, self.equations.independent_scale
+        self.posterior = estimate_variances(self.information, self.target, self.posterior.prior, *search)
+        self.prior = self.posterior.prior
+        backfitted = self.dispersion
+        self.information *= backfitted
+        self._estimate_dispersion()
+        self.information /= backfitted
+        holds = abs(self.dispersion / backfitted - 1) < _SETTLED_CHANGE
+        self.dispersion = backfitted
+        return holds
 
     def _take(self, step: Floats) -> None:
         if not self.linear:

@@ -3,8 +3,13 @@
 Their terms are steady within a subject, so V⁻¹ is needed only of the basis B = NΘ, whose splines N have nine values in
 a row. Block (a, b) is (Σ_j z_a z_b (V⁻¹B)_j' N_j) Θ. A visit so costs nine additions of a row for each pair of terms,
 where a cross product of the model's matrix would cost one for each coefficient.
+
+With many steady terms those pairs are too many. Each subject's B'V⁻¹B is then found once, and serves for them all.
 """
 
+import functools
+import itertools
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +19,7 @@ from tvcm.estimators.adaptive.basis import Basis
 from tvcm.estimators.adaptive.courses import Filter, sweep
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import Mean, cell_of, standardised
-from tvcm.estimators.visits import Visits
+from tvcm.estimators.visits import Visits, coordinates
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.compiled import compiled
@@ -23,6 +28,7 @@ from tvcm.runtime.progress import Progress
 from tvcm.runtime.vectors import LANES, load, plus_scaled, store, whole_vectors, zeros
 
 _BLOCK_ROWS = 32_768  # enough to repay carrying a block's sums from the nodes to the functions
+_MANY_TERMS, _BLOCK_SUBJECTS = 5, 400
 
 
 class _Work(NamedTuple):
@@ -47,7 +53,73 @@ def weighted_information(
     progress: Progress,
 ) -> Floats:
     """`weights` (rows,) are (dμ/dη) / √V. Blocks of two terms that both change within subjects are left as zeros."""
-    pairs, nodes, functions = _pairs(layout), *basis.values.shape
+    pairs = _pairs(layout)
+    is_wide = (layout.runs[:, 1] > 1) & ~layout.unweighted[layout.runs[:, 2]]
+    by_subject = is_wide[pairs[:, :2]].all(axis=1) & (is_wide.sum() >= _MANY_TERMS)
+    information = np.zeros((len(layout.term),) * 2)
+    own = [slice(at, at + count) for _, count, at in layout.runs]
+    for add_up, some in ((_by_subjects, pairs[by_subject]), (_by_nodes, pairs[~by_subject])):
+        if len(some):
+            blocks = add_up(visits, basis, layout, courses, mean, weights, some, progress)
+            for (a, b), block in zip(some[:, :2], blocks, strict=True):
+                block = ((block + block.T) / 2 if a == b else block) / courses.noise
+                information[own[a], own[b]] = block
+                information[own[b], own[a]] = block.T
+    return information
+
+
+def _by_subjects(
+    visits: Visits,
+    basis: Basis,
+    layout: Layout,
+    courses: kalman.Courses,
+    mean: Mean,
+    weights: Floats,
+    pairs: Ints,
+    progress: Progress,
+) -> list[Floats]:
+    """Each pair's block, times σ²."""
+    functions = basis.values.shape[1]
+    upper = np.flatnonzero(np.tri(functions, dtype=bool).T)
+    z = layout.standardise[:, :1] + layout.standardise[:, 1:] @ visits.x[:, visits.offsets[:-1]]
+    factors = z[pairs[:, 0]] * z[pairs[:, 1]] * visits.subjects.weight
+
+    def add(subjects: slice) -> Floats:
+        products = np.empty((subjects.stop - subjects.start, len(upper)))
+        for some in kalman.blocks(visits, subjects, kalman.FILTER_ROWS):
+            progress(0, "")
+            rows = kalman.rows_of(visits, some)
+            columns = basis.at(*coordinates(visits, np.arange(rows.start, rows.stop))) * weights[rows, None]
+            white = courses.whitened(visits, some, columns)
+            each = np.split(white, visits.offsets[some.start + 1 : some.stop] - rows.start)
+            for place, one in enumerate(each, some.start - subjects.start):
+                np.take(one.T @ one, upper, out=products[place], mode="clip")
+        return factors[:, subjects] @ products
+
+    count = len(visits.event_time)
+    cuts = np.linspace(0, count, 2 * -(-count // (2 * _BLOCK_SUBJECTS)) + 1).astype(int).tolist()
+    parts = parallel.stream(add, [slice(*ends) for ends in itertools.pairwise(cuts) if ends[0] < ends[1]])
+    packed = functools.reduce(operator.iadd, parts)
+    places = np.zeros((functions, functions), np.int64)
+    places.flat[upper] = np.arange(len(upper))
+    places = np.maximum(places, places.T)
+    own = [slice(first, first + size) for first, size, _ in layout.runs]
+    return [one[places[own[a], own[b]]] for one, (a, b) in zip(packed, pairs[:, :2], strict=True)]
+
+
+def _by_nodes(
+    visits: Visits,
+    basis: Basis,
+    layout: Layout,
+    courses: kalman.Courses,
+    mean: Mean,
+    weights: Floats,
+    pairs: Ints,
+    progress: Progress,
+) -> list[Floats]:
+    """The same."""
+    pairs = np.column_stack([pairs, np.cumsum(pairs[:, 3]) - pairs[:, 3]])  # each one's place among all their functions
+    nodes, functions = basis.values.shape
     width, all_pairs = whole_vectors(functions), whole_vectors(pairs[-1, 3:].sum())
     values = aligned(nodes, width)
     values[:, :functions] = basis.values
@@ -68,12 +140,12 @@ def weighted_information(
             for _, b, _, count, at in pairs
         ]
 
-    information = np.zeros((len(layout.term),) * 2)
-    own = [slice(at, at + count) for _, count, at in layout.runs]
-    for blocks in parallel.stream(add, kalman.blocks(visits, slice(0, len(visits.event_time)), _BLOCK_ROWS)):
-        for (a, b), block in zip(pairs[:, :2], blocks, strict=True):
-            information[own[a], own[b]] += block / 2 if a == b else block
-    return (information + information.T) / courses.noise
+    parts = parallel.stream(add, kalman.blocks(visits, slice(0, len(visits.event_time)), _BLOCK_ROWS))
+    blocks = next(parts)
+    for more in parts:
+        for block, one in zip(blocks, more, strict=True):
+            block += one
+    return blocks
 
 
 def threads_at_most(visits: Visits) -> int:
@@ -82,15 +154,14 @@ def threads_at_most(visits: Visits) -> int:
 
 
 def _pairs(layout: Layout) -> Ints:
-    """(pairs, 5): a steady term, any term, and the steady one's first function, their count and their place.
+    """(pairs, 4): a steady term, any term, and the steady one's first function and their count.
 
     Of two steady terms, that with fewer functions comes first.
     """
     changes, counts = layout.unweighted[layout.runs[:, 2]], layout.runs[:, 1]
     order = np.lexsort((counts, changes))
     pairs = np.array([(a, b) for k, a in enumerate(order) if not changes[a] for b in order[k:]])
-    runs = layout.runs[pairs[:, 0], :2]
-    return np.column_stack([pairs, runs, np.cumsum(runs[:, 1]) - runs[:, 1]])
+    return np.column_stack([pairs, layout.runs[pairs[:, 0], :2]])
 
 
 @compiled

@@ -1,5 +1,6 @@
 """Which coefficient belongs to which term and component, and the standardised covariates that they multiply."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ from tvcm.request.smoothing import Effect
 from tvcm.runtime.arrays import Flags, Floats, Ints, varies_within
 
 CURVE = "curve"  # the component of a penalised term, which is one function of a curve in a covariate or a clock
+_LEAST_GROUP = 100  # coefficients
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,17 @@ class Layout:
     @property
     def varying(self) -> Flags:
         return self.component != CONSTANT
+
+    @property
+    def groups(self) -> list[slice]:
+        """Runs of whole covariates' coefficients, that can be updated one at a time."""
+        if (np.diff(self.covariate) < 0).any():
+            return [slice(0, len(self.term))]
+        ends = [0]
+        for start in self.runs[np.flatnonzero(np.diff(self.covariate)) + 1, 2].tolist():
+            if min(start - ends[-1], len(self.term) - start) >= _LEAST_GROUP:
+                ends.append(start)
+        return list(itertools.starmap(slice, itertools.pairwise([*ends, len(self.term)])))
 
     def by_function(self, coefficients: Floats, basis: Basis) -> Floats:
         """(functions, terms), with zeros where a term lacks a function."""

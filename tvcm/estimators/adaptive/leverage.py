@@ -22,7 +22,7 @@ from tvcm.estimators.adaptive.mean import IDENTITY, Mean, pearson
 from tvcm.estimators.adaptive.variances import Posterior
 from tvcm.estimators.visits import Visits
 from tvcm.runtime import blas, limits
-from tvcm.runtime.arrays import Floats, Ints
+from tvcm.runtime.arrays import Flags, Floats, Ints
 
 _NEGLIGIBLE = 1e-4  # a leverage whose adjustment would not show
 _ALONE = 1e-8  # the share of a score's variance left at the fit, below which a unit has that direction to itself
@@ -37,6 +37,7 @@ class _Units:
     information: Floats  # (units, terms, terms) A
     variance: Floats  # (units, terms, terms) B
     adjustment: Floats  # (units, terms, terms) T
+    heavy: Flags  # (units,) those whose T is not the identity
 
     @classmethod
     def of(cls, information: Floats, variance: Floats) -> "_Units":
@@ -56,7 +57,7 @@ class _Units:
         factor = np.sqrt(np.divide(own, left, out=np.ones_like(own), where=restorable))
         adjustment = np.tile(identity, (len(information), 1, 1))
         adjustment[heavy] = (vectors * factor[:, None]) @ vectors.transpose(0, 2, 1)
-        return cls(root, information, variance, adjustment)
+        return cls(root, information, variance, adjustment, heavy)
 
     def df(self, direction: Floats) -> float:
         """tr(Ω)² / tr(Ω²), with Ω the covariance of the units' c'T_g û_g. It is a diagonal D plus F K F'."""
@@ -114,8 +115,11 @@ class Leverage:
         A function that only some terms have takes the leverage among those. It is first made orthogonal to the
         functions that more terms have, or a part of their move would lie in its coefficient.
         """
+        people = np.flatnonzero(self.units.heavy[self.unit])
+        if not len(people):
+            return scores
         penalised = information + np.diag(posterior.prior.precision)
-        moves = blas.product(scores, posterior.inverse.T)
+        moves = blas.product(scores[people], posterior.inverse.T)
         tiers = _tiers(self.layout, self.terms, penalised)
         for tier in tiers:
             moves[:, tier.wider] += moves[:, tier.columns] @ tier.regression.T
@@ -123,10 +127,12 @@ class Leverage:
         for tier in tiers:
             units = self._among(tier.terms)
             change = np.linalg.inv(units.root).T @ (units.adjustment - np.eye(len(tier.terms))) @ units.root.T
-            extra[:, tier.columns] = change[self.unit] @ moves[:, tier.columns]
+            extra[:, tier.columns] = change[self.unit[people]] @ moves[:, tier.columns]
         for tier in reversed(tiers):
             extra[:, tier.wider] -= extra[:, tier.columns] @ tier.regression.T
-        return scores + blas.product(extra, penalised.T)
+        adjusted = scores.copy()
+        adjusted[people] += blas.product(extra, penalised.T)
+        return adjusted
 
     def df(self, combinations: Floats) -> Floats:
         """(...) of combinations (..., terms) of the standardised terms."""

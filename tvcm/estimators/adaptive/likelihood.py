@@ -9,14 +9,15 @@ from scipy import linalg, optimize
 
 from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.courses import Courses, Serial, Shapes, gaps_between
-from tvcm.estimators.adaptive.deviance import subject_parts
+from tvcm.estimators.adaptive.deviance import Wandering, subject_parts
 from tvcm.estimators.subjects import Subjects
 from tvcm.estimators.visits import Visits, coordinates, spread_sample
 from tvcm.runtime import parallel
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
+from tvcm.runtime.vectors import LANES
 
-SIZES = (1, 4, 7)  # nested sets of shapes, of which AIC picks one
+SIZES = (1, 4, 7)  # nested sets of shapes, of which AIC picks one. With the residual, the most fill one vector
 # The first shapes are freely correlated, and the last two are independent. Between them is the last fall. Only those
 # who stay to the end show how it goes with the course before it. Carried over in full to those who left, that leaves
 # half of the bias of dropout in place; ignored, it lets a fall that levels off go on. So those ties are shrunk.
@@ -120,7 +121,7 @@ class Likelihood:
         """
         if not (self.subjects.is_clustered or self.subjects.is_weighted):
             return 1.0
-        columns = np.column_stack([self.z, residuals / (residuals.std() or 1.0)])
+        columns = self._columns(residuals / (residuals.std() or 1.0))
         weight = self.weight
         gradients = self._evaluate(columns, self.parameters).by_subject / np.sqrt(weight)[:, None]
         gradients -= np.average(gradients, axis=0, weights=weight)
@@ -130,7 +131,7 @@ class Likelihood:
     def maximised(self, residuals: Floats, progress: Progress, tolerance: float = _TOLERANCE) -> "Maximum":
         """Quasi-Newton steps, in coordinates in which the curvature at the start is about the identity."""
         unit = float(np.sqrt(np.mean(residuals**2))) or 1.0
-        columns = np.column_stack([self.z, residuals / unit])
+        columns = self._columns(residuals / unit)
         seen = [self._evaluate(columns, self.parameters)]
         back = np.linalg.inv(np.linalg.cholesky(self._curvature(seen[0]))).T
 
@@ -156,22 +157,23 @@ class Likelihood:
         factor[_free(len(factor))] = parameters[self.serial :]
         return factor
 
-    def _variants(self, serial: Serial) -> tuple[Floats, Floats]:
-        """`Serial.terms`, and then the same with a small step in each free parameter."""
-        sd, kept = (np.tile(values, (1 + self.serial, 1, 1)) for values in serial.terms(self.gaps, self.lateness))
-        sd[1, :, 0] *= 1 + _STEP
-        kept[2, :, 0] *= 1 + _STEP * np.exp(-serial.range) * self.gaps
-        sd[3, :, 0] *= 1 + _STEP * self.lateness
-        sd[4:5, :, 1] *= 1 + _STEP
-        kept[5:, :, 1] *= 1 + _STEP * np.exp(-serial.quick_range) * self.gaps
-        return sd, kept
+    def _columns(self, residuals: Floats) -> Floats:
+        """[Z r], as one vector for each row."""
+        columns = np.zeros((len(residuals), LANES))
+        columns[:, : self.shapes.count] = self.z
+        columns[:, self.shapes.count] = residuals
+        return columns
+
+    def _wandering(self, serial: Serial) -> Wandering:
+        rates = float(np.exp(-serial.range)), float(np.exp(-serial.quick_range))
+        return Wandering(*serial.terms(self.gaps, self.lateness), self.gaps, self.lateness, _STEP, rates, self.serial)
 
     def _evaluate(self, columns: Floats, parameters: Floats) -> _Point:
         factor, (row, column) = self._factor(parameters), np.nonzero(_free(self.shapes.count))
-        sd, kept = self._variants(Serial(*self._serial(parameters)))
+        serial = self._wandering(Serial(*self._serial(parameters)))
         half = len(self.offsets) // 2
         halves = [self.offsets[: half + 1], self.offsets[half:]] if len(columns) > _SHARED_ROWS else [self.offsets]
-        parts = parallel.each(lambda offsets: subject_parts(offsets, columns, sd, kept, factor), halves)
+        parts = parallel.each(lambda offsets: subject_parts(offsets, columns, serial, factor), halves)
         values, differences, products, scores = map(np.concatenate, zip(*parts, strict=True))
         weight, counts = self.weight, np.diff(self.offsets)
         noise = max((weight * values[:, 1]).sum() / (weight @ counts), 1e-12)

@@ -8,16 +8,19 @@ of their prior, u = b/σ and A = (σMσ + I)⁻¹. A block's variance is at its 
 Without ν a variance would stick at zero, and the intervals would forget that the component might be there.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from tvcm.estimators.adaptive.inverse import Inverter
 from tvcm.runtime.arrays import Flags, Floats, Ints
 from tvcm.runtime.progress import Progress
 
 _LONGEST_STEP = 2.5  # in log σ²
+_SOLVED = 0.01  # standard errors
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,9 @@ def estimate_variances(
     size, damping, before = len(target), 0.02, np.inf
     invert = Inverter(information, scale)
     block, target = prior.block[invert.order], target[invert.order]
-    members = sparse.csr_array((np.ones(size), (block, np.arange(size))), (len(prior.variance), size))
+    by_block = np.argsort(block, kind="stable")
+    starts = np.append(0, np.cumsum(np.bincount(block, minlength=len(prior.variance))))
+    members = sparse.csr_array((np.ones(size), by_block, starts), (len(prior.variance), size))
     for step in range(steps):
         progress(0, "")
         sd = np.sqrt(prior.variance)[block]
@@ -78,7 +83,7 @@ def estimate_variances(
 
         # ∂‖u_c‖²/∂log σ²_d = 2 u_c'A_cd u_d − δ‖u_c‖²,   ∂edf_c/∂log σ²_d = δ tr A_cc − tr(A_cd A_dc)
         weighted = sparse.csr_array((u[members.indices], members.indices, members.indptr), members.shape)
-        of_squares = 2 * (weighted @ (weighted @ inverse).T).T - np.diag(squares)
+        of_squares = 2 * (members @ (u[:, None] * (weighted @ inverse).T)).T - np.diag(squares)
         of_edf = np.diag(trace) - members @ (members @ (inverse * inverse.T)).T
         slopes = (of_squares / (squares + prior.floor)[:, None] - of_edf / edf[:, None])[np.ix_(moving, moving)]
         # The shift keeps a step uphill in the likelihood where that is not concave, and grows if a step overshot.
@@ -92,3 +97,55 @@ def estimate_variances(
     inverse *= sd[:, None]
     inverse *= sd
     return Posterior(prior, invert.restored(sd * u), invert.restored(inverse), remaining_change)
+
+
+def backfit_variances(
+    information: Floats,
+    target: Floats,
+    prior: Prior,
+    start: Floats,
+    groups: Sequence[slice],
+    tolerance: float,
+    steps: int,
+    progress: Progress,
+    scale: Floats,
+) -> Posterior:
+    """The same for one group of coefficients at a time, with the others held, at a small part of the cost.
+
+    The coefficients are exact for the variances. The inverse has the groups' own blocks alone.
+    """
+    coefficients = start.copy()
+    variance = prior.variance.copy()
+    inverse = np.zeros(information.shape)
+    changes = []
+    for own in groups:
+        coefficients[own] = 0
+        left = target[own] - information[own] @ coefficients
+        block = prior.block[own]
+        blocks = slice(block.min(), block.max() + 1)
+        alone = Prior(block - blocks.start, variance[blocks], prior.free[blocks], prior.floor[blocks], prior.ceiling)
+        fit = estimate_variances(information[own, own], left, alone, tolerance, steps, progress, scale[own])
+        coefficients[own] = fit.coefficients
+        variance[blocks] = fit.prior.variance
+        inverse[own, own] = fit.inverse
+        changes.append(fit.remaining_change)
+    prior = replace(prior, variance=variance)
+    residual = target - information @ coefficients - prior.precision * coefficients
+    return Posterior(
+        prior, coefficients + _solved(information, prior, inverse, groups, residual), inverse, max(changes)
+    )
+
+
+def _solved(information: Floats, prior: Prior, inverse: Floats, groups: Sequence[slice], residual: Floats) -> Floats:
+    """(M + P)⁻¹ residual by GMRES, in the groups' own standard errors."""
+    sd = np.sqrt(np.diag(inverse))
+
+    def by_groups(values: Floats) -> Floats:
+        return np.concatenate([inverse[own, own] @ values[own] for own in groups]) / sd
+
+    def times_matrix(scaled: Floats) -> Floats:
+        step = sd * scaled
+        return by_groups(information @ step + prior.precision * step)
+
+    matrix = LinearOperator(information.shape, times_matrix, dtype=float)
+    return sd * gmres(matrix, by_groups(residual), rtol=0, atol=_SOLVED, restart=40, maxiter=2)[0]

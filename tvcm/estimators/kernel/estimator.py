@@ -108,6 +108,9 @@ class KernelEstimator:
         fits = self._fit_at(t, s, combinations, with_influence_terms, progress)
         return self._labelled(fits, self.support.reasons(t, s, needed))
 
+    def values_at(self, t: Floats, s: Floats, combinations: Floats, progress: Progress = silent) -> Estimates:
+        return self.at(t, s, combinations, progress=progress)
+
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
         needed = self.support.needed(sums.weights)
         fits = add_up(self.visits, self.residuals, self.bandwidth, self.degree, sums, progress)

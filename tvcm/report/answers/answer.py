@@ -33,6 +33,7 @@ class Words:
     points: Sequence[str] = ()  # a list
     notes: Sequence[str] = ()  # small print
     stressed: Sequence[int] = ()  # rows that the dashboard sets in bold
+    is_searched: bool = False  # the table is long, so pages give it a box to search its first column
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from tvcm.analysis.measurements import as_rule
-from tvcm.estimands.comparison import NO_SD, Standardised, comparison
+from tvcm.estimands.comparison import MANY, NO_SD, Standardised, clearest_first, comparison
 from tvcm.estimands.result import Result
 from tvcm.report.answers.answer import Answer, Words, call
 from tvcm.report.figures.comparison import curves_figure
@@ -25,7 +25,7 @@ def with_names(shown: Presentation, result: Result) -> Result:
     measurements = list(result.details)
     labels = [given.get(one) or (as_rule(shown.fitted.cohort.tables, one) or [one])[-1] for one in measurements]
     labels[0] = display.response_label or labels[0]
-    if len({*labels}) < len(labels):
+    if len({*labels}) < len(labels) or labels == measurements:
         return result
     named = comparison(result.query, dict(zip(labels, result.details.values(), strict=True)))
     renamed = result.rows["response"].map(dict(zip(measurements, labels, strict=True)))
@@ -93,7 +93,9 @@ def _scale(shown: Presentation) -> str:
 def words(shown: Presentation, result: Result) -> Words:
     rows = []
     reasons = []
-    for row in result.rows.itertuples():
+    is_long = len(result.rows) > MANY
+    table = result.rows.set_index("response", drop=False)
+    for row in (table.loc[clearest_first(result.details)] if is_long else table).itertuples():
         name = str(row.response)
         one = result.details[name]
         if one.error or one.no_change:
@@ -111,7 +113,9 @@ def words(shown: Presentation, result: Result) -> Words:
         "for one measurement at a time, and q allows for them all (Benjamini and Hochberg)."
     )
     header = ("Measurement", "Visits", "Subjects pooled", "SD", f"{change} (SD)", "In own units", "p", "q")
-    return Words(order.changes(result, shown.names), header, rows, reasons, [key])
+    if len(reasons) > MANY:
+        reasons = [*reasons[:MANY], f"The table's CSV has the reasons for {len(reasons) - MANY:,} more."]
+    return Words(order.changes(result, shown.names), header, rows, reasons, [key], is_searched=is_long)
 
 
 def _calls(arguments: dict[str, str]) -> list[str]:

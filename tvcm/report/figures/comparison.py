@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tvcm.estimands.comparison import Responses, Standardised, in_order_of_onset
+from tvcm.estimands.comparison import MANY, MOST_ORDERED, Responses, Standardised, clearest_first, in_order_of_onset
 from tvcm.estimands.quantities.onset import STRAIGHT
 from tvcm.estimands.result import Result
 from tvcm.report.figures import style
@@ -14,11 +14,15 @@ from tvcm.report.words.names import Names, number, percent
 
 _MOST_COLUMNS = 5
 _ROW_HEIGHT = 26
+MOST_MAPPED = 50  # rows, each with its name
+_MAP_ROW_HEIGHT, _MAP_TIMES = 17, 41
 
 
 def curves_figure(comparison: Result, names: Names) -> Figure:
-    """In one panel while colours can tell them apart. Else each has its own, from the largest rise down."""
+    """In one panel while colours can tell them apart. Else each has its own, from the largest rise down, or a row."""
     responses: Responses = comparison.details
+    if len(responses) > MANY:
+        return _map_figure(comparison, names)
     lived = comparison.query.lived or 0
     title = "Difference in change (SD)" if comparison.query.versus else "Change (SD)"
     is_overlaid = len(responses) <= len(style.PROFILE_COLOURS)
@@ -49,6 +53,49 @@ def curves_figure(comparison: Result, names: Names) -> Figure:
             panels.note(*divmod(k, columns), words, y=0.85, font={"color": style.MUTED})
     key = style.line([np.nan], [np.nan], style.faded(style.MUTED, 0.25), width=12)
     panels.add(0, 0, key, f"{percent(comparison.query.level)} confidence interval")
+    return panels.figure()
+
+
+def _map_figure(comparison: Result, names: Names) -> Figure:
+    """Those without a curve are in the table alone."""
+    responses: Responses = comparison.details
+    drawable = [name for name in clearest_first(responses) if not _is_blank(responses[name])]
+    order = drawable[:MOST_MAPPED]
+    lived = comparison.query.lived or 0
+    times = np.linspace(0, lived, _MAP_TIMES)
+    cells = np.full((max(len(order), 1), len(times)), np.nan)
+    for row, name in zip(cells, order, strict=False):
+        curve = responses[name].curve[::-1]
+        row[:] = np.interp(times, curve["time_to_event"], curve["estimate"], left=np.nan)
+    limit = float(np.nanmax(np.abs(cells), initial=0.05))
+    title = "Difference in change (SD)" if comparison.query.versus else "Change (SD)"
+    heights = 1 - (np.arange(len(cells)) + 0.5) / len(cells)
+    panels = Panels(1, 1, max(_MAP_ROW_HEIGHT * len(cells), 130))
+    trace = {
+        "type": "heatmap",
+        "x": style.values(times),
+        "y": style.values(heights),
+        "z": style.values(cells),
+        "text": [[style.text(name)] * len(times) for name in order],
+        "hoverongaps": False,
+        "hovertemplate": "<b>%{z:.2f} SD</b><br>%{text}, at %{x:,.3~r}<extra></extra>",
+        "colorscale": style.EFFECT_SCALE,
+        "zmin": -limit,
+        "zmax": limit,
+        "colorbar": {"thickness": 12, "outlinewidth": 0, "ypad": 0},
+        "meta": {"curve": "", "role": "estimate"},
+    }
+    panels.add(0, 0, trace)
+    for name, height in zip(order, heights.tolist(), strict=False):
+        name_row(panels, name, height)
+    which = (
+        f"the {len(order):,} clearest of {len(responses):,}" if len(order) < len(responses) else "the clearest first"
+    )
+    panels.title(0, 0, f"{title}: {which}", bold=False)
+    panels.label(0, 0, names.axis(True))
+    x_axis, y_axis = panels.axes(0, 0)
+    x_axis.update(range=[lived, 0], showgrid=False)
+    y_axis.update(range=[0, 1], tickvals=[], showgrid=False, fixedrange=True)
     return panels.figure()
 
 
@@ -86,7 +133,11 @@ def _why_no_onset(one: Standardised) -> str:
 
 
 def onsets_figure(comparison: Result, names: Names) -> Figure:
-    order = in_order_of_onset(comparison.details)
+    responses: Responses = comparison.details
+    if len(responses) > MANY:
+        bent = [name for name in clearest_first(responses) if responses[name].for_pairs] or clearest_first(responses)
+        responses = {name: responses[name] for name in bent[:MOST_ORDERED]}
+    order = in_order_of_onset(responses)
     lived = comparison.query.lived or 0
     colour = style.PROFILE_COLOURS[0]
     panels = Panels(1, 1, max(_ROW_HEIGHT * len(order), 130))

@@ -13,6 +13,7 @@ from tvcm.report.words.names import Names, capital, number
 from tvcm.report.words.quantities import Interval, point_value, with_interval
 from tvcm.request.notes import Note
 
+_MOST_NAMED = 12  # measurements in one sentence
 _OTHER_FITS = {
     "survivors": "Among the survivors",
     "controls": "Among the controls",
@@ -43,7 +44,7 @@ def _note(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> Note:
         case found.InOtherFit(which, inner):
             return _within(_OTHER_FITS[which], _note(inner, fitted, names))
         case found.OfMeasurement(measurements, inner):
-            return _within(f"For {phrases.listed(measurements)}", _note(inner, fitted, names))
+            return _within(f"For {phrases.listed(measurements, _MOST_NAMED)}", _note(inner, fitted, names))
         case found.Flattened():
             return Note("answer", _flattened(diagnostic, names), (USE_ADAPTIVE,))
     if note := fit_warnings.note(diagnostic, fitted, names):
@@ -167,24 +168,27 @@ def _flattened(one: found.Flattened, names: Names) -> str:
 
 
 def _in_comparison(diagnostic: found.InComparison, names: Names) -> str:
-    plain = phrases.listed([name for name, _ in diagnostic.measurements])
+    plain = phrases.listed([name for name, _ in diagnostic.measurements], _MOST_NAMED)
     match diagnostic.what:
         case "not fitted":
             return f"Not fitted, and so not counted among the tests: {plain}."
         case "ends early":
             ends = [f"{name} ({names.duration(stop, 2)} before)" for name, (stop,) in diagnostic.measurements]
-            return f"Visits do not reach {names.the_event}, so the change ends earlier for {phrases.listed(ends)}."
+            listed = phrases.listed(ends, _MOST_NAMED)
+            return f"Visits do not reach {names.the_event}, so the change ends earlier for {listed}."
         case "left out":
             counts = [f"{out:,} of {out + kept:,} for {name}" for name, (out, kept) in diagnostic.measurements]
             return (
-                f"Subjects are left out of the pool where the data do not reach their times: {phrases.listed(counts)}. "
-                "Each result describes the others."
+                "Subjects are left out of the pool where the data do not reach their times: "
+                f"{phrases.listed(counts, _MOST_NAMED)}. Each result describes the others."
             )
         case "bend at end":
             return (
                 f"The bend lies at an end of the times that were tried, and may lie beyond it, for {plain}. Try "
                 "another window."
             )
+        case "more":
+            return f"There are further warnings for {plain}. Fit one by itself to read its own."
         case "not two pieces":
             return f"Two straight pieces describe the curve badly, so that it has no one onset, for {plain}."
         case "bend moves":

@@ -4,7 +4,7 @@ import pytest
 
 import tvcm
 from tvcm.runtime.progress import silent
-from tvcm.simulation.workers import workers
+from tvcm.runtime.workers import workers
 
 
 @pytest.mark.slow
@@ -13,7 +13,7 @@ def test_a_worker_with_another_tvcm_or_none_is_named_as_the_cause():
 
     def squares(address):
         with workers(address, None, silent) as mapper:
-            return list(mapper(lambda index, _: index**2, 3))
+            return list(mapper(lambda index, _: index**2, range(3)))
 
     def remove_tvcm():
         sys.modules.update(dict.fromkeys(name for name in sys.modules if name.partition(".")[0] == "tvcm"))

@@ -1,4 +1,4 @@
-"""Where replications run: on local threads, or on an existing Dask cluster."""
+"""Where many like tasks run: on local threads or processes, or on an existing Dask cluster."""
 
 import contextlib
 import functools
@@ -6,27 +6,33 @@ import importlib
 import pickle
 import time
 import uuid
+import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 from tvcm.errors import TvcmError
 from tvcm.runtime import parallel
 from tvcm.runtime.files import VERSION
+from tvcm.runtime.helpers import Helpers
 from tvcm.runtime.progress import Progress, silent
 
-Task = Callable[[int, Progress], Any]
-Mapper = Callable[[Task, int], Generator[Any, None, None]]  # results for 0, 1, ..., count − 1, in that order
+Task = Callable[[Any, Progress], Any]
+Mapper = Callable[[Task, Iterable[Any]], Generator[Any, None, None]]  # results in the order of the items
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60  # how long a cluster may be without workers
 
 
 @contextlib.contextmanager
-def workers(scheduler: str | None, threads: int | None, heartbeat: Progress) -> Iterator[Mapper]:
-    """`heartbeat` is called while results are awaited, and may raise to stop the wait."""
+def workers(
+    scheduler: str | None, threads: int | None, heartbeat: Progress, in_processes: bool = False
+) -> Iterator[Mapper]:
+    """`heartbeat` is called while results are awaited, and may raise to stop the wait. Work that is mostly Python's
+    needs `in_processes` to use this machine's other cores.
+    """
     if scheduler is None:
-        yield functools.partial(_on_threads, threads, heartbeat)
+        yield functools.partial(_in_processes if in_processes else _on_threads, threads, heartbeat)
         return
     try:
         from distributed import Client
@@ -44,30 +50,38 @@ def workers(scheduler: str | None, threads: int | None, heartbeat: Progress) -> 
         yield functools.partial(_on_cluster, client, heartbeat)
 
 
-def _on_threads(threads: int | None, heartbeat: Progress, task: Task, count: int) -> Generator[Any, None, None]:
-    yield from parallel.stream(lambda index: task(index, heartbeat), range(count), threads)
+def _on_threads(
+    threads: int | None, heartbeat: Progress, task: Task, items: Iterable[Any]
+) -> Generator[Any, None, None]:
+    yield from parallel.stream(lambda item: task(item, heartbeat), items, threads)
 
 
-def _alone(task: Task, index: int) -> Any:
+def _in_processes(
+    threads: int | None, heartbeat: Progress, task: Task, items: Iterable[Any]
+) -> Generator[Any, None, None]:
+    with contextlib.closing(Helpers(task, (threads or parallel.cores()) - 1)) as helpers:
+        yield from _on_threads(threads, heartbeat, helpers.run, items)
+
+
+def _alone(task: Task, item: Any) -> Any:
     with parallel.serial():
-        return task(index, silent)
+        return task(item, silent)
 
 
-def _envelope(task: Task) -> Callable[[int], tuple[str | None, Any]]:
-    """The task as a function that travels whole and opens where tvcm is missing, so that it can say so.
+def _opener() -> Callable[[bytes, bytes], tuple[str | None, Any]]:
+    """A function that travels whole and runs where tvcm is missing, so that it can say so.
 
-    It returns the worker's version of tvcm, and the result if that is this version. The scheduler never opens it.
+    It returns the worker's version of tvcm, and the result if that is this version. The task and the item are sealed,
+    so the scheduler never opens them.
     """
-    import cloudpickle
+    wanted = VERSION
 
-    sealed, wanted = cloudpickle.dumps(functools.partial(_alone, task)), VERSION
-
-    def run(index: int) -> tuple[str | None, Any]:
+    def run(task: bytes, item: bytes) -> tuple[str | None, Any]:
         try:
             found = importlib.import_module("tvcm").__version__
         except (ImportError, AttributeError):  # a folder that is merely called tvcm has no version
             return None, None
-        return found, pickle.loads(sealed)(index) if found == wanted else None
+        return found, pickle.loads(task)(pickle.loads(item)) if found == wanted else None
 
     return run
 
@@ -83,23 +97,28 @@ def _opened(version: str | None, result: Any) -> Any:
     return result
 
 
-def _on_cluster(client: Any, heartbeat: Progress, task: Task, count: int) -> Generator[Any, None, None]:
+def _on_cluster(client: Any, heartbeat: Progress, task: Task, items: Iterable[Any]) -> Generator[Any, None, None]:
     """The scheduler reruns what a lost worker held."""
+    import cloudpickle
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
-    run, name, waiting = _envelope(task), f"tvcm-{uuid.uuid4().hex}", deque[Any]()
+    run, name, waiting = _opener(), f"tvcm-{uuid.uuid4().hex}", deque[Any]()
     try:
         in_flight = 4 * max(sum(client.nthreads().values()), 4)
-        for index in range(count):
-            waiting.append(client.submit(run, index, key=f"{name}-{index}", priority=-index))
+        # Sent once, as a task: what Dask's `scatter` sends is lost with the workers that hold it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sealed = client.submit(bytes, cloudpickle.dumps(functools.partial(_alone, task)), key=name)
+        for index, item in enumerate(items):
+            waiting.append(client.submit(run, sealed, pickle.dumps(item), key=f"{name}-{index}", priority=-index))
             if len(waiting) >= in_flight:
                 yield _result(client, waiting.popleft(), heartbeat)
         while waiting:
             yield _result(client, waiting.popleft(), heartbeat)
     except (OSError, ImportError, KilledWorker, FutureCancelledError) as error:
         raise TvcmError(
-            f"The cluster could not finish the study ({type(error).__name__}). Check that it is still running, and "
+            f"The cluster could not finish the work ({type(error).__name__}). Check that it is still running, and "
             "that every worker has the Python, Dask and tvcm of this machine.",
             "scheduler",
         ) from error
