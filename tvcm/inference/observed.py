@@ -114,9 +114,10 @@ def on_slice(bins: pd.DataFrame, event_time: float) -> pd.DataFrame:
     One whose visits do not meet the slice is left out.
     """
     slack = 1e-9 * event_time
-    least = np.maximum(bins["least_time"], event_time - bins["most_to_event"])
-    most = np.minimum(bins["most_time"], event_time - bins["least_to_event"])
-    time = bins["time"].where(bins["edge"] == "entry", event_time - bins["time_to_event"])
+    least_time, most_time, least_left, most_left = (bins[name].to_numpy() for name in SPANS)
+    least = np.maximum(least_time, event_time - most_left)
+    most = np.minimum(most_time, event_time - least_left)
+    time = np.where(bins["edge"].to_numpy() == "entry", bins["time"], event_time - bins["time_to_event"].to_numpy())
     time = np.minimum(np.maximum(time, least), most).clip(0, event_time)
     return bins.assign(time=time, time_to_event=event_time - time)[least <= most + slack]
 

@@ -55,7 +55,7 @@ def serve() -> None:
     source, sink = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
     task = pickle.load(source)
-    with parallel.serial():
-        while source.peek(1):  # type: ignore[attr-defined]
+    with parallel.serial(), contextlib.suppress(EOFError):
+        while True:
             pickle.dump(task(pickle.load(source), silent), sink)
             sink.flush()

@@ -43,21 +43,28 @@ def _binned(fitted: FittedModel, query: Query, subjects: slice, span: float) -> 
     edge: Edge = "nearer" if query.T and fitted.cohort.data.time_scale != "age" else "event"
     beyond_span = not (query.T or query.lived)
 
-    def table_of(rows: Selection) -> pd.DataFrame:
+    def columns_of(rows: Selection) -> dict[str, np.ndarray]:
         residuals = estimator.reported_residuals
         bins = observed.bin_means(estimator.visits, residuals, subjects, rows, span, edge, beyond_span)
-        bins["lower"], bins["upper"] = observed.limits(bins, estimator.link, query.level)
-        for column in _MEANS:
-            bins[column] = back_transform(fitted, bins[column].to_numpy(), query.scale)
         if query.T:
             bins = observed.on_slice(bins, query.T[0])
-        return bins.sort_values("time_to_event", ascending=not query.T, kind="stable")[_PLACES + _MEANS]
+        means = (
+            bins["observed"].to_numpy(),
+            *observed.limits(bins, estimator.link, query.level),
+            bins["fitted"].to_numpy(),
+        )
+        columns = {name: bins[name].to_numpy() for name in _PLACES}
+        columns |= {name: back_transform(fitted, one, query.scale) for name, one in zip(_MEANS, means, strict=True)}
+        order = np.argsort(columns["time_to_event"] * (-1 if query.T else 1), kind="stable")
+        return {name: values[order] for name, values in columns.items()}
 
     if query.by is None:
-        return table_of(EVERYONE).reset_index(drop=True)
-    tables = {group: table_of(rows) for group, rows in _groups(fitted, query.by).items()}
+        return pd.DataFrame(columns_of(EVERYONE))
+    parts = {group: columns_of(rows) for group, rows in _groups(fitted, query.by).items()}
     column = "group" if query.by in (*_PLACES, *_MEANS, "kind", "df", "label") else query.by
-    return pd.concat(tables, names=[column, None]).reset_index(level=0).reset_index(drop=True)
+    groups = np.repeat(list(parts), [len(one["time"]) for one in parts.values()])
+    joined = {name: np.concatenate([one[name] for one in parts.values()]) for name in (*_PLACES, *_MEANS)}
+    return pd.DataFrame({column: groups, **joined})
 
 
 def _near_slice(fitted: FittedModel, query: Query) -> tuple[slice, float]:

@@ -270,7 +270,7 @@ class _Fit:
             return
         score_variance = self.equations.score_variance(self.information)
 
-        def traces(own: slice) -> tuple[float, float, float]:
+        def traces(own: slice) -> Floats:
             bread = (self.posterior.inverse[own, own] * np.sqrt(prior.precision[own])[:, None])[varying[own]]
             metric = blas.cross_product(bread)
             meat = of_clusters = blas.cross_product(self.scores[:, own])
@@ -278,7 +278,7 @@ class _Fit:
                 self.meat = meat
             if subjects.is_clustered:
                 of_clusters = blas.cross_product(subjects.by_unit(self.equations.scores[:, own]))
-            return np.vdot(metric, score_variance[own, own]), np.vdot(metric, meat), np.vdot(metric, of_clusters)
+            return np.array([np.vdot(metric, one) for one in (score_variance[own, own], meat, of_clusters)])
 
         expected, among_people, among_clusters = np.sum(parallel.each(traces, groups), axis=0)
         if not expected > 0:

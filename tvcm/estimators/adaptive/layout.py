@@ -81,8 +81,8 @@ def _coefficients(
     term = np.repeat(np.arange(len(effects)), counts)
     function = np.r_[tuple(runs)]
     components = np.array([*basis.components, CURVE])
-    part = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
-    part = np.where(penalised[term], len(components) - 1, part)
+    of_basis = np.searchsorted([run.stop for run in basis.components.values()], function, "right")
+    part = np.where(penalised[term], len(components) - 1, of_basis)
     return {
         "runs": np.column_stack([[run.start for run in runs], counts, np.cumsum(counts) - counts]),
         "term": term,

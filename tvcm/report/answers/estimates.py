@@ -44,7 +44,7 @@ def observed_means(shown: Presentation, query: Query) -> dict[str | None, pd.Dat
         pool_of = () if query.T else query.profiles
         asked = Query("observed", query.T, by=by, lived=query.lived, scale=query.scale, level=query.level)
         bins = evaluate(shown.fitted, replace(asked, pool_of=pool_of)).rows
-        means[curve] = bins if by is None else bins[bins.iloc[:, 0] == value]
+        means[curve] = bins if by is None else bins[bins[bins.columns[0]].to_numpy() == value]
     return {curve: bins for curve, bins in means.items() if len(bins)}
 
 

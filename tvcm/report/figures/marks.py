@@ -32,7 +32,17 @@ class Pen:
 
 
 def masked(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{column: table[column].where(table["supported"]) for column in _LIMITS})
+    is_shown = table["supported"].to_numpy()
+    return table.assign(**{column: np.where(is_shown, table[column], np.nan) for column in _LIMITS})
+
+
+def _side_by_side(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """Asking pandas for several columns at once takes ten times as long, and a redraw asks often."""
+    return np.column_stack([rows[column].to_numpy(float) for column in columns])
+
+
+def _supported(tables: Sequence[pd.DataFrame], columns: Sequence[str]) -> np.ndarray:
+    return np.vstack([_side_by_side(rows, columns)[rows["supported"].to_numpy()] for rows in tables])
 
 
 def in_percent(rows: pd.DataFrame) -> bool:
@@ -56,7 +66,7 @@ def draw_curve(panels: Panels, spot: Spot, rows: pd.DataFrame, along: str, pen: 
     )
     dash = "dash" if pen.dashed or pen.of_controls else "solid"
     line = style.line(x, rows["estimate"], pen.colour, dash, panels.font / 5.5)
-    details = {"customdata": style.values(rows[["lower", "upper", "subjects"]]), "hovertemplate": hover}
+    details = {"customdata": style.values(_side_by_side(rows, ["lower", "upper", "subjects"])), "hovertemplate": hover}
     panels.add(*spot, {**line, **details, **pen.tags("estimate")}, pen.legend)
 
 
@@ -70,7 +80,8 @@ def draw_observed(
         f"%{{customdata[1]:{form}}})<br>%{{customdata[2]:,}} subjects<br>"
         f"The model, at the same visits: %{{customdata[3]:{form}}}<extra></extra>"
     )
-    details = {"customdata": style.values(bins[["lower", "upper", "subjects", "fitted"]]), "hovertemplate": hover}
+    beside = _side_by_side(bins, ["lower", "upper", "subjects", "fitted"])
+    details = {"customdata": style.values(beside), "hovertemplate": hover}
     marker = _dot(pen.colour, panels) | ({"color": pen.colour, "size": panels.font / 3} if pen.of_controls else {})
     dots = style.line(bins[along], bins["observed"], pen.colour, mode="markers", marker=marker)
     panels.add(*spot, {**dots, **details, **pen.tags("observed")})
@@ -163,14 +174,15 @@ def value_axis(
     tables: Sequence[pd.DataFrame], bands: bool, through: float | None, observed: Sequence[pd.DataFrame]
 ) -> dict[str, Any]:
     """Linear, unless a peak in the response's own units would flatten all the rest, as daily costs can."""
-    drawn = pd.concat(rows[rows["supported"]] for rows in tables)
-    if in_percent(drawn):
+    prefix = "band_" if bands else ""
+    estimate, lower, upper = _supported(tables, ["estimate", f"{prefix}lower", f"{prefix}upper"]).T
+    first = next((rows for rows in tables if rows["supported"].any()), None)
+    if first is not None and in_percent(first):
         return {"range": shared_range(tables, bands, through, observed), "tickformat": ".2~%"}
-    is_own_scale = len(drawn) > 0 and not drawn["kind"].iat[0].is_on_model_scale
-    is_positive = is_own_scale and (drawn["band_lower" if bands else "lower"] > 0).all()
-    if not (is_positive and drawn["band_upper" if bands else "upper"].max() > _FLATTENING * drawn["estimate"].median()):
+    is_positive = first is not None and not first["kind"].iat[0].is_on_model_scale and (lower > 0).all()
+    if not (is_positive and upper.max() > _FLATTENING * np.median(estimate)):
         return {"range": shared_range(tables, bands, through, observed), "tickformat": ",~r"}
-    logs = [drawn.assign(**{column: np.log10(drawn[column].clip(lower=1e-300)) for column in _LIMITS})]
+    logs = [rows.assign(**{column: np.log10(rows[column].clip(lower=1e-300)) for column in _LIMITS}) for rows in tables]
     means = [np.log10(bins.loc[bins["observed"] > 0, ["observed"]]) for bins in observed]
     low, high = shared_range(logs, bands, None if through is None else 0, means) or (0, 1)
     ticks = [size * 10.0**power for power in range(math.floor(low), math.ceil(high)) for size in (1, 3)]
@@ -183,8 +195,8 @@ def shared_range(
 ) -> list[float] | None:
     """All that is drawn: an interval that ran off the panel would look narrower than it is."""
     columns = ["band_lower", "band_upper"] if bands else ["lower", "upper"]
-    limits = np.concatenate([rows.loc[rows["supported"], columns].to_numpy().ravel() for rows in tables])
-    inside = [*limits[np.isfinite(limits)], *(value for bins in observed for value in bins["observed"].dropna())]
+    drawn = np.concatenate([_supported(tables, columns).ravel(), *(bins["observed"].to_numpy() for bins in observed)])
+    inside = drawn[np.isfinite(drawn)].tolist()
     if not inside:
         return None
     inside += [] if through is None else [through]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvcm.runtime.arrays import stretches
@@ -73,7 +74,7 @@ def rewrapped(markup: str, width: int) -> str:
 
 def values(numbers: ArrayLike) -> list[Any]:
     """For JSON, where a gap is null."""
-    array = np.asarray(numbers, float)
+    array = numbers.to_numpy(float) if isinstance(numbers, pd.Series) else np.asarray(numbers, float)
     return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
 
 

@@ -1,8 +1,11 @@
 """Slices of the coefficients along t + s = T."""
 
+import copy
+import functools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -107,14 +110,17 @@ def slices_figure(layers: Sequence[Layer], names: Names, view: SliceView) -> Fig
             "text": f"<b>{style.text(scale, 40)}</b> ",
             "side": "top" if len(scale) > 40 else "left",
         }
+
+    @functools.cache
+    def shared_axis(alike: tuple[Spot, ...], null: float | None) -> dict[str, Any]:
+        tables = [rows for other in alike for rows in drawn[other]]
+        return marks.value_axis(tables, view.bands, null, [bins for other in alike for bins, _ in seen[other]])
+
     for spot, tables in drawn.items():
         alike = [other for other in drawn if view.by_profile or (spot == other if is_grid else spot[0] == other[0])]
-        means = [bins for other in alike for bins, _ in seen[other]]
         is_bottom = (spot[0] + 1, spot[1]) not in drawn
         _time_axis(panels, spot, start, spans, names.axis(view.before_event) * is_bottom, view.before_event)
-        _value_axis(
-            panels, spot, tables, [rows for other in alike for rows in drawn[other]], means, is_grid, names, view
-        )
+        _value_axis(panels, spot, tables, functools.partial(shared_axis, tuple(alike)), is_grid, names, view)
         if seen[spot]:
             marks.draw_counts(panels, spot, seen[spot], view.along, labelled=spot[1] == 0)
     return panels.figure()
@@ -159,8 +165,7 @@ def _value_axis(
     panels: Panels,
     spot: Spot,
     here: Sequence[pd.DataFrame],
-    alike: Sequence[pd.DataFrame],
-    observed: Sequence[pd.DataFrame],
+    axis_through: Callable[[float | None], dict[str, Any]],
     is_grid: bool,
     names: Names,
     view: SliceView,
@@ -169,7 +174,7 @@ def _value_axis(
     y_axis["showticklabels"] = left = is_grid or spot[1] == 0
     is_effect = not view.by_profile and curve != "Intercept"
     null = marks.no_effect(here[0]) if is_effect else None
-    y_axis.update(marks.value_axis(alike, view.bands, null, observed))
+    y_axis.update(copy.deepcopy(axis_through(null)))
     if null is not None:
         panels.add(*spot, style.line(x_axis["range"], [null, null], style.MUTED, width=1, hoverinfo="skip"))
     side = marks.axis_title(here[0], names, is_effect, y_axis.get("type") == "log")
