@@ -26,6 +26,13 @@ _CASES = {
     "exact": ("The same, exact", 3),
     "three": ("Adaptive, exchangeable, n = 4000", 15),
     "ten": ("The same with ten surfaces", 3),
+    "individual": ("Individual courses, n = 4000", 9),
+    "two": ("Two surfaces, 1,500 deaths", 9),
+    "twenty": ("Twenty surfaces, the same", 2),
+    "fit": ("A fit of 2,000 subjects", 9),
+    "report": ("The same and its report", 5),
+    "alone": ("One response of theirs, fitted and compared", 9),
+    "hundred": ("A hundred responses, the same", 1),
     "study": ("An adaptive study of 200 replications", 2),
     "paper": ("Ten covariates on the registry, the paper's method", 1),
     "corrected": ("The same, corrected", 1),
@@ -62,6 +69,10 @@ def _work(case, stays):
     adaptive = {"method": "adaptive"}
     if "correlation" in inspect.signature(tvcm.fit).parameters:
         adaptive["correlation"] = "exchangeable"
+    if case in ("two", "twenty", "fit", "report", "alone", "hundred"):
+        return _on_people(case)
+    if case == "individual":
+        adaptive["correlation"] = case
     if case == "study":
         return lambda: tvcm.coverage_study(4000, 200, **adaptive)[["mean_estimate", "mean_se"]].to_numpy()
     if case == "stays":
@@ -81,6 +92,33 @@ def _work(case, stays):
     def work():
         fit = tvcm.fit(**options)
         return np.vstack([fit.slice(T)[["estimate", "se"]] for T in slices])
+
+    return work
+
+
+def _on_people(case):
+    import tvcm
+    from benchmarks import markers
+    from tests.synthetic import people
+    from tests.synthetic.truths import MODEL
+
+    options = MODEL | {"method": "adaptive"}
+    if case in ("two", "twenty"):
+        deaths = people.cohort(people.Decline(), 1500, 0)
+        frame, names = people.with_noise_covariates(deaths, 18 if case == "twenty" else 0)
+        options["covariates"] = ["group", *names]
+    else:
+        frame, names = markers.cohort(2000, 100 if case == "hundred" else 5, 0)
+
+    def work():
+        fit = tvcm.fit(frame, **options, compare_with=names[1:] if case == "hundred" else [])
+        if case in ("alone", "hundred"):
+            table = tvcm.compare(fit if case == "hundred" else {"y": fit}, markers.LIVED)
+            return np.column_stack([table["estimate"], (table["upper"] - table["lower"]) / (2 * 1.96)])
+        if case == "report":
+            with tempfile.TemporaryDirectory() as folder:
+                fit.save_report(Path(folder) / "report.html")
+        return fit.slice(5)[["estimate", "se"]].to_numpy()
 
     return work
 

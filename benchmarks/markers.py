@@ -1,13 +1,15 @@
-"""Many responses of one synthetic cohort: false discoveries among twenty, and the time of thirty."""
+"""Many responses of one synthetic cohort: false discoveries among twenty, and the time of thousands."""
 
 import time
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import tvcm
-from benchmarks.adaptive import FIRST_SEED, VARIANTS, main, replicated
-from tests.synthetic import people
+from benchmarks.adaptive import VARIANTS, main, replicated
+from benchmarks.timing import peak_gb, timed
+from tests.synthetic import cohorts, people
 from tests.synthetic.truths import MODEL
 
 LIVED = 3
@@ -59,26 +61,27 @@ def discoveries(arguments):
         )
 
 
-def speed(arguments):
-    """Thirty responses of 2000 people, from the table to the comparison, beside thirty calls of `tvcm.fit`."""
-    frame, names = cohort(2000, 30, FIRST_SEED)
-    for method in arguments.methods:
-        model = MODEL | VARIANTS[method]
+def biobank(_):
+    """3,000 proteins in one sample from each of 20,000 people, against controls. Memory is of all its processes."""
+    frame = cohorts.biobank(20_000, 3000)
+    model = MODEL | {"response": "protein_0", "covariates": [], "method": "adaptive"}
+    asked = {"lived": 10, "versus": "survivors"}
+    alone = min(timed(lambda: tvcm.compare({"one": tvcm.fit(frame.iloc[:, :5], **model)}, **asked)) for _ in range(5))
+    peaks = {}
 
-        def compared(others, model=model):
-            tvcm.compare(tvcm.fit(frame, **model, compare_with=others), LIVED)
+    def watch(*_):
+        peaks.update({child.pid: peak_gb(child.pid) for child in psutil.Process().children()})
 
-        compared(names[1:2])  # loads the compiled code
-        works = {
-            "thirty fits": lambda model=model: [tvcm.fit(frame, **model | {"response": y}).terms for y in names],
-            "compared": lambda compared=compared: compared(names[1:]),
-        }
-        for label, work in works.items():
-            began, used = time.perf_counter(), time.process_time()
-            work()
-            seconds, cpu = time.perf_counter() - began, time.process_time() - used
-            print(f"{method}, {len(frame):,} visits, {label}: {seconds:.1f} s, {cpu:.1f} s of CPU", flush=True)
+    began = time.perf_counter()
+    table = tvcm.compare(tvcm.fit(frame, **model, compare_with=["protein_*"]), **asked, progress=watch)
+    seconds, found = time.perf_counter() - began, table["q_value"] < 0.05
+    rises = table.index % 10 == 0
+    print(
+        f"{len(table):,} responses: {seconds:.0f} s, {peak_gb() + sum(peaks.values()):.2f} GB; alone {alone:.2f} s. "
+        f"Found {found[rises].sum()} of the {rises.sum()} that rise, and {found[~rises].sum()} others; "
+        f"p < 0.05 in {(table['p_value'][~rises] < 0.05).mean():.1%} of those; {table['p_value'].isna().sum()} untested"
+    )
 
 
 if __name__ == "__main__":
-    main((discoveries, speed))
+    main((discoveries, biobank))

@@ -18,9 +18,9 @@ def timed(work):
     return time.perf_counter() - start
 
 
-def peak_gb():
+def peak_gb(process="self"):
     """Of the whole process, the input and the interpreter included. Linux only."""
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return int(Path(f"/proc/{process}/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def analyse(slices, *arguments, **options):

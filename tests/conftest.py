@@ -27,6 +27,15 @@ def fitted(frame):
     return cohorts.fit(frame, bandwidth=1.5)
 
 
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **local) as running:
+        yield running
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"blank", "server", "cluster"} & set(item.fixturenames):

@@ -99,10 +99,12 @@ def test_the_survivors_end_near_their_raw_mean():
     assert ((end["lower"] < raw) & (raw < end["upper"]) & (end["estimate"] < 0.2)).all()
 
 
-def test_a_typing_error_in_a_censored_subject_is_named(frame):
+@pytest.mark.parametrize(("place", "value"), [(0, 2047), (5, 2047), (80, 999)])
+def test_a_typing_error_in_a_censored_subject_is_named(frame, place, value):
+    """Whether or not it keeps the fit from converging."""
     mistyped = frame.copy()
-    row = mistyped.query("died == 0 and end > 8 and time > 1").index[0]
-    mistyped.loc[row, "y"] = 2047
+    row = mistyped.query("died == 0 and end > 8 and time > 1").index[place]
+    mistyped.loc[row, "y"] = value
     fit = adaptive(mistyped)
     with pytest.warns(tvcm.TvcmWarning, match="Among the controls.*(2,?047|One subject)"):
         fit.change(2, **AGAINST)

@@ -120,15 +120,6 @@ def test_memory_does_not_grow_with_replications():
     assert held[1] - held[0] < 20 * tally.sums.nbytes / 2  # keeping each replication would add 57 times the sums
 
 
-@pytest.fixture
-def cluster():
-    from distributed import LocalCluster
-
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **local) as running:
-        yield running
-
-
 def test_a_cluster_gives_the_same_table_also_when_a_worker_is_lost(cluster):
     options = {**SMALL, "replications": 60, "bandwidth": None, "grid": [1, 2], "design": tvcm.Design(lambda t, s: s)}
     expected = tvcm.coverage_study(**options)

@@ -91,3 +91,14 @@ def save_stays(folder):
     files = {"visits": "stays.csv", "subject_table": "subjects.csv", "change_table": "payers.csv"}
     options = {**SIMULATED, "covariates": ["secondary"], "stay_end": "last", "change_time": "time"}
     return {**options, **{role: folder / name for role, name in files.items()}, "recorded_unit": "days"}
+
+
+def biobank(people, proteins, rise=0.08):
+    """One sample from each person, of whom an eighth die. Every tenth protein gains `rise` a year, for ten years."""
+    rng = np.random.default_rng(0)
+    life, followed = rng.exponential(100, people), rng.uniform(12, 15, people)
+    values = rng.standard_normal((proteins, people)).T
+    values[:, ::10] += rise * np.maximum(10 - life, 0)[:, None]
+    frame = pd.DataFrame(values, columns=[f"protein_{k}" for k in range(proteins)], copy=False)
+    roles = {"id": range(people), "time": 0.0, "end": np.minimum(life, followed), "died": (life < followed) * 1}
+    return pd.concat([pd.DataFrame(roles), frame], axis=1)

@@ -192,3 +192,12 @@ def among_survivors(course, t, beyond):
     """(terms, *points): the true mean at t of those who outlive `beyond`."""
     later = np.minimum(_LIFE.isf(np.multiply.outer(_LIFE.sf(beyond), (np.arange(200) + 0.5) / 200)), _LONGEST)
     return course.truth(t[..., None] + 0 * later, later - t[..., None]).mean(axis=-1)
+
+
+def with_noise_covariates(frame, count, correlation=0.0):
+    """Fixed for life, and of no effect. Returns the frame and their names."""
+    rng, who = np.random.default_rng(11), frame["id"].to_numpy()
+    own, shared = rng.standard_normal((count, who.max() + 1)), rng.standard_normal(who.max() + 1)
+    values = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * shared
+    columns = {f"x{k}": one[who] for k, one in enumerate(values)}
+    return frame.assign(**columns), list(columns)

@@ -53,6 +53,7 @@ _NAMES = {
     "change_time": (rf".*\b({_WHEN}|from|since|start|effective)\b.*", r".*"),
 }
 _BOOKKEEPING = re.compile(r"(.* )?(age|start|stop|seq|num|id|gap|column|line|row|obs|record|index)( .*)?")
+_MOST_WAVES = 12  # in a table that also has a time and an event time of its own
 _UNNAMED = re.compile(r"column 1|Unnamed: 0|\.\.\.1|X")  # as tvcm, pandas, readr and R call a column of row names
 
 
@@ -71,10 +72,15 @@ def guess_roles(tables: Tables, id: str | None = None) -> dict[str, str | None]:
     id = id or _likely_id(tables)
     waves = _wave_profiles(tables.visits, id)
     visits = _profiles(tables.visits, id)
-    if waves:
-        in_waves = {name for names in find_patterns(tables.visits).values() for name in names}
-        visits = [*waves, *(profile for profile in visits if profile.name not in in_waves)]
     subjects = _profiles(tables.subjects, id) if tables.subjects else []
+    if waves:
+        patterns = find_patterns(tables.visits).values()
+        in_waves = {name for names in patterns for name in names}
+        plain = [profile for profile in visits if profile.name not in in_waves]
+        if max(map(len, patterns)) > _MOST_WAVES and not _best("time", waves) and _has_both_times(plain, subjects):
+            waves = []  # the numbers are those of proteins, say
+        else:
+            visits = [*waves, *plain]
     taken = {id}
 
     def pick(role: str, candidates: Iterable[_Profile]) -> str | None:
@@ -129,6 +135,11 @@ def guess_roles(tables: Tables, id: str | None = None) -> dict[str, str | None]:
             [p for p in (*visits, *subjects) if p.name in (time, event_time) and p.kind == "number"]
         ),
     }
+
+
+def _has_both_times(visits: list[_Profile], subjects: list[_Profile]) -> bool:
+    time = _best("time", visits)
+    return bool(time and _best("event_time", [*subjects, *(one for one in visits if one.name != time)]))
 
 
 def _is_row_names(table: Table, name: str) -> bool:

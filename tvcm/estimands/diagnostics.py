@@ -31,6 +31,11 @@ class NotConverged(Diagnostic):
 
 
 @dataclass(frozen=True)
+class WildValue(Diagnostic):
+    is_largest: bool
+
+
+@dataclass(frozen=True)
 class Separation(Diagnostic):
     is_binary: bool
 

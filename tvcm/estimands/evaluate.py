@@ -58,7 +58,12 @@ def _checked(fitted: FittedModel, estimand: Estimand, query: Query, progress: Pr
     if not fitted.estimator.converged:
         return _withheld(result)
     if (failure := found.InOtherFit("controls", found.NotConverged())) in result.diagnostics:
-        return replace(_withheld(result), diagnostics=(failure,))
+        causes = (
+            one
+            for one in result.diagnostics
+            if isinstance(one, found.InOtherFit) and isinstance(one.found, found.WildValue)
+        )
+        return replace(_withheld(result), diagnostics=(failure, *causes))
     diagnostics = [
         *_fell_back(fitted, result),
         *_extrapolations(fitted, result),

@@ -27,6 +27,7 @@ _FAR_BELOW = 4  # times smaller than the least bandwidth of the default grid
 _FEW_DF = 4  # Satterthwaite's, below which the approximation itself is rough
 _LEAST_EVENNESS = 1 / 3  # a group's effective number of subjects, over their number
 _PILED_UP = 0.1  # of the rows, at one end of the response's range
+_WILD_SHARE = 0.2  # of the response's variance, that comes from one value
 _LONGEST_SCALE = 100
 _MANY_WIDENED = 0.2  # of the visits
 
@@ -79,8 +80,19 @@ def of_method(fitted: FittedModel) -> list[Diagnostic]:
     if fitted.spline.is_extreme:
         diagnostics.append(found.Separation(fitted.estimator.link == "logit"))
     if not fitted.estimator.converged:
-        diagnostics.append(found.NotConverged())
+        diagnostics += [found.NotConverged(), *of_wild_value(fitted)]
     return [*diagnostics, *_of_weights(fitted), *_of_clusters(fitted)]
+
+
+def of_wild_value(fitted: FittedModel) -> list[Diagnostic]:
+    """A quick stand-in for the check of influence, which needs no curve. A control's visit may fill several rows."""
+    visits = fitted.estimator.visits
+    squares = (visits.y - visits.y.mean()) ** 2
+    farthest = visits.y[squares.argmax()]
+    own = visits.y == farthest
+    if squares[own].sum() <= _WILD_SHARE * squares.sum() or visits.subjects.people_in(visits.subject[own]) > 1:
+        return []
+    return [found.WildValue(bool(farthest == visits.y.max()))]
 
 
 def _of_weights(fitted: FittedModel) -> Iterator[Diagnostic]:

@@ -21,7 +21,7 @@ def of_controls(fitted: FittedModel, query: Query) -> tuple[Diagnostic, ...]:
 
     def compute() -> list[Diagnostic]:
         found = [*_new_in_data(own, fitted), *fit_checks.of_method(own)]
-        return found if query.is_screening else [*found, *fit_checks.against_data(own)]
+        return found + (fit_checks.of_wild_value if query.is_screening else fit_checks.against_data)(own)
 
     return tuple(InOtherFit("controls", one) for one in own.cached(("as controls", query.is_screening), compute))
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 from tests.cohorts import FLAGS
 from tests.dashboard.browser.test_journeys import fit_upload
+from tests.synthetic.cohorts import biobank
 from tvcm.cli import main
 
 HOSTILE = '<a href=x>"=1+1'
@@ -56,3 +57,33 @@ def test_the_command_lines_report_draws_the_numbers_that_it_prints(blank, visits
         .find((traces) => traces[0]?.meta.curve == "Intercept")"""
     traces = blank.until(lambda: blank.driver.execute_script(script))
     assert_allclose([y for trace in traces for y in trace["y"]], pd.read_csv(tmp_path / "printed.csv")["estimate"])
+
+
+def test_many_responses_are_mapped_and_searched_on_the_page_and_in_the_report(page, tmp_path):
+    def check_search():
+        rows = ".searched tbody tr"
+        page.until(lambda: len(page.all(rows)) == 38)
+        assert page.all(rows)[0].text.split()[0] in ("y", "protein_10", "protein_20", "protein_30")
+        page.find(".searched input").send_keys("<B>")
+        assert [row.text.split()[0] for row in page.all(rows)] == ["protein_<b>"]
+
+    biobank(1500, 38, rise=0.2).rename(columns={"protein_0": "y", "protein_5": "protein_<b>"}).to_csv(
+        tmp_path / "samples.csv", index=False
+    )
+    page.upload(tmp_path / "samples.csv")
+    page.step("Model")
+    assert page.value({"field": "response"}) == "y"
+    page.fit()
+    page.tab("Answers")
+    page.ask("Which measurements change")
+    page.choose({"question": "compare", "argument": "compare_with"}, "All 37 of protein_*")
+    page.settle()
+    check_search()
+    assert page.all("main .js-plotly-plot .hm image")
+    assert page.barriers() == []
+    page.menu("Project", "header")
+    page.press("Report")
+    page.driver.get(page.download("Download the report", "tvcm-report.html").as_uri())
+    page.until(lambda: page.all(".searched"))
+    page.driver.execute_script("for (const one of document.querySelectorAll('details')) one.open = true")
+    check_search()

@@ -13,7 +13,7 @@ from tests.cohorts import adaptive, clinic, daily
 from tests.estimators.adaptive import oracle
 from tests.synthetic import people, truths
 from tvcm.cohort.cohort import Term
-from tvcm.estimators.adaptive import individual, information, likelihood
+from tvcm.estimators.adaptive import fitting, individual, information, likelihood
 from tvcm.estimators.adaptive.axes import Span
 from tvcm.estimators.adaptive.layout import Layout
 from tvcm.estimators.adaptive.mean import mean_model
@@ -198,9 +198,12 @@ def test_a_kernel_fit_that_misses_the_last_weeks_of_a_few_is_found(seed):
     assert "before the event the observed mean" in " ".join(found.warnings)
 
 
-def test_the_information_is_that_of_the_dense_matrices(maximum, monkeypatch):
+@pytest.mark.parametrize("many_terms", [2, 5], ids=["by subject", "by nodes"])
+def test_the_information_is_that_of_the_dense_matrices(maximum, many_terms, monkeypatch):
     """With terms of every kind: steady or changing, and with all of the basis, part of it or one function."""
     monkeypatch.setattr(information, "_BLOCK_ROWS", 1000)
+    monkeypatch.setattr(information, "_BLOCK_SUBJECTS", 10)
+    monkeypatch.setattr(information, "_MANY_TERMS", many_terms)
     (estimator, found), rng = maximum, np.random.default_rng(0)
     plain, basis, subjects = estimator.visits, estimator.basis, len(estimator.visits.event_time)
     steady, changing = rng.normal(size=(2, subjects))[:, plain.subject], rng.normal(size=(2, len(plain.y)))
@@ -216,3 +219,20 @@ def test_the_information_is_that_of_the_dense_matrices(maximum, monkeypatch):
     expected[np.ix_(layout.unweighted, layout.unweighted)] = 0
     fast = information.weighted_information(visits, basis, layout, found.courses, mean, weights, silent)
     assert_allclose(fast, expected, atol=1e-10 * expected.max())
+
+
+def test_updating_one_covariate_at_a_time_ends_where_updating_all_does(monkeypatch):
+    frame, names = people.with_noise_covariates(people.cohort(DECLINE, 500, 4), 6, correlation=0.5)
+    sweeps, backfit = [], fitting.backfit_variances
+
+    def slices():
+        found = adaptive(frame, covariates=["group", *names])
+        return pd.concat([found.slice(T) for T in (3, 6)]).query("supported")
+
+    monkeypatch.setattr(fitting, "backfit_variances", lambda *arguments: sweeps.append(1) or backfit(*arguments))
+    quick = slices()
+    monkeypatch.setattr(fitting, "_FEWEST_GROUPS", 99)
+    exact = slices()
+    assert sweeps
+    assert ((quick["estimate"] - exact["estimate"]).abs() / exact["se"]).max() < 0.1
+    assert_allclose(quick["se"], exact["se"], rtol=0.05)

@@ -95,6 +95,8 @@ def _fit_alike(
             for name, found in zip(wanted, results, strict=True):
                 yield (found.error and _misnamed(fitted, name)) or found
                 place += 1
+                if place < len(chosen):
+                    report(0, "")
 
 
 def _misnamed(fitted: FittedModel, measurement: str) -> Standardised | None:

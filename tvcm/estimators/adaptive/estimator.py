@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,6 +18,7 @@ from tvcm.cohort.cohort import Term
 from tvcm.estimators import links
 from tvcm.estimators.adaptive.basis import AT_EDGES, Basis
 from tvcm.estimators.adaptive.constant_edges import ConstantEdge, constant_edges, varying_rows
+from tvcm.estimators.adaptive.evidence import Witnesses
 from tvcm.estimators.adaptive.fitting import Solution, solve
 from tvcm.estimators.adaptive.hypotheses import test_bends, test_shapes
 from tvcm.estimators.adaptive.individual import Individual
@@ -26,12 +27,12 @@ from tvcm.estimators.adaptive.mean import MOST_MOVE, mean_model, pearson, predic
 from tvcm.estimators.adaptive.nearby import Nearby
 from tvcm.estimators.facts import SplineFacts
 from tvcm.estimators.links import Link
-from tvcm.estimators.protocol import MIN_EFFECTIVE_SUBJECTS, Estimates, Estimator, Reason, TestResult, WeightedSums
-from tvcm.estimators.support import SHARE_OUTSIDE, Support
+from tvcm.estimators.protocol import Estimates, Estimator, TestResult, WeightedSums
+from tvcm.estimators.support import Support
 from tvcm.estimators.visits import Visits, on_own_scale, only
 from tvcm.request.smoothing import Effect
 from tvcm.runtime import blas, parallel
-from tvcm.runtime.arrays import Flags, Floats, Ints
+from tvcm.runtime.arrays import Floats, Ints
 from tvcm.runtime.progress import Progress, silent
 
 _PILOT_VARIANCE = 3.0  # over the fit's
@@ -40,15 +41,6 @@ _UNDERSMOOTHING = 50.0  # times each variance of the covariates' terms
 _FEW_POINTS = 60  # times the terms
 _BLOCK_POINTS, _BLOCK_ROWS = 8192, 2**16
 _SINGLE_PRECISION_ROWS = 2e7  # residuals serve only the checks, so a vast cohort keeps them in half the memory
-
-
-class _Evidence(NamedTuple):
-    """What estimates rest on. Each is (combinations, points), but for the last."""
-
-    effective: Floats  # subjects
-    largest_df: Floats  # that weights and clusters leave
-    reasons: Ints
-    subjects: Ints  # (points,)
 
 
 @dataclass(frozen=True)
@@ -221,18 +213,8 @@ class AdaptiveEstimator:
             fixed = combinations[:, :1] * self._at_edges(t, s)
             estimate, variance = np.where(fixed, fixed, estimate), np.where(fixed, 0, variance)
             influence_terms[fixed != 0] = 0
-        needed = self.support.needed(combinations[:, None])
-        concerned = self._concerned(needed)
-        clusters = self.nearby.fewest_clusters(t, s, concerned)
-        evidence = _Evidence(
-            effective=np.minimum(self.nearby.fewest(t, s, concerned), self.support.fewest_effective(concerned)),
-            largest_df=_local_df(
-                self.largest_df(combinations)[:, None], clusters, self.support.fewest_clusters(concerned)
-            ),
-            reasons=self._reasons(t, s, needed),
-            subjects=self.nearby.subjects(t, s),
-        )
-        return self._labelled(estimate, variance, influence_terms, evidence)
+        evidence = self._witnesses.at_points(t, s, combinations, self.largest_df(combinations))
+        return evidence.labelled(estimate, variance, influence_terms)
 
     @blas.one_thread()
     def add_up(self, sums: WeightedSums, progress: Progress = silent) -> Estimates:
@@ -251,7 +233,7 @@ class AdaptiveEstimator:
         estimate = rows @ self.coefficients + offsets
         influence_terms = blas.product(rows, self.root.T)
         variance = (influence_terms**2).sum(axis=2)
-        return self._labelled(estimate, variance, influence_terms, self._evidence_of_sums(sums, weights))
+        return self._witnesses.of_sums(sums, weights).labelled(estimate, variance, influence_terms)
 
     @blas.one_thread()
     def influence(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
@@ -367,51 +349,15 @@ class AdaptiveEstimator:
         moves[..., self._fitted_people] = blas.product(steps, self.solution.scores.T)
         return moves
 
-    def _concerned(self, needed: Flags) -> Flags:
-        """The groups whose effective numbers count. One with a surface of its own does not rest on everyone's."""
-        has_surface = [self.effects[group.term] == "surface" for group in self.support.groups[1:]]
-        concerned = needed.copy()
-        concerned[..., 0] = ~(needed[..., 1:] & np.array(has_surface, bool)).any(axis=-1)
-        return concerned
-
-    def _evidence_of_sums(self, sums: WeightedSums, standardised: Floats) -> _Evidence:
-        """`standardised` (curves, points, terms) are the sums' weights on the standardised terms."""
-        needed = self.support.needed(sums.weights)
-        concerned = self._concerned(needed)
-
-        def least(of_points: Floats) -> Floats:
-            return np.minimum.reduceat(of_points, sums.starts[:-1], axis=1)
-
-        effective = self.nearby.behind_sums(sums, self.nearby.fewest(sums.t, sums.s, concerned))
-        everyone = np.broadcast_to(self.nearby.subjects(sums.t, sums.s), sums.mass.shape)
-        df = np.full(effective.shape, np.inf)
-        if self.solution.leverage is not None:
-            df = self.solution.leverage.df_of_sums(standardised, sums.starts)
-        if self.visits.subjects.is_clustered:
-            nearby = np.where(sums.mass > 0, self.nearby.fewest_clusters(sums.t, sums.s, concerned), 0)
-            clusters = np.maximum.reduceat(nearby, sums.starts[:-1], axis=1)  # a sum draws on all its points' clusters
-            df = _local_df(df, clusters, least(self.support.fewest_clusters(concerned)))
-        return _Evidence(
-            effective=np.minimum(effective, least(self.support.fewest_effective(concerned))),
-            largest_df=df,
-            reasons=sums.reasons(self._reasons(sums.t, sums.s, needed), SHARE_OUTSIDE),
-            subjects=self.nearby.behind_sums(sums, everyone).max(axis=0).astype(np.int64),
-        )
-
-    def _labelled(self, estimate: Floats, variance: Floats, influence_terms: Floats, evidence: _Evidence) -> Estimates:
-        effective, largest_df, reasons, subjects = evidence
-        unseen = np.broadcast_to(subjects == 0, reasons.shape)
-        causes = [reasons != Reason.NONE, unseen, effective < MIN_EFFECTIVE_SUBJECTS]
-        return Estimates(
-            estimate=estimate,
-            variance=variance,
-            df=np.maximum(np.minimum(np.maximum(effective, MIN_EFFECTIVE_SUBJECTS), largest_df), 1),
-            effective=effective,
-            reason=np.select(causes, [reasons, Reason.NO_VISITS, Reason.TOO_FEW], Reason.NONE),
-            outside=causes[0] | unseen,
-            subjects=subjects,
-            polynomial_degree=np.full(len(subjects), 2),
-            influence_terms=influence_terms,
+    @property
+    def _witnesses(self) -> Witnesses:
+        return Witnesses(
+            self.support,
+            self.nearby,
+            self.effects,
+            self.edges,
+            self.solution.leverage,
+            self.visits.subjects.is_clustered,
         )
 
     def _at_edges(self, t: Floats, s: Floats) -> Floats:
@@ -420,10 +366,6 @@ class AdaptiveEstimator:
         for edge in self.edges:
             eta[edge.holds(t, s)] = MOST_MOVE if edge.value else min(self.solution.mean.offset, 0) - MOST_MOVE
         return eta
-
-    def _reasons(self, t: Floats, s: Floats, needed: Flags) -> Ints:
-        reasons = self.support.reasons(t, s, needed, self.layout.effects)
-        return np.where(self._at_edges(t, s), Reason.CONSTANT, reasons)
 
     def _rows(self, t: Floats, s: Floats, combinations: Floats) -> Floats:
         """(combinations, points, coefficients) of the model's matrix."""
@@ -458,15 +400,6 @@ class AdaptiveEstimator:
                 if weight:
                     one[..., function : function + count] += weight * values[..., at : at + count]
         return out
-
-
-def _local_df(df: Floats, nearby: Floats, in_all: Floats) -> Floats:
-    """Satterthwaite's `df` take the clusters as spread alike over the times. They fall where only some are `nearby`:
-    to one less than those, or in proportion if that leaves more.
-    """
-    if np.isinf(in_all).all():
-        return df
-    return np.minimum(df, np.maximum(nearby - 1, df * nearby / np.maximum(in_all, 1)))
 
 
 def covariance_root(solution: Solution, precision: Floats | float) -> Floats:

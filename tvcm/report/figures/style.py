@@ -74,8 +74,10 @@ def rewrapped(markup: str, width: int) -> str:
 
 def values(numbers: ArrayLike) -> list[Any]:
     """For JSON, where a gap is null."""
-    array = numbers.to_numpy(float) if isinstance(numbers, pd.Series) else np.asarray(numbers, float)
-    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+    array: Any = numbers.to_numpy(float) if isinstance(numbers, pd.Series) else np.asarray(numbers, float)
+    with_gaps = array.astype(object)
+    with_gaps[~np.isfinite(array)] = None
+    return with_gaps.tolist()
 
 
 def faded(colour: str, opacity: float) -> str:

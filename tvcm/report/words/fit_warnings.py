@@ -32,6 +32,12 @@ def note(diagnostic: Diagnostic, fitted: FittedModel, names: Names) -> Note | No
             return Note("data", text, remedies)
         case found.NotConverged():
             return Note("method", f"The fit did not converge, so it supports no estimate. {_SIMPLIFY}")
+        case found.WildValue(is_largest):
+            which = "largest" if is_largest else "smallest"
+            return Note(
+                "method",
+                f"One subject's value, the {which} of all, lies far from the rest. Is it a typing error or a code?",
+            )
         case found.Separation(is_binary):
             limit = "0 or 1" if is_binary else "zero, or far above the rest"
             if fitted.cohort.bounds:
