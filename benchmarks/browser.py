@@ -15,6 +15,7 @@ from selenium.webdriver.chrome.service import Service
 from tests.dashboard.browser.page import Page, chrome_options
 from tests.servers import running
 from tests.synthetic.cohorts import registry
+from tvcm.dashboard.state.examples import Examples
 
 # From a key press on the slider to the end of the redraw that it causes.
 _REDRAW = """
@@ -84,7 +85,8 @@ def _large(page, other, file):
 
 
 def first_chart():
-    """From the command to the chart, with nothing compiled yet."""
+    """From the command to the chart, with nothing compiled yet, and the example's fit as `make run` leaves it."""
+    Examples().first_fit()
     with tempfile.TemporaryDirectory() as name, browser(folder := Path(name)) as page:
         time.sleep(3)  # a user's browser is open already
         start = time.perf_counter()

@@ -92,6 +92,13 @@ def test_profiles_differ_by_the_effect(fit, visits):
     np.testing.assert_allclose(difference, [0, *fit.effect("transplant", [0, 0.5])["estimate"]], atol=1e-9)
 
 
+@pytest.mark.parametrize("event_time", [3, 7])
+def test_a_slice_draws_the_whole_jump(fit, event_time):
+    curve = fit.slice(event_time, profiles={"transplant": 2}).set_index("time")["estimate"]
+    jump = curve[2.0] - curve[curve.index < 2].iloc[-1]
+    assert jump == pytest.approx(fit.effect("transplant", [0])["estimate"].item(), abs=0.005)
+
+
 def test_the_cohorts_curve_runs_each_subjects_own_clock_between_their_visits(fit, visits):
     pooled = fit.before_event([0.7], 2, profiles="cohort").iloc[0]
     subjects = visits.query("died == 1 and end >= 2").groupby("id").first()

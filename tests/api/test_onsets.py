@@ -119,6 +119,13 @@ def test_no_difference_is_given_without_two_onsets(shapes, response, reason):
     assert reason in row.reason
 
 
+@pytest.mark.parametrize(("effect", "supported"), [("constant", False), ("time", False), ("time_to_event", True)])
+def test_no_difference_is_given_where_the_model_allows_none(shapes, effect, supported):
+    fit = tvcm.fit(shapes, **ADAPTIVE | {"response": "late"}, effects={"group": effect})
+    row = fit.onset_difference(4, **GROUPS).iloc[0]
+    assert (row["supported"], "may vary" not in row["reason"]) == (supported, supported)
+
+
 def test_questions_that_are_refused(shapes):
     fit = tvcm.fit(shapes, **ADAPTIVE)
     for given, message in (

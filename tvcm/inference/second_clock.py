@@ -23,6 +23,12 @@ class SecondClock:
         """(terms, pairs of a time and a subject)"""
         return self.curve.at(elapsed(t, self.came[blocks]))
 
+    def turning_times(self) -> Floats:
+        """Where a profile's curve needs points of its own: on both sides of the jump, and while it changes fast."""
+        if self.given is None or self.curve.finest is None:
+            return np.empty(0)
+        return self.given + self.curve.finest * np.append(-0.05, np.expm1(np.arange(8) / 2))
+
     def is_outside(self, since: Floats) -> Flags:
         return (since >= 0) & ((since < self.seen[0]) | (since > self.seen[1]))
 

@@ -1,6 +1,7 @@
 """Child processes that share one task's items with their parent, since Python's threads would wait for each other."""
 
 import contextlib
+import gc
 import pickle
 import queue
 import subprocess
@@ -55,6 +56,7 @@ def serve() -> None:
     source, sink = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
     task = pickle.load(source)
+    gc.freeze()  # spares the collector all that was imported
     with parallel.serial(), contextlib.suppress(EOFError):
         while True:
             pickle.dump(task(pickle.load(source), silent), sink)

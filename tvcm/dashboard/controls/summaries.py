@@ -21,7 +21,8 @@ def data_name(workspace: Workspace) -> str:
 
 def of_steps(workspace: Workspace) -> dict[str, str]:
     shown, values = workspace.shown, workspace.inputs.form
-    response, covariates = values.get("response") or "", values.get("covariates") or []
+    response = values.get("response") or ""
+    covariates = [*(values.get("covariates") or []), *(values.get("since") or [])]
     size = counted(len(workspace.data.tables.visits.frame), "row")
     smoothing = METHOD_NAMES[values.get("method") or "paper"]
     if shown:

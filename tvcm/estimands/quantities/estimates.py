@@ -1,5 +1,6 @@
 """Estimates at points, or along slices."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +36,9 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
         return Result(query, at_points(fitted, curves, query.points, query.level, progress))
     event_time = query.T[0]
     t = fitted.estimator.slice_times(event_time)
+    for clock in itertools.chain(*curves.clocks):
+        turns = clock.turning_times()
+        t = np.union1d(t, turns[(t[0] < turns) & (turns < event_time)])
     where = {**intervals.places(t, event_time - t), "event_time": np.full(len(t), event_time)}
     if query.rate:
         rows = _rates(fitted, curves, query, where)

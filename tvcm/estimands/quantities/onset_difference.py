@@ -19,6 +19,7 @@ from tvcm.request.query import Query
 from tvcm.runtime.progress import Progress
 
 _UNKNOWN = Difference(*[math.nan] * 5)
+_ONE_SHAPE = "what sets them apart has no effect that may vary with the time before the event"
 
 
 def complete(fitted: FittedModel, query: Query) -> Query:
@@ -51,13 +52,14 @@ def compute(fitted: FittedModel, query: Query, progress: Progress) -> Result:
     rows = []
     for k, bend in enumerate(bends[1:], 1):
         subjects = int(pooled.kept[k - 1].sum())
+        reason = _no_onset(bend, other) if _may_differ(fitted, curves, k) else _ONE_SHAPE
         rows.append(
             {
                 "term": pooled.curves.names[k - 1],
                 "lived": query.lived,
                 **_difference(fitted, curves, k, bend, other, query.level)._asdict(),
-                "supported": not _no_onset(bend, other),
-                "reason": _no_onset(bend, other),
+                "supported": not reason,
+                "reason": reason,
                 "subjects": subjects,
                 "left_out": int(pooled.eligible[k - 1].sum()) - subjects,
                 "kind": Measure(form="difference"),
@@ -83,6 +85,13 @@ def _difference(
         errors = found.influence_terms[both, used]
         draws.append(joint_onsets(curves.times[used], found.estimate[both, used], errors, df, level))
     return onset_difference(bend.line.estimate[0] - other.line.estimate[0], draws, level)
+
+
+def _may_differ(fitted: FittedModel, curves: PooledCurves, place: int) -> bool:
+    """Else the model gives both one bend, and a difference of zero would look like a precise finding."""
+    combinations = curves.sums[0].curves.combinations
+    is_free = np.isin(fitted.estimator.effects, ("surface", "time_to_event"))
+    return not np.allclose(combinations[place, is_free], combinations[0, is_free], rtol=1e-9, atol=0)
 
 
 def _no_onset(*bends: Bend) -> str:

@@ -146,12 +146,13 @@ def _edge_scale(visits: Visits, span: Span, before_event: bool) -> tuple[float, 
         seen = np.isfinite(values)
         return order_statistic(values[seen], counts[seen], count) - first if seen.any() else 0.0
 
-    nearest = distances(np.arange(len(visits.event_time)), 4)
+    most = int(np.diff(visits.offsets).max())
+    nearest = distances(np.arange(len(visits.event_time)), min(4, most))
     first = float(nearest.min())
     counts = _distinct_shares(visits, nearest[:, 0])
     order = np.argsort(nearest[:, 0])
     closest = order[: np.searchsorted(np.cumsum(counts[order]), EDGE_VISITS + 1 - 1e-6) + 1]
-    rows = distances(closest, min(EDGE_VISITS + 1, int(np.diff(visits.offsets).max())))
+    rows = distances(closest, min(EDGE_VISITS + 1, most))
     by_visits = holding(rows, np.broadcast_to(counts[closest, None], rows.shape), EDGE_VISITS)
     by_visits = min(by_visits, _WIDEST * span.edge_width)
     finest = np.clip(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tvcm.analysis.measurements import as_rule
 from tvcm.estimands.comparison import MANY, NO_SD, Standardised, clearest_first, comparison
+from tvcm.estimands.diagnostics import InComparison
 from tvcm.estimands.result import Result
 from tvcm.report.answers.answer import Answer, Words, call
 from tvcm.report.figures.comparison import curves_figure
@@ -14,7 +15,9 @@ from tvcm.report.presentation import Presentation
 from tvcm.report.words import order, phrases
 from tvcm.report.words.names import number, percent
 from tvcm.report.words.quantities import Interval, with_interval
+from tvcm.request.notes import Note
 
+_OF_BENDS = ("bend at end", "not two pieces", "bend moves")
 _UNSUITED = {"transform": "Its values do not suit the transform.", "family": "Its values do not suit the family."}
 
 
@@ -118,6 +121,12 @@ def words(shown: Presentation, result: Result) -> Words:
     return Words(order.changes(result, shown.names), header, rows, reasons, [key], is_searched=is_long)
 
 
+def notes(shown: Presentation, result: Result) -> list[Note]:
+    """What concerns the bends alone is said beside them."""
+    kept = (one for one in result.diagnostics if not (isinstance(one, InComparison) and one.what in _OF_BENDS))
+    return shown.notes_of(replace(result, diagnostics=tuple(kept)))
+
+
 def _calls(arguments: dict[str, str]) -> list[str]:
     """The other measurements are a setting of the fit."""
     return [call("tvcm.compare", {"fits": "fit"} | {k: v for k, v in arguments.items() if k != "compare_with"})]
@@ -131,6 +140,7 @@ ANSWER = Answer(
     place="findings",
     window="lived",
     with_names=with_names,
+    notes=notes,
     table=table,
     note=note,
     labels=lambda shown, table: table["response"],

@@ -39,5 +39,6 @@ ANSWER = replace(
     quantity="compare_onsets",
     question="Which measurement bends first?",
     words=words,
+    notes=Presentation.notes_of,
     figure=lambda shown, result: onsets_figure(result, shown.names),
 )

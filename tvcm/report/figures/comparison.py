@@ -71,6 +71,7 @@ def _map_figure(comparison: Result, names: Names) -> Figure:
     title = "Difference in change (SD)" if comparison.query.versus else "Change (SD)"
     heights = 1 - (np.arange(len(cells)) + 0.5) / len(cells)
     panels = Panels(1, 1, max(_MAP_ROW_HEIGHT * len(cells), 130))
+    bar = {"thickness": 12, "outlinewidth": 0, "ypad": 0, "len": min(12 / len(cells), 1), "y": 1, "yanchor": "top"}
     trace = {
         "type": "heatmap",
         "x": style.values(times),
@@ -82,7 +83,7 @@ def _map_figure(comparison: Result, names: Names) -> Figure:
         "colorscale": style.EFFECT_SCALE,
         "zmin": -limit,
         "zmax": limit,
-        "colorbar": {"thickness": 12, "outlinewidth": 0, "ypad": 0},
+        "colorbar": bar,
         "meta": {"curve": "", "role": "estimate"},
     }
     panels.add(0, 0, trace)
