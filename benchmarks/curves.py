@@ -81,8 +81,10 @@ def age(arguments):
             fit = tvcm.fit(frame, **ADAPTIVE | {"covariates": ["group", "age"]}, effects={"age": "smooth"})
             median = np.sort(frame["age"])[(len(frame) - 1) // 2]
             truth = curves.AGES[shape](AGES) - curves.AGES[shape](median)
-            with tempfile.TemporaryDirectory() as folder:
-                peer = peers.mgcv_age(frame, np.append(median, AGES), Path(folder))
+            peer = None
+            if shape in ("bowl", "wave") and (schedule, n) == SCHEDULES[0]:  # mgcv takes seconds a cohort
+                with tempfile.TemporaryDirectory() as folder:
+                    peer = peers.mgcv_age(frame, np.append(median, AGES), Path(folder))
             errors = np.nan * truth if peer is None else peer[1:] - peer[0] - truth
             return np.vstack([_of_curve(fit.effect("age", AGES), truth), errors])
 

@@ -1,7 +1,7 @@
 """The functions that a curve in a covariate, or in the time since an intermediate event, is made of.
 
 Both are natural cubic splines. Their bends are scaled so that the sum of the squared coefficients is the integral of
-the squared second derivative, so that one variance for them all is the usual penalty (Wood 2017, section 5.4.2).
+the squared second derivative, so that one variance for them all is the usual penalty (Wood 2017).
 """
 
 from dataclasses import dataclass
