@@ -1,4 +1,4 @@
-"""Speed beside an earlier commit: `python -m benchmarks.baseline 1dccbc7`. It prints a table in about fifteen minutes.
+"""Speed beside an earlier commit: `python -m benchmarks.baseline 1dccbc7`. It prints a table in about twenty minutes.
 
 Each version runs in a process of its own, with the same cohorts. They take turns, and each keeps its best time.
 """
@@ -36,6 +36,8 @@ _CASES = {
     "study": ("An adaptive study of 200 replications", 2),
     "paper": ("Ten covariates on the registry, the paper's method", 1),
     "corrected": ("The same, corrected", 1),
+    "sample": ("2.2 million rows, exchangeable", 2),
+    "courses": ("The same, individual courses", 2),
     "stays": ("44 million days from stays, cost family", 2),
 }
 
@@ -71,12 +73,15 @@ def _work(case, stays):
         adaptive["correlation"] = "exchangeable"
     if case in ("two", "twenty", "fit", "report", "alone", "hundred"):
         return _on_people(case)
-    if case == "individual":
-        adaptive["correlation"] = case
+    if case in ("individual", "courses"):
+        adaptive["correlation"] = "individual"
     if case == "study":
         return lambda: tvcm.coverage_study(4000, 200, **adaptive)[["mean_estimate", "mean_se"]].to_numpy()
     if case == "stays":
         options, slices = dict(stays) | adaptive | {"family": "cost"}, cohorts.REGISTRY_SLICES
+    elif case in ("sample", "courses"):
+        sample = {"visits": cohorts.registry(0.05, covariates="early"), "grid": None}
+        options, slices = cohorts.registry_options("early") | adaptive | sample, cohorts.REGISTRY_SLICES
     elif case in ("paper", "corrected"):
         options = cohorts.registry_options("ten") | {"visits": cohorts.registry(0.05, covariates="ten"), "method": case}
         slices = cohorts.REGISTRY_SLICES

@@ -33,7 +33,7 @@ def cohort(n, responses, seed):
     values += 0.3 * frame[["group"]].to_numpy() + 0.4 * correlated(len(frame))
     values -= fall * np.maximum(1 - left.to_numpy()[:, None] / onset, 0)
     names = ["y", *(f"y{k}" for k in range(2, responses + 1))]
-    return people.censor(frame.assign(**dict(zip(names, values.T, strict=True))), seed), names
+    return people.censor(frame.drop(columns="y").join(pd.DataFrame(values, frame.index, names)), seed), names
 
 
 def _mean(values):
