@@ -1,6 +1,7 @@
 """A smooth covariate's curve, against its median, or a second clock's, against not having had its event."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,7 @@ class _Curve:
                 "values",
             )
         rows = intervals.table(self._estimates(values), self._curves, {"value": values}, self._level, banded=True)
-        return rows.drop(columns="degree").assign(p_value=self._p_value())
+        return rows.drop(columns="degree").assign(p_value=self._p_value)
 
     def observed(self) -> pd.DataFrame:
         values = self._values[curve_support.sampled_rows(self._visits)]
@@ -145,6 +146,7 @@ class _Curve:
             influence_terms=found.influence_terms.transpose(1, 0, 2),
         )
 
+    @cached_property
     def _p_value(self) -> float:
         """Of a straight line in a covariate, or of a jump that then stays as it is."""
         df = float(np.median(self._estimates(self.grid()).df))
